@@ -1,0 +1,1 @@
+"""Port activation for fluid antenna arrays."""

@@ -1,0 +1,1 @@
+"""The common protocol and its result files."""

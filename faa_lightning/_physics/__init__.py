@@ -1,0 +1,1 @@
+"""The array, its circuit and its radiation."""

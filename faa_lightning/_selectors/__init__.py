@@ -1,0 +1,1 @@
+"""Rules that turn a channel into a port mask."""
