@@ -24,7 +24,9 @@ class Radiation:
         array = system.array
         self._fields = None
         if not array.pattern_file:
-            self.u, self.v = (axis.ravel() for axis in np.meshgrid(system._grid.u, system._grid.v, indexing="ij"))
+            self.u, self.v = (
+                axis.ravel() for axis in np.meshgrid(system._grid.u, system._grid.v, indexing="ij")
+            )
             return
         from faa_lightning._physics.pattern_file import read_patterns
 

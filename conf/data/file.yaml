@@ -1,0 +1,12 @@
+# Your own channels: .npy, .npz, .mat, HDF5 or .pt. See docs/channels.md.
+source: file
+path: null  # required
+key: null  # the variable, if the file holds several; A+B for real and imaginary parts
+axes: null  # such as [port,user,realization]; null infers what the shape settles
+port_order: y_fastest  # n = i·Ny + j; or x_fastest, sionna, deepmimo
+subcarrier: null  # for a subcarrier axis: an index from 0, or all
+time: null  # the same for a time axis
+users: null  # K, to group the file's users anew; null keeps the file's groups
+drop_blocked: false  # leave out all-zero users and regroup the rest
+shuffle_seed: null  # shuffle the users before grouping; null keeps file order
+split: null  # [train, validation, test] counts in file order; null is the ratio 12:2:5

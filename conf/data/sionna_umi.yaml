@@ -1,0 +1,8 @@
+# 3GPP TR 38.901 UMi, drawn by Sionna for the configured array. Needs the extra `sionna`.
+source: sionna_umi
+seed: 0  # of the channels alone
+users: 16
+split: [1200, 200, 500]  # train, validation and test counts
+carrier_frequency_hz: 3.5e+9
+indoor_probability: 0.0
+element_pattern: isotropic  # of the base station's ports; or 3gpp

@@ -1,0 +1,90 @@
+"""A stored array whose shape is known before any of its values is read."""
+
+import itertools
+import math
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+Index = tuple[slice, ...]
+
+# Values in one read: few enough that a block and its temporaries are small beside the result.
+BLOCK_VALUES = 2**19
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Shapes and indices are in the order in which the file's author saw the axes.
+
+    Attributes:
+        name: dotted inside a struct, group or dict.
+        read: the values at one slice per axis.
+        is_complex: a function, because MATLAB v5 tells only on loading.
+        column_major: the first axis is the fastest on disk.
+        chunks: the shape of the pieces that are compressed together, if any.
+    """
+
+    name: str
+    shape: tuple[int, ...]
+    read: Callable[[Index], np.ndarray]
+    is_complex: Callable[[], bool]
+    column_major: bool = False
+    chunks: tuple[int, ...] | None = None
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def read_all(self) -> np.ndarray:
+        return self.read((slice(None),) * len(self.shape))
+
+    def blocks(self, whole: Collection[int], picks: dict[int, int] | None = None) -> Iterator[Index]:
+        """Indices that tile the array in disk order, never cut along `whole` and fixed at `picks`."""
+        picks = picks or {}
+        axes = range(len(self.shape))
+        spans = [range(picks[a], picks[a] + 1) if a in picks else range(self.shape[a]) for a in axes]
+        least = self.chunks or (1,) * len(axes)
+        steps = [len(spans[a]) if a in whole else min(least[a], len(spans[a])) for a in axes]
+        for a in axes if self.column_major else reversed(axes):
+            steps[a] = min(len(spans[a]), steps[a] * max(1, BLOCK_VALUES // math.prod(steps)))
+        cuts = [
+            [slice(start, min(start + step, span.stop)) for start in span[::step]]
+            for span, step in zip(spans, steps, strict=True)
+        ]
+        direction = -1 if self.column_major else 1
+        return (index[::direction] for index in itertools.product(*cuts[::direction]))
+
+    def __str__(self) -> str:
+        return f"{self.name} {list(self.shape)}"
+
+
+def is_numeric(dtype: np.dtype) -> bool:
+    return dtype.kind in "iufc" or part_fields(dtype) is not None
+
+
+def holds_complex(dtype: np.dtype) -> bool:
+    return dtype.kind == "c" or part_fields(dtype) is not None
+
+
+def part_fields(dtype: np.dtype) -> tuple[str, str] | None:
+    """The names of the real and imaginary fields, if `dtype` is such a record."""
+    names = {name.lower(): name for name in dtype.names or ()}
+    for real, imaginary in (("real", "imag"), ("re", "im"), ("r", "i")):
+        if names.keys() == {real, imaginary} and all(dtype[name].kind in "iuf" for name in names.values()):
+            return names[real], names[imaginary]
+    return None
+
+
+def join_parts(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """A complex array of the parts' own precision."""
+    joined = np.empty(real.shape, np.result_type(real.dtype, imaginary.dtype, np.complex64))
+    joined.real, joined.imag = real, imaginary
+    return joined
+
+
+def plain_copy(values: np.ndarray) -> np.ndarray:
+    """`values` in memory and in native byte order, with real/imaginary records made complex."""
+    if fields := part_fields(values.dtype):
+        return join_parts(values[fields[0]], values[fields[1]])
+    return np.array(values, values.dtype.newbyteorder("="))
