@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -19,3 +20,11 @@ def kernel(function: _Function) -> _Function:
     """
     compiler = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
     return cast(_Function, compiler(function))
+
+
+@kernel
+def copy_into(target: np.ndarray, source: np.ndarray) -> None:
+    """For contiguous arrays. Numba's slice assignment is several times slower, to compile and to run."""
+    flat_target, flat_source = target.ravel(), source.ravel()
+    for i in range(len(flat_target)):
+        flat_target[i] = flat_source[i]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from faa_lightning._channels.normalise import normalise
+from faa_lightning._channels.size import empty_channels
 from faa_lightning._physics.geometry import axis_positions
 from faa_lightning._settings.synthetic import SyntheticSource
 from faa_lightning._settings.system import Array
@@ -37,7 +38,9 @@ def draw_paths(source: SyntheticSource, rng: np.random.Generator) -> Paths:
     )
     rician = los * 10 ** (rng.normal(source.rician_k_db, source.rician_k_std_db, users) / 10)
 
-    cluster_db = rng.normal(-source.cluster_decay_db * np.arange(clusters), source.cluster_shadowing_db, (users, clusters))
+    cluster_db = rng.normal(
+        -source.cluster_decay_db * np.arange(clusters), source.cluster_shadowing_db, (users, clusters)
+    )
     power = 10 ** (cluster_db / 10)
     power /= power.sum(axis=1, keepdims=True) * (1 + rician[:, None])
     power *= 10 ** (-source.blockage_db * (rng.random(power.shape) < source.blockage_probability) / 10)
@@ -49,7 +52,9 @@ def draw_paths(source: SyntheticSource, rng: np.random.Generator) -> Paths:
     user_angles = rng.uniform(-1, 1, (users, 1, 2)) * source.sector_deg
     cluster_angles = user_angles + rng.standard_normal((users, clusters, 2)) * source.cluster_spread_deg
     ray_angles = cluster_angles[:, :, None] + rng.standard_normal((*fading.shape, 2)) * source.ray_spread_deg
-    azimuth, elevation = np.radians(np.hstack([user_angles, ray_angles.reshape(users, -1, 2)])).transpose(2, 0, 1)
+    azimuth, elevation = np.radians(np.hstack([user_angles, ray_angles.reshape(users, -1, 2)])).transpose(
+        2, 0, 1
+    )
     return Paths(gains, np.stack([np.sin(azimuth) * np.cos(elevation), np.sin(elevation)], axis=-1))
 
 
@@ -75,7 +80,7 @@ def draw_synthetic(source: SyntheticSource, array: Array, stream: int, count: in
         np.exp(2j * np.pi * np.outer(cosines, positions))
         for cosines, positions in zip(codebook.T, axis_positions(array), strict=True)
     )
-    channels = np.empty((count, source.users, array.ports), np.complex64)
+    channels = empty_channels((count, source.users, array.ports), "data=synthetic", "Lower data.split.")
     for index in range(count):
         paths = draw_paths(source, np.random.default_rng([source.seed, stream, index]))
         points = nearest.query(paths.directions)[1]

@@ -47,7 +47,9 @@ def link_metrics(
         h = channels[part].astype(complex)
         noise = torch.from_numpy(noise_power(h, system._self_resistance, system.backend))
         true = circuit.channel(torch.from_numpy(h))
-        known = true if estimates is None else circuit.channel(torch.from_numpy(estimates[part].astype(complex)))
+        known = (
+            true if estimates is None else circuit.channel(torch.from_numpy(estimates[part].astype(complex)))
+        )
         drive = backend.drive(known)
         rates = user_rates(true @ drive.currents, noise)
         parts.append(

@@ -8,8 +8,6 @@ from torch import Tensor
 from faa_lightning._errors import InputError
 from faa_lightning._settings.system import Backend
 
-# What can set γ, in the order of `Drive.binding`.
-LIMITS = ("none", "power", "current", "voltage")
 PROXY_SNR_DB = 10.0
 
 
@@ -58,7 +56,7 @@ class Drive(NamedTuple):
 
     currents: Tensor  # W = γW₀, [..., M, K], amperes RMS
     gamma: Tensor  # [...]
-    binding: Tensor  # [...], an index into LIMITS
+    binding: Tensor  # [...], an index into `limits.LIMITS`
     usage: Tensor  # [..., 3], the used share of the power, current and voltage budgets
 
 

@@ -92,7 +92,9 @@ class System:
         load = self.array.idle_load
         if load is None:
             return None
-        return np.linalg.inv((self.impedance + load * np.eye(self.array.ports)) / (self._self_resistance + load))
+        return np.linalg.inv(
+            (self.impedance + load * np.eye(self.array.ports)) / (self._self_resistance + load)
+        )
 
     def _circuit(self, ports: np.ndarray) -> "Circuit":
         import torch
@@ -126,7 +128,9 @@ def geometry_differences(own: Array, other: Array) -> list[str]:
         }
 
     theirs = keys(other)
-    return [f"array.{key}={value}".replace(" ", "") for key, value in keys(own).items() if value != theirs[key]]
+    return [
+        f"array.{key}={value}".replace(" ", "") for key, value in keys(own).items() if value != theirs[key]
+    ]
 
 
 def model_differences(own: System, other: System) -> list[str]:

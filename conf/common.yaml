@@ -1,0 +1,35 @@
+# The keys of every command that reads channels. Defaults are the paper's.
+defaults:
+  - app
+  - data: synthetic
+  - _self_
+
+seed: 0  # of the run; the channels have their own, data.seed
+psll_target_db: -13.5
+csi_error_db: null  # power of the CSI error in the test, relative to the channel; null is perfect CSI
+threads: null  # null is all cores up to 8, or one for each job of a parallel launcher
+cache_dir: null  # null is outputs/cache, or DIR/cache with hydra.run.dir=DIR
+
+array:
+  shape: [16, 16]
+  aperture: [5.0, 2.5]  # wavelengths, edge to edge
+  active: 64
+  zones: [8, 8]  # null is the finest tiling with equal quotas
+  idle_load: null  # ohms, as 50 or [50,-25], or short; null is open
+  loss_resistance: 1.0  # ohms
+  impedance_file: null  # Touchstone, or a matrix; null is the induced-EMF model
+  impedance_key: null
+  frequency_hz: null
+  pattern_file: null  # embedded element patterns; null is isotropic
+  pattern_convention: null  # open_circuit or terminated
+  realized_drive: current  # or voltage
+
+backend:
+  lambda_rzf: 0.1
+  eta_current: 0.05
+  eta_voltage: 0.02
+  max_power: 1.0  # W, accepted
+  max_current_sq: 0.03621  # A²
+  max_voltage_sq: 443.4  # V²
+  source_resistance: 50.0  # ohms
+  snr_db: 10.0  # of one isolated port

@@ -1,0 +1,26 @@
+defaults:
+  - common
+  - genetic
+  - _self_
+
+selectors: null  # such as [uniform,greedy,{name:mine,_target_:module.function}]; null is all but search
+ckpt: null  # a checkpoint, for ia_zpa
+design: null  # a run folder of design, for designed and adaptive; search starts from it
+split: test  # or all
+timing: true
+min_spacing: 0.0  # wavelengths, for search
+
+# null keeps what the checkpoint or design was made with.
+projection:
+  checkerboard: null
+  impedance: null
+  omega: null
+adaptive:
+  trials: null
+
+search:
+  moves: 20000
+
+hydra:
+  help:
+    header: Compare selectors on the same channels and backend.

@@ -1,0 +1,90 @@
+"""The training, validation and test channels of any source."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from faa_lightning._channels.synthetic import draw_synthetic
+from faa_lightning._errors import InputError
+from faa_lightning._settings.common import Source
+from faa_lightning._settings.sources import FileSource, SionnaSource
+from faa_lightning._settings.system import Array
+
+PARTS = ("train", "validation", "test")
+# Streams of a drawn source that no split uses.
+CALIBRATION_STREAM, SWEEP_STREAM = 3, 4
+
+
+def default_split(count: int) -> tuple[int, int, int]:
+    """12:2:5, with no part left empty once there are three realizations."""
+    test = max(1, round(count * 5 / 19))
+    validation = max(int(count >= 3), round(count * 2 / 19))
+    return count - validation - test, validation, test
+
+
+class Splits:
+    """Normalised complex64 [n, K, N] for each part. A drawn part is made on first use.
+
+    Attributes:
+        counts: the realizations in each of `PARTS`.
+    """
+
+    def __init__(self, source: Source, array: Array, cache_dir: Path | None = None) -> None:
+        self._source, self._array, self._cache_dir = source, array, cache_dir
+        if not isinstance(source, FileSource):
+            self.counts = source.split
+            return
+        from faa_lightning._channels.file import read_channels
+
+        self._stored = read_channels(source, array)
+        self.counts = source.split or default_split(len(self._stored))
+        if sum(self.counts) > len(self._stored):
+            raise InputError(
+                f"data.split={list(self.counts)} needs {sum(self.counts)} realizations, and {source.path} "
+                f"has {len(self._stored)}. Lower the counts, or leave data.split out for the ratio 12:2:5."
+            )
+
+    def require(self, *parts: str) -> None:
+        """Refuse a split that leaves one of `parts` empty."""
+        for part in parts:
+            if not self.counts[PARTS.index(part)]:
+                raise InputError(
+                    f"data.split={list(self.counts)} leaves no {part} channels, and this command needs "
+                    "some. Give [train,validation,test] counts with at least one there."
+                )
+
+    @cached_property
+    def train(self) -> np.ndarray:
+        return self._part(0)
+
+    @cached_property
+    def validation(self) -> np.ndarray:
+        return self._part(1)
+
+    @cached_property
+    def test(self) -> np.ndarray:
+        return self._part(2)
+
+    def everything(self) -> np.ndarray:
+        """The whole file, or the three drawn parts in turn."""
+        if isinstance(self._source, FileSource):
+            return self._stored
+        if not any(self.counts):
+            self.require("test")
+        parts = [self._draw(stream, count) for stream, count in enumerate(self.counts) if count]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _part(self, index: int) -> np.ndarray:
+        self.require(PARTS[index])
+        if isinstance(self._source, FileSource):
+            return self._stored[sum(self.counts[:index]) : sum(self.counts[: index + 1])]
+        return self._draw(index, self.counts[index])
+
+    def _draw(self, stream: int, count: int) -> np.ndarray:
+        assert not isinstance(self._source, FileSource)
+        if isinstance(self._source, SionnaSource):
+            from faa_lightning._channels.sionna_umi import draw_sionna_umi
+
+            return draw_sionna_umi(self._source, self._array, stream, count, self._cache_dir)
+        return draw_synthetic(self._source, self._array, stream, count)

@@ -1,0 +1,62 @@
+"""One run of a command: its config as plain containers, and its folder."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from faa_lightning._settings.common import Common, RunSettings
+
+if TYPE_CHECKING:
+    from faa_lightning._channels.splits import Splits
+    from faa_lightning._evaluation.results import Results
+    from faa_lightning._physics.system import System
+
+# Left in the folder of a run that failed, with the reason. `summarize` reads it.
+FAILURE_FILE = "failed.txt"
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    config: dict[str, Any]
+    folder: Path
+    overrides: tuple[str, ...] = ()
+    multirun: bool = False
+    shares_cores: bool = False  # with other jobs of its sweep
+    default_cache: Path | None = None
+
+    def cache_dir(self, run: RunSettings) -> Path | None:
+        return Path(run.cache_dir).expanduser() if run.cache_dir else self.default_cache
+
+    def threads(self, run: RunSettings) -> int:
+        if run.threads or self.shares_cores:
+            return run.threads or 1
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return min(cores, 8)  # the matrices are too small to keep more busy
+
+    def open(self, common: Common) -> tuple["System", "Splits"]:
+        """Start the heavy part of a command. Call it once all settings have been checked."""
+        from faa_lightning._channels.splits import Splits
+        from faa_lightning._physics.system import System
+
+        system = System(common.array, common.backend)
+        splits = Splits(common.source, common.array, self.cache_dir(common.run))
+        import torch
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(1, "blas")  # NumPy's and SciPy's pools would only spin against torch's
+        torch.set_num_threads(self.threads(common.run))
+        if common.array.pattern_file:
+            from faa_lightning._physics.radiation import Radiation
+
+            Radiation(system)  # a bad file is refused now, not after the work
+        return system, splits
+
+    def finish(self, results: "Results", report: bool = True) -> None:
+        """Store `results` with the resolved config, and show them."""
+        results._info.update(config=self.config, overrides=list(self.overrides))
+        results.save(self.folder)
+        print(f"\n{results}", flush=True)
+        if report:
+            results.write_report(self.folder)
+        print(f"\nRun folder: {self.folder}", flush=True)
