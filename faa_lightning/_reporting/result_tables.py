@@ -1,0 +1,141 @@
+"""The tables of one comparison, from the content of its summary.json."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from faa_lightning._reporting import labels
+from faa_lightning._reporting.labels import RATE_UNIT, SELECTOR
+from faa_lightning._reporting.table import Column, Table, counted
+
+Summary = Mapping[str, Any]
+
+
+def conditions(summary: Summary) -> str:
+    """One sentence on what was measured."""
+    array, error = summary["system"]["array"], summary["csi_error_db"]
+    (nx, ny), csi = array["shape"], "perfect CSI" if error is None else f"CSI error {error:g} dB"
+    return (
+        f"{counted(summary['channels'], 'channel')}, {counted(summary['users'], 'user')}, "
+        f"{array['active']} of {nx}×{ny} ports, {csi}, PSLL target {summary['psll_target_db']:g} dB."
+    )
+
+
+def _rows(summary: Summary) -> list[dict[str, Any]]:
+    return [{"selector": name, **values} for name, values in summary["selectors"].items()]
+
+
+def has_realized(summary: Summary) -> bool:
+    """Whether the currents that flow give another PSLL than equal amplitudes do."""
+    return any(row["psll_realized_db"] != row["psll_db"] for row in summary["selectors"].values())
+
+
+def paired(summary: Summary, first: str, second: str) -> tuple[float, float | None]:
+    """R_EM(first) − R_EM(second), and half of its paired interval."""
+    for entry in summary["differences"]:
+        if {entry["first"], entry["second"]} == {first, second}:
+            return entry["rate_em"] if entry["first"] == first else -entry["rate_em"], entry["rate_em_ci95"]
+    raise KeyError((first, second))
+
+
+def rate_table(summary: Summary) -> Table:
+    rows = _rows(summary)
+    best = max(rows, key=lambda row: row["rate_em"])
+    for row in rows:
+        if row is not best:
+            row["to_best"], row["to_best_ci95"] = paired(summary, row["selector"], best["selector"])
+    gap = [Column("to_best", "To the best", RATE_UNIT, "+.2f", "to_best_ci95")] if len(rows) > 1 else []
+    columns = [
+        SELECTOR,
+        labels.RATE,
+        *gap,
+        Column("min_user_rate", "Weakest user", RATE_UNIT, ".2f"),
+        labels.DECISION,
+        Column("decision_p99_ms", "Decision p99", "ms", "time"),
+    ]
+    caption = (
+        "Means over channels; ± is half a 95% interval, paired for a difference. Decision is the median "
+        "time from raw CSI to a mask, one channel at a time on one thread; a fixed mask has none."
+    )
+    return Table("rate", "Rate and decision time", columns, rows, caption)
+
+
+def aperture_table(summary: Summary) -> Table:
+    columns = [SELECTOR, labels.PSLL, labels.WORST_PSLL, labels.PASSES, labels.COUPLING]
+    columns.append(Column("min_spacing", "Min. spacing", "λ", ".3f"))
+    caption = (
+        "PSLL is that of equal amplitudes on the active ports. On target is the share of channels whose "
+        f"mask reaches {summary['psll_target_db']:g} dB or lower."
+    )
+    return Table("aperture", "Sidelobes and geometry", columns, _rows(summary), caption)
+
+
+def realized_table(summary: Summary) -> Table:
+    columns = [
+        SELECTOR,
+        Column("psll_db", "Equal-amplitude mean", "dB", ".2f"),
+        Column("psll_realized_db", "Realized mean", "dB", ".2f"),
+        Column("psll_realized_worst_db", "Realized worst", "dB", ".2f"),
+    ]
+    caption = (
+        "Realized PSLL comes from the currents on all ports, idle ones included, and the element patterns. "
+        "The target applies to the equal-amplitude PSLL only."
+    )
+    return Table("realized", "Realized sidelobes", columns, _rows(summary), caption)
+
+
+def drive_table(summary: Summary) -> Table:
+    rows = _rows(summary)
+    for row in rows:
+        row["binding_fraction"] = row["binding_shares"][row["binding_limit"]]
+        row.update({f"{limit}_usage": share for limit, share in row["budget_usage"].items()})
+    columns = [
+        SELECTOR,
+        labels.GAMMA,
+        Column("binding_limit", "Binding limit"),
+        Column("binding_fraction", "Binds on", "%", "share"),
+        *(
+            Column(f"{limit}_usage", f"{limit.capitalize()} used", "%", "percent")
+            for limit in rows[0]["budget_usage"]
+        ),
+    ]
+    caption = (
+        "The binding limit is the one that sets γ on the most channels. The last three columns are the mean "
+        "use of each budget."
+    )
+    return Table("drive", "Drive limits", columns, rows, caption)
+
+
+def control_table(summary: Summary) -> Table:
+    """Has no rows if every mask is fixed, or if there is only one channel."""
+    columns = [
+        SELECTOR,
+        Column("rate_em", "Own channel", RATE_UNIT, ".2f"),
+        Column("rate_em_other_channel", "Other channel", RATE_UNIT, ".2f"),
+        Column("csi_gain", "Worth of CSI", RATE_UNIT, "+.2f", "csi_gain_ci95"),
+    ]
+    rows = [row for row in _rows(summary) if row["csi_gain"] is not None]
+    caption = (
+        "R_EM with each mask on the channel that it was chosen for, and on another one. The precoder sees "
+        "the channel in use either way, so the difference is what the selector gains from CSI."
+    )
+    return Table("csi_control", "What CSI is worth", columns, rows, caption)
+
+
+def difference_table(summary: Summary) -> Table:
+    columns = [
+        Column("first", "First"),
+        Column("second", "Second"),
+        Column("rate_em", "First − second", RATE_UNIT, "+.2f", "rate_em_ci95"),
+    ]
+    caption = (
+        "Differences of R_EM, channel by channel. ± is half a paired 95% interval, with no correction for "
+        "the number of pairs."
+    )
+    return Table("differences", "Paired differences", columns, summary["differences"], caption)
+
+
+def result_tables(summary: Summary) -> list[Table]:
+    """The tables with one row for each selector."""
+    realized = [realized_table(summary)] if has_realized(summary) else []
+    tables = [rate_table(summary), aperture_table(summary), *realized, drive_table(summary)]
+    return [table for table in (*tables, control_table(summary)) if table.rows]

@@ -1,0 +1,71 @@
+"""Tables as plain text. This module is light: every command prints through it."""
+
+import textwrap
+import unicodedata
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from faa_lightning._reporting.result_tables import conditions, result_tables
+from faa_lightning._reporting.table import Table
+
+if TYPE_CHECKING:
+    from faa_lightning._evaluation.results import Results
+
+WIDTH = 110
+_GAP = "  "
+_NARROWEST_TEXT = 12
+# Redirected output on Windows has no Greek.
+_PLAIN = str.maketrans({"γ": "gamma", "λ": "lambda", "−": "-"})
+
+
+def results_text(results: "Results") -> str:
+    summary = results.summary
+    heading = conditions(summary) + (" ± is half a 95% interval." if summary["channels"] > 1 else "")
+    tables = (table_text(table) for table in result_tables(summary))
+    return "\n\n".join([textwrap.fill(heading, WIDTH), *tables, *notes_text(summary["notes"])])
+
+
+def notes_text(notes: Iterable[str]) -> list[str]:
+    return [textwrap.fill(f"Note: {note}", WIDTH, subsequent_indent="      ") for note in notes]
+
+
+def table_text(table: Table) -> str:
+    """Text that does not fit goes on in further lines. It is never cut, so labels stay distinct."""
+    heads = [[column.title.translate(_PLAIN) for column in table.columns]]
+    if any(column.unit for column in table.columns):
+        heads.append([column.unit.translate(_PLAIN) for column in table.columns])
+    body = table.cells()
+    widths = [max(map(_width, cells)) for cells in zip(*heads, *body, strict=True)]
+    texts = [index for index, column in enumerate(table.columns) if not column.style]
+    while texts and sum(widths) + len(_GAP) * (len(widths) - 1) > WIDTH:
+        widest = max(texts, key=lambda index: widths[index])
+        if widths[widest] <= _NARROWEST_TEXT:
+            break
+        widths[widest] -= 1
+
+    def lines(row: list[str]) -> Iterable[str]:
+        parts = [_wrapped(cell, width) for cell, width in zip(row, widths, strict=True)]
+        for line in range(max(map(len, parts))):
+            cells = []
+            for index, part in enumerate(parts):
+                text = part[line] if line < len(part) else ""
+                padding = " " * (widths[index] - _width(text))
+                cells.append(text + padding if index in texts else padding + text)
+            yield _GAP.join(cells).rstrip()
+
+    rule = ["-" * width for width in widths]
+    return "\n".join([table.title, *(line for row in (*heads, rule, *body) for line in lines(row))])
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    if _width(text) <= width:
+        return [text]
+    return textwrap.wrap(text, max(1, min(width, width * len(text) // _width(text))), break_on_hyphens=False)
+
+
+def _width(text: str) -> int:
+    """Columns on a terminal: two for a wide character, none for a combining one."""
+    return sum(
+        0 if unicodedata.combining(char) else 2 if unicodedata.east_asian_width(char) in "WF" else 1
+        for char in text
+    )
