@@ -9,10 +9,10 @@ clusters: 5
 rays: 12
 codebook: [50, 25]  # direction cosines along u and v; the visible points are used
 # Fitted by scripts/calibrate.py.
-sector_deg: [34.0, 15.0]  # users lie within ± these
-cluster_spread_deg: [33.0, 8.0]  # standard deviations
-ray_spread_deg: [5.0, 7.0]
-rician_k_db: 7.0
+sector_deg: [16.8, 11.7]  # users lie within ± these
+cluster_spread_deg: [32.2, 17.0]  # standard deviations
+ray_spread_deg: [4.6, 13.4]
+rician_k_db: 11.9
 # Not fitted. Pairs are [line of sight, none].
 rician_k_std_db: 5.0
 los_distances_m: [18.0, 36.0]  # d₁ and d₂ of the line-of-sight probability

@@ -26,10 +26,10 @@ class SyntheticSource(Settings):
     clusters: Count = 5
     rays: Count = 12
     codebook: tuple[Annotated[Count, Field(ge=3)], Annotated[Count, Field(ge=3)]] = (50, 25)
-    sector_deg: tuple[_Angle, _Angle] = (34.0, 15.0)
-    cluster_spread_deg: tuple[_Angle, _Angle] = (33.0, 8.0)
-    ray_spread_deg: tuple[_Angle, _Angle] = (5.0, 7.0)
-    rician_k_db: Annotated[Number, Field(ge=-100, le=100)] = 7.0
+    sector_deg: tuple[_Angle, _Angle] = (16.8, 11.7)
+    cluster_spread_deg: tuple[_Angle, _Angle] = (32.2, 17.0)
+    ray_spread_deg: tuple[_Angle, _Angle] = (4.6, 13.4)
+    rician_k_db: Annotated[Number, Field(ge=-100, le=100)] = 11.9
     rician_k_std_db: _Decibels = 5.0
     los_distances_m: tuple[Positive, Positive] = (18.0, 36.0)
     path_loss_exponents: tuple[NonNegative, NonNegative] = (2.1, 3.19)
