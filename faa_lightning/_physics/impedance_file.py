@@ -1,6 +1,7 @@
 """A simulated or measured impedance matrix, and the checks that make it fit for the backend."""
 
 import logging
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from faa_lightning._files.formats.parts import join_trailing_axis
 from faa_lightning._files.formats.reading import existing_file
 from faa_lightning._files.formats.touchstone import read_touchstone
 from faa_lightning._files.formats.touchstone_text import check_port_count, is_touchstone
+from faa_lightning._physics.geometry import port_positions
 from faa_lightning._settings.system import Array
 
 logger = logging.getLogger(__name__)
@@ -29,13 +31,19 @@ def read_impedance(array: Array) -> np.ndarray:
     if array.impedance_file is None:
         raise InputError("array.impedance_file is required. Set array.impedance_file=FILE.")
     path = existing_file(array.impedance_file, "array.impedance_file")
+    impedance = _read(path, array)
+    _check_numbering(impedance, array, path)
+    return impedance
+
+
+def _read(path: Path, array: Array) -> np.ndarray:
     if is_touchstone(path):
         if array.impedance_key is not None:
             raise InputError(
                 f"{path} is a Touchstone file, which has no variables. Drop array.impedance_key."
             )
         return _physical(read_touchstone(path, array.ports, array.frequency_hz), str(path))
-    with open_numeric(array.impedance_file, "array.impedance_file") as file:
+    with open_numeric(str(path), "array.impedance_file") as file:
         if array.frequency_hz is not None:
             raise InputError(f"{path} is a matrix, with no list of frequencies. Drop array.frequency_hz.")
         variable = file.choose(
@@ -46,6 +54,22 @@ def read_impedance(array: Array) -> np.ndarray:
             variable = join_trailing_axis(variable, origin)
         _check_shape(variable.shape, array.ports, origin)
         return checked_impedance(variable.read_all(), array.ports, origin)
+
+
+def _check_numbering(impedance: np.ndarray, array: Array, path: Path) -> None:
+    """Ports usually couple most to their nearest neighbours. Some elements do not, so this only warns."""
+    coupling = np.abs(impedance)
+    np.fill_diagonal(coupling, 0)
+    positions = port_positions(array)
+    pitch = np.linalg.norm(positions[1:] - positions[0], axis=1).min()
+    reach = np.linalg.norm(positions[coupling.argmax(axis=1)] - positions, axis=1)
+    far = np.count_nonzero((reach > 1.5 * pitch) & coupling.any(axis=1))
+    if far > array.ports / 10:
+        logger.warning(
+            "%s: %d of %d ports couple most to a port that is not their nearest. Check array.shape and "
+            "array.aperture, and that the file's ports are in the order n = i·Ny + j.",
+            *(path, far, array.ports),
+        )
 
 
 def checked_impedance(matrix: np.ndarray, ports: int, origin: str) -> np.ndarray:

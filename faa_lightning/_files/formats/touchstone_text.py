@@ -5,12 +5,15 @@ version 1 Y-parameters by R instead of 1/R. So it gets a tidy copy that calls ev
 """
 
 import codecs
+import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
 from faa_lightning._errors import InputError
+
+logger = logging.getLogger(__name__)
 
 _EXTENSION = re.compile(r"\.(?:[syzgh](\d+|n)p|ts)", re.IGNORECASE)
 # HFSS gives port impedances in comments, which go on over lines of bare numbers.
@@ -74,6 +77,8 @@ def write_tidy_copy(path: Path, ports: int, copy: TextIO) -> Header:
                 )
             else:
                 copy.write(text + "\n")
+                if raw.endswith(tuple("0123456789.")):
+                    logger.warning("%s has no final line end, so its last number may be cut short.", path)
     return header
 
 
