@@ -3,8 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from faa_lightning._reporting import labels
-from faa_lightning._reporting.labels import RATE_UNIT, SELECTOR
+from faa_lightning._reporting.columns import (
+    COUPLING,
+    DECISION,
+    GAMMA,
+    PASSES,
+    PSLL,
+    RATE,
+    RATE_UNIT,
+    SELECTOR,
+    WORST_PSLL,
+)
 from faa_lightning._reporting.table import Column, Table, counted
 
 Summary = Mapping[str, Any]
@@ -46,10 +55,10 @@ def rate_table(summary: Summary) -> Table:
     gap = [Column("to_best", "To the best", RATE_UNIT, "+.2f", "to_best_ci95")] if len(rows) > 1 else []
     columns = [
         SELECTOR,
-        labels.RATE,
+        RATE,
         *gap,
         Column("min_user_rate", "Weakest user", RATE_UNIT, ".2f"),
-        labels.DECISION,
+        DECISION,
         Column("decision_p99_ms", "Decision p99", "ms", "time"),
     ]
     caption = (
@@ -60,7 +69,7 @@ def rate_table(summary: Summary) -> Table:
 
 
 def aperture_table(summary: Summary) -> Table:
-    columns = [SELECTOR, labels.PSLL, labels.WORST_PSLL, labels.PASSES, labels.COUPLING]
+    columns = [SELECTOR, PSLL, WORST_PSLL, PASSES, COUPLING]
     columns.append(Column("min_spacing", "Min. spacing", "λ", ".3f"))
     caption = (
         "PSLL is that of equal amplitudes on the active ports. On target is the share of channels whose "
@@ -90,7 +99,7 @@ def drive_table(summary: Summary) -> Table:
         row.update({f"{limit}_usage": share for limit, share in row["budget_usage"].items()})
     columns = [
         SELECTOR,
-        labels.GAMMA,
+        GAMMA,
         Column("binding_limit", "Binding limit"),
         Column("binding_fraction", "Binds on", "%", "share"),
         *(
@@ -123,8 +132,8 @@ def control_table(summary: Summary) -> Table:
 
 def difference_table(summary: Summary) -> Table:
     columns = [
-        Column("first", "First"),
-        Column("second", "Second"),
+        Column("first", "First", selectors=True),
+        Column("second", "Second", selectors=True),
         Column("rate_em", "First − second", RATE_UNIT, "+.2f", "rate_em_ci95"),
     ]
     caption = (

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from faa_lightning._reporting.titles import titles
+
 MISSING = "-"
 
 
@@ -15,6 +17,7 @@ class Column:
         style: a format such as ".2f"; "percent" for a fraction, or "share" for one of a count; "time"
             for three significant digits; empty for text.
         spread: the key of a value to show after ±.
+        selectors: whether it holds selectors' names.
     """
 
     key: str
@@ -22,6 +25,7 @@ class Column:
     unit: str = ""
     style: str = ""
     spread: str = ""
+    selectors: bool = False
 
     def text(self, row: Mapping[str, Any]) -> str:
         value = row.get(self.key)
@@ -48,6 +52,14 @@ class Table:
 
     def cells(self) -> list[list[str]]:
         return [[column.text(row) for column in self.columns] for row in self.rows]
+
+    def titled_cells(self) -> list[list[str]]:
+        """`cells`, with built-in selectors named as in the paper."""
+        named = titles(row[column.key] for column in self.columns if column.selectors for row in self.rows)
+        return [
+            [named[row[column.key]] if column.selectors else column.text(row) for column in self.columns]
+            for row in self.rows
+        ]
 
 
 def number(value: float, style: str) -> str:

@@ -1,0 +1,97 @@
+"""Tables as LaTeX, in plain ASCII that needs only booktabs."""
+
+import re
+import textwrap
+import unicodedata
+
+from faa_lightning._reporting.table import MISSING, Table
+
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau "
+    "upsilon phi chi psi omega"
+)
+_CHARACTERS = {
+    **{char: f"\\{char}" for char in "&%$#_{}"},
+    # At the start of a row these would be read as arguments of the \\ before them.
+    **{char: f"{{{char}}}" for char in "[]*"},
+    **{chr(code): f"$\\{name}$" for code, name in enumerate(_GREEK.split(), ord("α")) if name != "-"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "`": r"\texttt{\char18}",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "ł": r"\l{}",
+    "Δ": r"$\Delta$",
+    "Ω": r"$\Omega$",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "°": r"$^\circ$",
+    "²": r"$^2$",
+    "−": "$-$",
+    "–": r"\textendash{}",
+}
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030c\u0327", "`'^~=.\"rvc", strict=True)
+)
+# A text column that is longer than this many characters wraps.
+_LONGEST_LINE = 40
+
+
+def latex_text(table: Table) -> str:
+    """A `tabular` to \\input. Its title and caption are comments, for the author to word."""
+    cells = table.titled_cells()
+    layout = "".join(
+        "r" if column.style else "l" if max(map(len, texts)) <= _LONGEST_LINE else r"p{0.28\linewidth}"
+        for column, *texts in zip(table.columns, *cells, strict=True)
+    )
+    heads = [[escaped(column.title).replace(r"R\_EM", r"$R_{\mathrm{EM}}$") for column in table.columns]]
+    if any(column.unit for column in table.columns):
+        heads.append([f"({escaped(column.unit)})" if column.unit else "" for column in table.columns])
+    body = [
+        [
+            _number(text) if column.style else escaped(text)
+            for column, text in zip(table.columns, row, strict=True)
+        ]
+        for row in cells
+    ]
+    comment = textwrap.wrap(escaped(f"{table.title}. {table.caption}"), 100)
+    lines = [
+        *(f"% {line}" for line in (*comment, r"Needs \usepackage{booktabs}.")),
+        rf"\begin{{tabular}}{{{layout}}}",
+        r"\toprule",
+        *(" & ".join(row) + r" \\" for row in heads),
+        r"\midrule",
+        *(" & ".join(row) + r" \\" for row in body),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def escaped(text: str) -> str:
+    """`text` as it reads. A character that pdfLaTeX has no glyph for becomes its code point."""
+    return re.sub("-(?=-)", "-{}", "".join(map(_character, unicodedata.normalize("NFC", text))))
+
+
+def _character(char: str) -> str:
+    if char in _CHARACTERS:
+        return _CHARACTERS[char]
+    if char.isspace():
+        return " "
+    if char.isascii() and char.isprintable():
+        return char
+    base, *marks = unicodedata.normalize("NFD", char)
+    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return f"(U+{ord(char):04X})"
+
+
+def _number(text: str) -> str:
+    return "--" if text == MISSING else "$" + text.replace("±", r"\pm") + "$"

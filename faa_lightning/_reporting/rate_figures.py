@@ -1,0 +1,68 @@
+"""Figures of rates: their distribution, and what they cost in sidelobes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from faa_lightning._reporting.style import COLUMN, GUIDE, RATE_AXIS, Look, add_legend, looks, paper_style
+
+BOX_CAPTION = (
+    "R_EM over the channels. A box spans the quartiles, with a line at the median and a marker at the mean. "
+    "Whiskers reach the last value within 1.5 box lengths."
+)
+PSLL_CAPTION = (
+    "Mean R_EM against mean equal-amplitude PSLL; up and left is better. Vertical bars are 95% intervals. "
+    "A thin line runs to the worst PSLL on any channel."
+)
+
+
+@paper_style()
+def rate_box(rates: Mapping[str, np.ndarray]) -> Figure:
+    styles = looks(rates)
+    longest = max(len(look.label) for look in styles.values())
+    figure = Figure(figsize=(COLUMN + 0.06 * max(0, longest - 12), 0.65 + 0.24 * len(rates)))
+    axes = figure.subplots()
+    for row, (name, look) in enumerate(styles.items()):
+        values, pen = rates[name], {"color": look.colour, "linewidth": 0.9}
+        low, median, high = np.percentile(values, [25, 50, 75])
+        inside = (values >= low - 1.5 * (high - low)) & (values <= high + 1.5 * (high - low))
+        # Drawn by hand: boxplot's keyword for lying boxes differs between the matplotlibs that we support.
+        whiskers = [min(values[inside].min(), low), high], [low, max(values[inside].max(), high)]
+        axes.hlines([row, row], *whiskers, **pen)
+        axes.barh(row, high - low, 0.62, low, fc=to_rgba(look.colour, 0.25), ec=look.colour, lw=0.9)
+        axes.vlines(median, row - 0.31, row + 0.31, **pen)
+        axes.plot(values[~inside], np.full((~inside).sum(), row), ".", color=look.colour, markersize=2)
+        axes.plot(values.mean(), row, **look.points)
+    axes.use_sticky_edges = False
+    axes.set_yticks(range(len(styles)), [look.label for look in styles.values()])
+    axes.set(xlabel=RATE_AXIS, ylim=(len(styles) - 0.4, -0.6))
+    axes.grid(axis="y", visible=False)
+    return figure
+
+
+@paper_style()
+def rate_against_psll(selectors: Mapping[str, Mapping[str, Any]], target_db: float) -> Figure:
+    """`selectors` as in summary.json."""
+    figure = Figure(figsize=(COLUMN, 2.6))
+    axes, styles = figure.subplots(), looks(selectors)
+    for name, look in styles.items():
+        draw_psll_point(axes, selectors[name], look)
+    add_legend(figure, [*(look.handle() for look in styles.values()), draw_target(axes, target_db)])
+    axes.set(xlabel="Mean PSLL (dB)", ylabel=RATE_AXIS)
+    return figure
+
+
+def draw_psll_point(axes: Axes, values: Mapping[str, Any], look: Look) -> None:
+    rate, psll = values["rate_em"], values["psll_db"]
+    axes.plot([psll, values["psll_worst_db"]], [rate, rate], color=look.colour, linewidth=0.5, alpha=0.6)
+    axes.errorbar(psll, rate, values["rate_em_ci95"], elinewidth=0.9, zorder=3, **look.points)
+
+
+def draw_target(axes: Axes, target_db: float) -> Line2D:
+    label = f"Target {target_db:g} dB".replace("-", "−")
+    return axes.axvline(target_db, color=GUIDE, linestyle="--", linewidth=0.8, label=label, zorder=1)
