@@ -1,0 +1,12 @@
+defaults:
+  - common
+  - training
+  - _self_
+
+resume: null  # a run folder, to continue with the settings in its config.yaml
+
+hydra:
+  run:
+    dir: ${faa_resume_or:${resume},outputs/train/${now:%Y-%m-%d_%H-%M-%S_%f}}
+  help:
+    header: Train, validate and test IA-ZPA. +experiment=ia_zpa is the paper's method.

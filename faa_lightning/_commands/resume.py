@@ -1,0 +1,112 @@
+"""The run folder of `train`: its `config.yaml`, and `resume=RUN_DIR`."""
+
+import copy
+import dataclasses
+import shutil
+from pathlib import Path
+from typing import Any, cast
+
+from omegaconf import OmegaConf
+
+from faa_lightning._commands.app import config_folder
+from faa_lightning._commands.job import Job
+from faa_lightning._errors import InputError
+from faa_lightning._files.atomic import atomic_file, write_text
+from faa_lightning._settings.base import Settings, Text
+from faa_lightning._settings.common import section
+from faa_lightning._settings.training import (
+    FREE_ON_RESUME,
+    TrainerSettings,
+    check_continuation,
+    dotted,
+)
+from faa_lightning._training.folder import BEST, BOARD, LAST, check_unused
+
+CONFIG = "config.yaml"
+_PATHS = (("data", "path"), ("array", "impedance_file"), ("array", "pattern_file"))
+
+
+class _Resume(Settings):
+    resume: Text | None = None
+
+
+def _in_place(resume: Any, otherwise: str) -> str:
+    """The default run folder. A wrong `resume` must not be created on the way to its refusal."""
+    folder = Path(str(resume)).expanduser()
+    return str(folder) if resume is not None and (folder / CONFIG).is_file() else otherwise
+
+
+OmegaConf.register_new_resolver("faa_resume_or", _in_place, replace=True)
+
+
+def resumed_folder(job: Job) -> Path | None:
+    resume = section(_Resume, job.config).resume
+    if resume is None:
+        return None
+    folder = Path(resume).expanduser().resolve()
+    if not (folder / CONFIG).is_file():
+        raise InputError(f"resume={resume} has no {CONFIG}. Give the run folder that train printed.")
+    return folder
+
+
+def continued(job: Job, earlier: Path) -> Job:
+    """`job` with the config of the run in `earlier`. Keys that were not given take that run's values."""
+    config = _read(earlier / CONFIG)
+    if not all(isinstance(config.get(key), dict) for key in ("data", "array", "loss", "trainer")):
+        raise InputError(f"{earlier / CONFIG} is not the config of a training run. Check resume=.")
+    given = _given(job)
+    if "trainer.max_epochs" in given:
+        section(TrainerSettings, {"trainer": {"max_epochs": given["trainer.max_epochs"]}})
+    check_continuation(dict(dotted(config)), given, earlier)
+    for key in given.keys() & {"trainer.max_epochs", *FREE_ON_RESUME}:
+        parent, _, name = key.rpartition(".")
+        (config[parent] if parent else config)[name] = given[key]
+    return dataclasses.replace(job, config=config)
+
+
+def claim_folder(job: Job, earlier: Path | None) -> None:
+    """Make `job.folder` this run's, before anything slow, so that a kill at any later time can resume."""
+    if earlier != job.folder.resolve():
+        check_unused(job.folder)
+        if earlier:
+            _copy_run(earlier, job.folder)
+    write_text(job.folder / CONFIG, OmegaConf.to_yaml(_portable(job.config)))
+
+
+def _copy_run(source: Path, target: Path) -> None:
+    if (source / BOARD).is_dir():
+        shutil.copytree(source / BOARD, target / BOARD, dirs_exist_ok=True)
+    for name in (BEST, LAST):
+        if (source / name).exists():
+            with atomic_file(target / name) as stream:
+                stream.write((source / name).read_bytes())
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        content = OmegaConf.to_container(OmegaConf.load(path))
+    except Exception as error:  # of the YAML parser, the codec or OmegaConf
+        raise InputError(f"{path} is damaged. Restore it, or start anew without resume=.") from error
+    return cast(dict[str, Any], content) if isinstance(content, dict) else {}
+
+
+def _portable(config: dict[str, Any]) -> dict[str, Any]:
+    """A copy with absolute paths, which resumes from any working folder."""
+    config = {**copy.deepcopy(config), "resume": None}
+    for parent, name in _PATHS:
+        if isinstance(config.get(parent), dict) and config[parent].get(name) is not None:
+            config[parent][name] = str(Path(str(config[parent][name])).expanduser().resolve())
+    return config
+
+
+def _given(job: Job) -> dict[str, Any]:
+    """The dotted keys that the command line names, or that an experiment moves off their defaults."""
+    now, conf = dict(dotted(_portable(job.config))), config_folder()
+    defaults = {**_read(conf / "common.yaml"), **_read(conf / "training.yaml")}
+    if (source := conf / "data" / f"{now.get('data.source')}.yaml").is_file():
+        defaults["data"] = _read(source)
+    unchanged = dict(dotted(defaults))
+    named = {override.split("=")[0].lstrip("+~") for override in job.overrides}
+    if "data" in named:
+        named.add("data.source")
+    return {key: value for key, value in now.items() if key in named or value != unchanged.get(key)}

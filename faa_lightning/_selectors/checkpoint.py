@@ -1,0 +1,96 @@
+"""Our entry in a Lightning checkpoint, which alone is enough to rebuild the selector."""
+
+import pickle
+import warnings
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from faa_lightning._errors import InputError
+from faa_lightning._files.archive import check_stamp, stamp
+from faa_lightning._physics.system import System, describe_system, restore_system
+from faa_lightning._selectors.base import Selector
+from faa_lightning._selectors.fit import check_fit
+from faa_lightning._selectors.ia_zpa.scorer import Scorer
+from faa_lightning._selectors.ia_zpa.selector import IaZpa
+from faa_lightning._settings.projection import Projection
+from faa_lightning._settings.training import ModelSettings
+
+ENTRY = "faa_lightning"
+
+
+def checkpoint_entry(kind: str, system: System, settings: dict[str, Any], seen: np.ndarray) -> dict[str, Any]:
+    """Plain containers and real tensors, which load with `weights_only=True`.
+
+    Args:
+        settings: the run's, laid out like the config.
+        seen: `fingerprints` of the training and validation channels.
+    """
+    description, impedance = describe_system(system)
+    return {
+        **stamp("checkpoint"),
+        "kind": kind,
+        "system": description,
+        "impedance": None if impedance is None else torch.view_as_real(torch.tensor(impedance)),
+        "settings": settings,
+        "fingerprints": torch.tensor(seen),
+    }
+
+
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    """The whole checkpoint, on the CPU, with its checksums and stamp checked. No code in it is run."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            # torch ignores the checksums, and would load a flipped bit as a weight.
+            if archive.testzip() is not None:
+                raise zipfile.BadZipFile
+        with warnings.catch_warnings(action="ignore"):  # about a foreign file, which is refused below
+            content = torch.load(path, map_location="cpu", weights_only=True)
+    except pickle.UnpicklingError as error:
+        raise InputError(
+            f"{path} holds pickled objects, which could run code and are never loaded. "
+            "Give a checkpoint that the train command wrote."
+        ) from error
+    except PermissionError:
+        raise
+    except Exception as error:  # damage surfaces as nearly any type
+        raise InputError(
+            f"{path} is truncated, damaged or not a checkpoint. Copy it again, or give one that the train "
+            "command wrote."
+        ) from error
+    check_stamp(content.get(ENTRY) if isinstance(content, dict) else None, "checkpoint", path)
+    return content
+
+
+def stored_system(entry: Mapping[str, Any]) -> System:
+    pairs = entry["impedance"]
+    return restore_system(entry["system"], None if pairs is None else torch.view_as_complex(pairs).numpy())
+
+
+def load_checkpoint_selector(path: Path, system: System | None, settings: Mapping[str, Any]) -> Selector:
+    """The selector in `path`, on `system` or else its own. `settings` override its `projection.*` keys."""
+    content = read_checkpoint(path)
+    entry = content[ENTRY]
+    if entry.get("kind") != "ia_zpa":
+        raise InputError(f"{path} holds the unknown model {entry.get('kind')!r}. Upgrade faa-lightning.")
+    try:
+        own, seen = stored_system(entry), entry["fingerprints"].numpy()
+        projection = Projection(**entry["settings"]["projection"])
+        scorer = Scorer(ModelSettings(**entry["settings"]["model"]), own.array.shape)
+        scorer.load_state_dict({k.removeprefix("scorer."): v for k, v in content["state_dict"].items()})
+    except (KeyError, TypeError, AttributeError, RuntimeError, InputError) as error:
+        reason = " ".join(str(error).split())
+        raise InputError(
+            f"{path} has a missing or damaged entry ({reason}). Copy or train it again."
+        ) from error
+    if not all(weight.isfinite().all() for weight in scorer.parameters()):
+        raise InputError(f"{path} has NaN or Inf among its weights. Use another checkpoint.")
+    system = system or own
+    mismatch = check_fit(str(path), own, system, any_quota=True)
+    selector = IaZpa(system, scorer.export(), projection.replace(**settings))
+    selector._seen, selector._mismatch = seen, mismatch
+    return selector

@@ -1,0 +1,1 @@
+"""IA-ZPA: port features, the CNN scorer, and the checkerboard-impedance projection."""

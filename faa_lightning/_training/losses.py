@@ -1,0 +1,49 @@
+"""The four terms of IA-ZPA's objective, each for one realization at a time."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from faa_lightning._physics.directions import DirectionGrid
+from faa_lightning._physics.pattern import array_factor, level_db
+from faa_lightning._physics.precoding import proxy_rates
+from faa_lightning._settings.training import LossSettings
+
+# e⁻⁶⁰ is lost in any sum that holds a 1. Far smaller terms are subnormal, and slow the step severalfold.
+_LOWEST_EXPONENT = -60.0
+
+
+def selection_rate(mask: Tensor, h: Tensor, regulariser: float, snr_db: Tensor) -> Tensor:
+    """R_sel of H·diag(a). a [n, N], h [n, K, N], ρ [n] in dB → [n] bit/s/Hz."""
+    return proxy_rates(h * mask[..., None, :], regulariser, snr_db).sum(-1)
+
+
+def sidelobe_loss(mask: Tensor, active: int, grid: DirectionGrid, beta_db: float, kappa: float) -> Tensor:
+    """L_sl = κ⁻¹ log mean exp(κ(20 log₁₀|A| − β)) over the sidelobe region. a [n, N] → [n] dB."""
+    region = torch.from_numpy(np.flatnonzero(grid.sidelobe)).to(mask.device)
+    levels = level_db(array_factor(mask / active, grid).flatten(-2).index_select(-1, region))
+    peak = levels.detach().amax(-1)
+    exponents = (kappa * (levels - peak[..., None])).clamp_min(_LOWEST_EXPONENT)
+    return peak - beta_db + (exponents.exp().sum(-1).log() - math.log(len(region))) / kappa
+
+
+def cardinality_loss(soft: Tensor, zones: Tensor, quotas: Tensor) -> Tensor:
+    """L_card = mean_b (Σ_{n∈b} a_soft,n − m_b)². a_soft [n, N], zones [B, P], quotas [B, 1] → [n]."""
+    return (soft[..., zones].sum(-1, keepdim=True) - quotas).square().mean((-2, -1))
+
+
+def binary_loss(soft: Tensor) -> Tensor:
+    """L_bin = mean_n a_soft,n (1 − a_soft,n). [n, N] → [n]."""
+    return (soft * (1 - soft)).mean(-1)
+
+
+def total_loss(terms: dict[str, Tensor], weights: LossSettings) -> Tensor:
+    """L = −λ_R·R_sel + λ_sl·L_sl + λ_card·L_card + λ_bin·L_bin."""
+    return (
+        -weights.lambda_rate * terms["rate_proxy"]
+        + weights.lambda_sl * terms["loss_sl"]
+        + weights.lambda_card * terms["loss_card"]
+        + weights.lambda_bin * terms["loss_bin"]
+    )

@@ -1,0 +1,42 @@
+"""What the callbacks and the fit need of any LightningModule that learns a selector."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from lightning.pytorch import LightningModule
+
+from faa_lightning._physics.system import System
+from faa_lightning._selectors.base import Selector
+from faa_lightning._settings.training import TrainSettings
+
+
+class SelectorModule(LightningModule):
+    """`training_step` returns `loss` and any further terms to log, each summed with the batch's weight."""
+
+    kind: ClassVar[str]  # tells `load_selector` how to rebuild it
+
+    def __init__(self, settings: TrainSettings, system: System) -> None:
+        super().__init__()
+        self.settings, self.system = settings, system
+
+    def featurise(self, channels: np.ndarray) -> np.ndarray:
+        """The network's input [n, features, N] for normalised channels [n, K, N]."""
+        raise NotImplementedError
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        """A score for each port, [n, N]."""
+        raise NotImplementedError
+
+    def deployed_selector(self) -> Selector:
+        """What `load_selector` would give for the weights as they are now."""
+        raise NotImplementedError
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.Adam(self.parameters(), lr=self.settings.optimizer.lr)
+
+    def validation_step(self, *_: Any) -> None:
+        """Lightning runs the loop only if this exists. The `Evaluation` callback does the work."""
+
+    def test_step(self, *_: Any) -> None:
+        """As `validation_step`."""
