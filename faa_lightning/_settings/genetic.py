@@ -16,8 +16,8 @@ class CompactSettings(Settings):
 
     _section: ClassVar[str] = "psll_cga"
 
-    generations: Count = 10000
-    population: Annotated[Count, Field(ge=2)] = 100
+    generations: Count = 5000
+    population: Annotated[Count, Field(ge=2)] = 50
     tournament: _Crowd = 32
 
 
@@ -26,7 +26,7 @@ class IterativeSettings(Settings):
 
     _section: ClassVar[str] = "psll_iga"
 
-    generations: Count = 2000
+    generations: Count = 1000
     population: _Crowd = 128
     tournament: _Crowd = 2
     elite: Count = 8
