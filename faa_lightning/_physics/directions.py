@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from faa_lightning._errors import InputError
 from faa_lightning._physics.geometry import axis_positions
 from faa_lightning._settings.system import Array
 
@@ -37,3 +38,8 @@ class DirectionGrid:
         self.along_x = np.exp(2j * np.pi * np.outer(x, self.u))  # [Nx, U]
         self.along_y = np.exp(2j * np.pi * np.outer(y, self.v))  # [Ny, V]
         self.sidelobe = in_sidelobe_region(self.u[:, None], self.v, array)  # [U, V]
+        if not self.sidelobe.any():
+            raise InputError(
+                f"array.aperture={list(array.aperture)} leaves no sidelobe region outside the main lobe. "
+                "Make the longer side clearly more than 1 wavelength."
+            )

@@ -9,6 +9,8 @@ from faa_lightning._errors import InputError
 from faa_lightning._settings.system import Backend
 
 PROXY_SNR_DB = 10.0
+# Of HB + λI. Past this, rounding in double precision reaches the digits that tables show.
+_WORST_CONDITION = 1e12
 
 
 def _power(values: Tensor) -> Tensor:
@@ -88,7 +90,15 @@ class CurrentDomainRzf:
         """W₀ = B(HB + λI)⁻¹ with B = Ξ⁻¹Hᴴ, scaled by the largest γ ≤ 1 within the limits. h: [..., K, M]."""
         backend = self._backend
         basis = self._inverse_metric @ h.mH
-        currents = basis @ _regularised_inverse(h @ basis, backend.lambda_rzf)
+        gram = h @ basis
+        inverse = _regularised_inverse(gram, backend.lambda_rzf)
+        size, inverse_size = (m.diagonal(dim1=-2, dim2=-1).abs().sum(-1) for m in (gram, inverse))
+        if not (size * inverse_size <= _WORST_CONDITION).all():
+            raise InputError(
+                f"backend.lambda_rzf={backend.lambda_rzf:g} is too small for users that the active ports "
+                "cannot tell apart: rounding would decide their rates. Raise it."
+            )
+        currents = basis @ inverse
         voltages = self._impedance @ currents
         shares = (
             (currents.conj() * voltages).real / backend.max_power,
