@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from faa_lightning._arguments import or_default
 from faa_lightning._channels.file import read_channels
 from faa_lightning._channels.splits import PARTS, Splits
 from faa_lightning._errors import InputError
@@ -22,7 +23,7 @@ def load_channels(path: str | PathLike[str], array: Array | None = None, **keys:
     """
     if "split" in keys:
         raise InputError("load_channels reads the whole file and takes no split. Slice its result.")
-    return read_channels(FileSource(path=path, **keys), array or Array())
+    return read_channels(FileSource(path=path, **keys), or_default(array, Array))
 
 
 def synthetic_channels(
@@ -38,6 +39,6 @@ def synthetic_channels(
         array: default, the paper's.
         keys: those of `data=synthetic`, such as `users` or `seed`.
     """
-    if part not in PARTS or "split" in keys or not count >= 1:
+    if part not in PARTS or "split" in keys or not isinstance(count, int | np.integer) or count < 1:
         raise InputError(f"synthetic_channels takes a count of 1 or more and a part from {PARTS}, no split.")
-    return getattr(Splits(SyntheticSource(split=(count,) * 3, **keys), array or Array()), part)
+    return getattr(Splits(SyntheticSource(split=(count,) * 3, **keys), or_default(array, Array)), part)

@@ -17,7 +17,13 @@ def is_tensor(value: Any) -> bool:
 
 def as_channels(h: Any, ports: int) -> np.ndarray:
     """`h` as a NumPy array [K, N] or [n, K, N], not yet normalised."""
-    values = h.numpy(force=True) if is_tensor(h) else np.asarray(h)
+    try:
+        values = h.numpy(force=True) if is_tensor(h) else np.asarray(h)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"Channels cannot be read as one array ({error}). "
+            "Give complex64 or complex128, with the same users and ports in every realization."
+        ) from error
     if values.dtype.kind not in "cfiu":
         raise InputError(f"Channels must be complex numbers, and these are {values.dtype}. Convert them.")
     if values.ndim not in (2, 3) or values.shape[-1] != ports or not values.shape[-2]:
@@ -40,5 +46,5 @@ def normalised(channels: np.ndarray, first: int = 0) -> np.ndarray:
 
 def fingerprints(channels: np.ndarray) -> np.ndarray:
     """An int64 [n] digest of each normalised realization, kept to recognise training channels later."""
-    digests = b"".join(hashlib.sha256(np.ascontiguousarray(h)).digest()[:8] for h in channels)
+    digests = b"".join(hashlib.sha256(h.tobytes()).digest()[:8] for h in channels)
     return np.frombuffer(digests, "<i8").copy()

@@ -1,12 +1,13 @@
 """The common protocol: every selector on the same channels, noise and backend."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
+from faa_lightning._arguments import or_default
 from faa_lightning._channels.checked import as_channels, fingerprints
 from faa_lightning._errors import InputError
 from faa_lightning._evaluation.metrics import Metrics, aperture_metrics, link_metrics
@@ -54,16 +55,16 @@ def compare(
         timing: whether to measure decision times.
         progress: whether to show a bar on a terminal.
     """
-    system = system or System()
+    system = or_default(system, System)
     goal, run = Goal(psll_target_db=psll_target_db), RunSettings(seed=seed, csi_error_db=csi_error_db)
     channels = as_channels(channels, system.array.ports)
     channels = channels.reshape(-1, *channels.shape[-2:])
+    if not isinstance(selectors, Mapping):
+        selectors = _labelled(selectors)
     if not len(channels) or not selectors:
         raise InputError("There is nothing to compare. Give at least one selector and one channel.")
     observed = Observed(channels, run.csi_error_db, run.seed)
     digests = np.concatenate([fingerprints(observed.true(part)) for part in observed.parts()])
-    if not isinstance(selectors, Mapping):
-        selectors = _labelled([selectors] if isinstance(selectors, str) else selectors)
     chosen = {label: _as_selector(label, entry, system, goal, run.seed) for label, entry in selectors.items()}
     notes = [note for label, selector in chosen.items() for note in _notes(label, selector, system, digests)]
     radiation = Radiation(system)
@@ -84,9 +85,12 @@ def compare(
     return Results(metrics, system, info)
 
 
-def _labelled(names: Sequence[str]) -> dict[str, str]:
+def _labelled(given: Any) -> dict[str, str]:
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not all(isinstance(name, str) for name in names):
-        raise InputError('A list holds built-in names only. Label other selectors: {"mine": function}.')
+        raise InputError(
+            'Only built-in names go without a label. Give other selectors as {"mine": selector}.'
+        )
     return {name: name for name in names}
 
 
@@ -111,8 +115,8 @@ def _notes(label: str, selector: Selector, system: System, digests: np.ndarray) 
     notes = [mismatch_message(origin, differences)] if differences else []
     if seen := int(np.isin(digests, selector._seen).sum()):
         notes.append(
-            f"{origin} learned from, or was chosen on, {seen} of these {len(digests)} channels, so its figures "
-            "are optimistic. Keep data.split as it was then, and use split=test."
+            f"{origin} learned from, or was chosen on, {seen} of these {len(digests)} channels, so its "
+            "figures are optimistic. Keep data.split as it was then, and use split=test."
         )
         logger.warning(notes[-1])
     return notes

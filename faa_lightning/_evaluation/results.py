@@ -70,18 +70,19 @@ class Results:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write results.npz and summary.json."""
+        folder = Path(folder).expanduser()
         settings, impedance = describe_system(self.system)
         arrays = {f"{name}/{key}": value for name in self.names for key, value in self[name].items()}
         if impedance is not None:
             arrays["impedance"] = impedance
         header = {"names": self.names, "system": settings, "info": self._info}
-        write_archive(Path(folder) / "results.npz", "results", header, arrays)
-        write_json(Path(folder) / "summary.json", self.summary)  # last: it marks a finished run
+        write_archive(folder / "results.npz", "results", header, arrays)
+        write_json(folder / "summary.json", self.summary)  # last: it marks a finished run
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Results":
         """The results in a run folder."""
-        path = Path(folder) / "results.npz"
+        path = Path(folder).expanduser() / "results.npz"
         header, arrays = read_archive(path, "results")
         try:
             system = restore_system(header["system"], arrays.pop("impedance", None))
@@ -89,6 +90,8 @@ class Results:
             for entry, value in arrays.items():
                 name, _, key = entry.rpartition("/")
                 metrics[name][key] = value
+            for values in metrics.values():  # a damaged zip directory can hide entries without an error
+                _summarise(values, header["info"]["psll_target_db"])
             return cls(metrics, system, header["info"])
         except KeyError as error:
             raise InputError(f"{path} is damaged at the entry {error}. Make it again.") from error
@@ -97,7 +100,7 @@ class Results:
         """Write report.html, with the tables as CSV and LaTeX and the figures as PNG and PDF."""
         from faa_lightning._reporting.evaluation import write_evaluation_report
 
-        write_evaluation_report(self, Path(folder))
+        write_evaluation_report(self, Path(folder).expanduser())
 
     def __str__(self) -> str:
         from faa_lightning._reporting.terminal import results_text

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from faa_lightning._arguments import or_default
 from faa_lightning._errors import InputError
 from faa_lightning._physics.directions import DirectionGrid
 from faa_lightning._physics.geometry import port_positions
@@ -33,8 +34,8 @@ class System:
     def __init__(
         self, array: Array | None = None, backend: Backend | None = None, impedance: np.ndarray | None = None
     ) -> None:
-        self.array = array or Array()
-        self.backend = backend or Backend()
+        self.array = or_default(array, Array)
+        self.backend = or_default(backend, Backend)
         self.positions = port_positions(self.array)
         self._given_impedance = None
         if impedance is not None or self.array.impedance_file:

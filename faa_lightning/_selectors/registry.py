@@ -4,6 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from faa_lightning._arguments import or_default
 from faa_lightning._errors import InputError
 from faa_lightning._physics.system import System
 from faa_lightning._selectors.base import FixedMask, Selector
@@ -30,7 +31,7 @@ def make_selector(
         settings: the keys of the config section `name`. `search` also takes `psll_target_db`,
             `min_spacing` and `start`, a `designed` or `adaptive` selector to begin from.
     """
-    system, seed = system or System(), RunSettings(seed=seed).seed
+    system, seed = or_default(system, System), RunSettings(seed=seed).seed
     if name in STORED:
         raise InputError(f"Selector {name!r} comes from a file. Open it with load_selector(path).")
     if name not in NAMES:
@@ -38,7 +39,7 @@ def make_selector(
     if name in ("psll_cga", "psll_iga"):
         from faa_lightning._selectors.genetic import genetic_mask
 
-        folder = None if cache_dir is None else Path(cache_dir)
+        folder = None if cache_dir is None else Path(cache_dir).expanduser()
         return FixedMask(system, genetic_mask(name, system, seed, folder, settings))
     if name == "search":
         from faa_lightning._selectors.search import make_search
