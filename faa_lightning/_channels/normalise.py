@@ -19,7 +19,7 @@ def normalise(channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         user. Users that are not usable come back as zeros.
     """
     single = channels.dtype == np.complex64
-    rows = np.require(channels, np.complex64 if single else np.complex128, "CAW")
+    rows = np.require(channels, np.complex64 if single else np.complex128, ("C", "A", "W"))
     rows = rows.reshape(-1, channels.shape[-1])
     normalised = np.empty(rows.shape, np.complex64)
     status = _normalise_rows(rows.view(np.float32 if single else np.float64), normalised.view(np.float32))
@@ -49,6 +49,6 @@ def _normalise_rows(rows: np.ndarray, out: np.ndarray) -> np.ndarray:
             status[k] = BLOCKED if np.isfinite(row).all() else NOT_FINITE
             out[k] = 0
         else:  # the squares left the range of float64
-            shifted = row.astype(np.float64) * (1e-160 if power > 1 else 1e160)
+            shifted = row.astype(np.float64) * (1e-200 if power > 1 else 1e200)
             out[k] = shifted / np.sqrt(_sum_of_squares(shifted) / ports)
     return status

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from faa_lightning._channels.normalise import normalise
 from faa_lightning._channels.size import empty_channels
+from faa_lightning._errors import InputError
 from faa_lightning._physics.geometry import axis_positions
 from faa_lightning._settings.synthetic import SyntheticSource
 from faa_lightning._settings.system import Array
@@ -85,5 +86,10 @@ def draw_synthetic(source: SyntheticSource, array: Array, stream: int, count: in
         paths = draw_paths(source, np.random.default_rng([source.seed, stream, index]))
         points = nearest.query(paths.directions)[1]
         response = (paths.gains[..., None] * along_x[points]).mT @ along_y[points]
-        channels[index] = normalise(response.reshape(source.users, -1))[0]
+        channels[index], status = normalise(response.reshape(source.users, -1))
+        if status.any():
+            raise InputError(
+                "A user's path loss is beyond the range of a double. "
+                "Check data.path_loss_exponents, data.distance_m and data.carrier_ghz."
+            )
     return channels
