@@ -26,13 +26,15 @@ def instantiate_selector(label: str, entry: Mapping[str, Any], system: System) -
             f"Selector {label!r} cannot be made from _target_={entry['_target_']} ({type(cause).__name__}: "
             f"{cause}). Give module.name, with the module in the current folder or on PYTHONPATH."
         ) from error
-    signature = inspect.signature(bound.func)
-    if "system" in signature.parameters:
-        bound = functools.partial(bound, system=system)
     is_class = inspect.isclass(bound.func)
     try:
-        signature.bind(*bound.args, *([] if is_class else ["h"]), **bound.keywords)
+        signature = inspect.signature(bound.func)
+    except ValueError:  # compiled code need not declare its parameters
+        return bound() if is_class else bound
+    extra = {"system": system} if "system" in signature.parameters else {}
+    try:
+        signature.bind(*bound.args, *([] if is_class else ["h"]), **{**bound.keywords, **extra})
     except TypeError as error:
         wanted = "built from the entry's keys" if is_class else "called with a channel and the entry's keys"
         raise InputError(f"Selector {label!r} cannot be {wanted}: {error}. Correct the entry.") from error
-    return bound() if is_class else bound
+    return bound(**extra) if is_class else functools.partial(bound, **extra)

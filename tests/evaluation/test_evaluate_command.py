@@ -1,0 +1,165 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+from physics.references import SMALL, rayleigh
+
+from faa_lightning import InputError, Results, System, compare, make_selector, synthetic_channels
+from faa_lightning._commands.app import config_folder
+from faa_lightning._commands.evaluate import evaluate
+from faa_lightning._commands.job import Job
+from faa_lightning._commands.targets import instantiate_selector
+
+SMALL_RUN = [
+    "array.shape=[6,4]",
+    "array.aperture=[2.0,1.2]",
+    "array.active=8",
+    "array.zones=[2,2]",
+    "data.users=3",
+    "data.split=[2,1,4]",
+    "threads=1",
+]
+USERS_MODULE = """
+import numpy as np
+
+def block(h, start=0, count=8):
+    return np.isin(np.arange(h.shape[1]), range(start, start + count))
+
+def last(h, system, skip):
+    return block(h, system.array.ports - system.array.active - skip)
+
+class Strongest:
+    def __init__(self, system, user):
+        self.active, self.user = system.array.active, user
+
+    def __call__(self, h):
+        return np.argsort(np.argsort(-abs(h[self.user]))) < self.active
+"""
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "my_selectors.py").write_text(USERS_MODULE)
+    return tmp_path
+
+
+def command(folder, *overrides, flags=()):
+    arguments = [sys.executable, *flags, "-m", "faa_lightning.evaluate", "hydra.run.dir=run", *overrides]
+    return subprocess.run(arguments, cwd=folder, capture_output=True, text=True, check=False)
+
+
+@pytest.fixture
+def run(folder, monkeypatch):
+    """The command's work in this process, without the report."""
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setattr(Results, "write_report", lambda *_: None)
+
+    def in_process(*overrides):
+        with initialize_config_dir(str(config_folder()), version_base="1.3"):
+            config = OmegaConf.to_container(compose("evaluate", [*SMALL_RUN, "timing=false", *overrides]))
+        evaluate(Job(config, folder / "run", default_cache=folder / "cache"))
+        return Results.load(folder / "run")
+
+    yield in_process
+    sys.modules.pop("my_selectors", None)
+
+
+def test_a_users_function_and_class_run_from_the_current_folder(folder):
+    selectors = (
+        "[uniform,{_target_:my_selectors.block,start:2},{name:mine,_target_:my_selectors.Strongest,user:1}]"
+    )
+    done = command(folder, *SMALL_RUN, f"selectors={selectors}", "seed=5", flags=["-B"])
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "mine" in done.stdout
+    assert str(folder / "run") in done.stdout
+    assert {path.name for path in folder.iterdir()} == {"my_selectors.py", "run"}
+    assert (folder / "run" / "report.html").is_file()
+
+    summary = json.loads((folder / "run" / "summary.json").read_bytes())
+    assert list(summary["selectors"]) == ["uniform", "block", "mine"]
+    assert (summary["seed"], summary["config"]["array"]["active"]) == (5, 8)
+    results = Results.load(folder / "run")
+    assert np.flatnonzero(results["block"]["mask"][0]).tolist() == list(range(2, 10))
+    strongest = make_selector("gain", System(SMALL))(synthetic_channels(4, SMALL, users=3)[:, 1:2])
+    assert np.array_equal(results["mine"]["mask"], strongest)
+
+
+@pytest.mark.parametrize(
+    ("override", "named"),
+    [
+        ("array.active=300", "array.active=300"),
+        ("aray.active=3", "aray.active"),
+        ("selectors=[gredy]", "gredy"),
+    ],
+)
+def test_a_bad_key_gives_one_message_before_torch_is_imported(folder, override, named):
+    done = command(folder, override, flags=["-X", "importtime"])
+    lines = done.stderr.splitlines()
+    imported = {line.rpartition("|")[2].strip() for line in lines if line.startswith("import time:")}
+    (message,) = (line for line in lines if line.startswith("Error: "))
+    assert done.returncode == 1
+    assert named in message
+    assert "Traceback" not in done.stderr
+    assert "hydra" in imported
+    assert not imported & {"torch", "numba"}
+
+
+def test_the_default_is_every_baseline_with_the_results_of_python(run, folder):
+    found = run("psll_cga.generations=4", "psll_iga.generations=3", "seed=2", "csi_error_db=-9")
+    assert set(found.names) == {"greedy", "random", "gain", "uniform", "psll_cga", "psll_iga", "full"}
+    system = System(SMALL)
+    selectors = {name: name for name in found.names} | {
+        name: make_selector(name, system, seed=2, generations=count)
+        for name, count in (("psll_cga", 4), ("psll_iga", 3))
+    }
+    channels = synthetic_channels(4, SMALL, users=3)
+    expected = compare(selectors, channels, system, seed=2, csi_error_db=-9, timing=False)
+    assert found.summary["selectors"] == expected.summary["selectors"]
+    assert len(list((folder / "cache").iterdir())) == 2
+
+
+def test_a_files_test_split_is_the_end_of_all_its_channels(run, folder):
+    np.save(folder / "channels.npy", rayleigh(7, 3, SMALL.ports))
+    keys = ["data=file", f"data.path='{folder / 'channels.npy'}'", "selectors=gain"]
+    test, everything = (run(*keys, f"split={split}")["gain"]["rate_em"] for split in ("test", "all"))
+    assert len(everything) == 7
+    np.testing.assert_allclose(test, everything[3:])
+
+
+def test_a_function_gets_the_system_beside_its_own_keys(run):
+    found = run("selectors=[{name:mine,_target_:my_selectors.last,skip:1}]")
+    assert np.flatnonzero(found["mine"]["mask"][0]).tolist() == list(range(15, 23))
+
+
+def test_a_compiled_function_needs_no_signature():
+    assert instantiate_selector("mine", {"_target_": "builtins.max"}, System())([1, 3]) == 3
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("selectors=[{name:mine,_target_:my_selectors.block,count:7}]", "'mine' switched on 7 ports"),
+        ("selectors=[{name:mine,_target_:my_selectors.block,stat:7}]", "'mine' cannot be called.*stat"),
+        ("selectors=[{name:mine,_target_:my_selectors.Strongest}]", "'mine' cannot be built.*user"),
+        ("selectors=[{name:mine,_target_:my_selectors.blok}]", "'mine' cannot be made.*blok"),
+        ("selectors=[{name:mine,_target_:absent.block}]", "'mine' cannot be made.*absent"),
+        ("selectors=[{name:mine}]", "Give it a _target_"),
+        ("selectors=[gain,{name:gain,_target_:my_selectors.block}]", "'gain' twice"),
+        ("selectors=[]", "selectors is empty"),
+        ("selectors=[ia_zpa]", "Set ckpt="),
+        ("selectors=[adaptive]", "Set design="),
+        ("ckpt=absent.ckpt", r"absent\.ckpt does not exist"),
+        ("split=train", "^split="),
+        ("data.split=[2,1,0]", r"^data\.split=.*no test channels"),
+        ("psll_iga.elite=500", r"^psll_iga\.elite="),
+        ("+backend.snr=3", r"^backend\.snr is not a setting"),
+    ],
+)
+def test_bad_input_is_refused_and_leaves_no_results(run, folder, override, message):
+    with pytest.raises(InputError, match=message):
+        run(override)
+    assert not (folder / "run").exists()
