@@ -14,10 +14,11 @@ from matplotlib.figure import Figure
 
 from faa_lightning._files.atomic import atomic_file, write_text
 from faa_lightning._reporting.csv_table import csv_text
-from faa_lightning._reporting.flat import flattened, value_text
 from faa_lightning._reporting.latex_table import latex_text
 from faa_lightning._reporting.style import paper_style
 from faa_lightning._reporting.table import Table
+from faa_lightning._reporting.values import value_text
+from faa_lightning._settings.training import dotted
 
 _FILE_ON_PAGE = re.compile(r'<code class="file">((?:tables|figures)/\w+\.(?:csv|tex|png|pdf))</code>')
 _PIXELS_PER_INCH = 140
@@ -74,7 +75,7 @@ class Page:
         )
 
     def settings(self, title: str, settings: Mapping[str, Any]) -> None:
-        entries = {key: value_text(value) for key, value in flattened(settings).items()}
+        entries = {key: value_text(value) for key, value in dotted(settings)}
         self._blocks.append({"kind": "settings", "title": title, "entries": entries})
 
     def write(self) -> None:

@@ -28,7 +28,8 @@ def rate_box(rates: Mapping[str, np.ndarray]) -> Figure:
     figure = Figure(figsize=(COLUMN + 0.06 * max(0, longest - 12), 0.65 + 0.24 * len(rates)))
     axes = figure.subplots()
     for row, (name, look) in enumerate(styles.items()):
-        values, pen = rates[name], {"color": look.colour, "linewidth": 0.9}
+        values = rates[name]
+        pen: dict[str, Any] = {"color": look.colour, "linewidth": 0.9}
         low, median, high = np.percentile(values, [25, 50, 75])
         inside = (values >= low - 1.5 * (high - low)) & (values <= high + 1.5 * (high - low))
         # Drawn by hand: boxplot's keyword for lying boxes differs between the matplotlibs that we support.
@@ -63,6 +64,7 @@ def draw_psll_point(axes: Axes, values: Mapping[str, Any], look: Look) -> None:
     axes.errorbar(psll, rate, values["rate_em_ci95"], elinewidth=0.9, zorder=3, **look.points)
 
 
-def draw_target(axes: Axes, target_db: float) -> Line2D:
+def draw_target(axes: Axes, target_db: float, upright: bool = True) -> Line2D:
     label = f"Target {target_db:g} dB".replace("-", "−")
-    return axes.axvline(target_db, color=GUIDE, linestyle="--", linewidth=0.8, label=label, zorder=1)
+    draw = axes.axvline if upright else axes.axhline
+    return draw(target_db, color=GUIDE, linestyle="--", linewidth=0.8, label=label, zorder=1)

@@ -1,0 +1,105 @@
+"""The runs in a multirun folder, finished or not."""
+
+import dataclasses
+import json
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from faa_lightning._errors import InputError
+from faa_lightning._files.archive import check_stamp
+from faa_lightning._settings.training import dotted
+
+METRICS = ("rate_em", "gamma", "psll_db", "psll_pass_fraction", "mean_coupling", "decision_ms")
+
+_SUMMARY, _HYDRA = "summary.json", ".hydra"
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    name: str
+    seed: int
+    config: dict[str, Any]  # dotted keys, with the number of channels and our version
+    overrides: list[str]
+    selectors: dict[str, dict[str, Any]]  # the `METRICS` of each
+    notes: list[str]
+
+
+@dataclasses.dataclass(frozen=True)
+class Failure:
+    name: str
+    overrides: list[str]
+    reason: str
+
+
+def find_runs(root: Path, failure_file: str) -> tuple[list[Run], list[Failure]]:
+    runs, failures = [], []
+    for folder in _run_folders(root, failure_file):
+        name = folder.relative_to(root).as_posix()
+        if (folder / failure_file).is_file():
+            lines = (folder / failure_file).read_text("utf-8", errors="replace").strip().splitlines()
+            # A traceback ends with its cause; a message of ours starts with it.
+            reason = lines[-1 if lines[0].startswith("Traceback") else 0] if lines else "It failed."
+        elif not (folder / _SUMMARY).is_file():
+            reason = f"It has no {_SUMMARY}: it was stopped, or is still running."
+        else:
+            try:
+                runs.append(_read_run(name, folder / _SUMMARY))
+                continue
+            except InputError as error:
+                reason = str(error)
+            except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+                reason = f"Its {_SUMMARY} is damaged ({type(error).__name__}: {error})."
+        overrides = _hydra_file(folder, "overrides")
+        failures.append(Failure(name, [*map(str, overrides)] if isinstance(overrides, list) else [], reason))
+    return runs, failures
+
+
+def _run_folders(folder: Path, failure_file: str) -> Iterator[Path]:
+    """At any depth, since hydra.sweep.subdir may nest. Hidden folders belong to launchers."""
+    config = _hydra_file(folder, "config")
+    is_summary = isinstance(config, dict) and "runs" in config
+    if not is_summary and any((folder / name).exists() for name in (_HYDRA, _SUMMARY, failure_file)):
+        yield folder
+        return
+    for child in sorted(folder.iterdir(), key=_natural_order):
+        # A link to a parent would never end.
+        if child.is_dir() and child.name[0] != "." and not folder.resolve().is_relative_to(child.resolve()):
+            yield from _run_folders(child, failure_file)
+
+
+def _natural_order(path: Path) -> list[str]:
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name)]
+
+
+def _hydra_file(folder: Path, name: str) -> Any:
+    try:
+        return OmegaConf.to_container(OmegaConf.load(folder / _HYDRA / f"{name}.yaml"))
+    except Exception:  # it only helps to describe a run, whatever is wrong with it
+        return None
+
+
+def _read_run(name: str, path: Path) -> Run:
+    summary = json.loads(path.read_text("utf-8"))
+    check_stamp(summary, "results", Path(_SUMMARY))
+    if summary["config"] is None:
+        raise InputError("It was saved from Python, so it has no config to tell its setting by.")
+    selectors = {label: {key: row[key] for key in METRICS} for label, row in summary["selectors"].items()}
+    if not selectors:
+        raise ValueError("it has no selectors")
+    for label, row in selectors.items():
+        for key, value in row.items():
+            if not (key == "decision_ms" and value is None) and not math.isfinite(value):
+                raise ValueError(f"{key} of {label} is {value}")
+    config = {
+        **dict(dotted(summary["config"])),
+        "psll_target_db": float(summary["psll_target_db"]),
+        "channels": summary["channels"],
+        "version": summary["versions"]["faa_lightning"],
+    }
+    overrides, notes = ([*map(str, summary.get(key) or [])] for key in ("overrides", "notes"))
+    return Run(name, int(summary["seed"]), config, overrides, selectors, notes)

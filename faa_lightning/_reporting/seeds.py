@@ -1,0 +1,160 @@
+"""Runs grouped by setting: mean and spread over seeds, and the rate–PSLL front."""
+
+import dataclasses
+import statistics
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from faa_lightning._reporting.columns import DECISION, GAMMA, PASSES, PSLL, RATE, SELECTOR
+from faa_lightning._reporting.runs import METRICS, Failure, Run
+from faa_lightning._reporting.table import Column, Table, counted
+from faa_lightning._reporting.values import value_text
+
+# Runs that differ only in these have the same setting.
+_INCIDENTAL = ("seed", "threads", "cache_dir", "resume")
+# Rates under different values of these answer different questions, so they share no front.
+_CONDITIONS = ("data", "array", "backend", "csi_error_db", "split", "channels")
+# A longer description of a setting would not fit beside the numbers on a terminal.
+_LONGEST_INLINE = 22
+
+Row = dict[str, Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Study:
+    """What `summarize` found.
+
+    Attributes:
+        rows: one for each setting and selector. Rows with the same `conditions` share a front.
+        shared: the keys that all runs have in common.
+    """
+
+    lead: str
+    rows: list[Row]
+    shared: dict[str, Any]
+    failures: list[Failure]
+    notes: list[str]
+
+    def table(self, wide: bool = False) -> Table:
+        """Unless `wide`, it has only what fits on a terminal."""
+        spread = [dataclasses.replace(column, spread=f"{column.key}_std") for column in (RATE, PSLL)]
+        described = [Column("setting", "Setting")] if wide or self._is_short else []
+        extra = [dataclasses.replace(GAMMA, spread="gamma_std")] if wide else []
+        columns = [
+            Column("number", "#", style="d"),
+            *described,
+            SELECTOR,
+            Column("seeds", "Seeds", style="d"),
+            *spread,
+            *extra,
+            PASSES,
+            DECISION,
+            Column("on_front", "Front"),
+        ]
+        caption = (
+            "Mean over seeds; ± is their sample standard deviation, not an interval. A row is on the front "
+            "if no other with the same channels, array and backend is as good in R_EM and PSLL, and better "
+            "in one."
+        )
+        return Table("summary", "Mean ± standard deviation over seeds", columns, self.rows, caption)
+
+    def legend(self) -> Table:
+        """What the numbers stand for, where `table` has no room to say it."""
+        rows = [] if self._is_short else list({row["number"]: row for row in self.rows}.values())
+        return Table(
+            "settings", "Settings", [Column("number", "#", style="d"), Column("setting", "Keys")], rows
+        )
+
+    def failed(self) -> Table:
+        columns = [Column("run", "Run"), Column("overrides", "Overrides"), Column("reason", "Reason")]
+        rows = [
+            {"run": failure.name, "overrides": " ".join(failure.overrides) or None, "reason": failure.reason}
+            for failure in self.failures
+        ]
+        return Table("failed", "Failed runs", columns, rows, "None of these is in any mean.")
+
+    @property
+    def _is_short(self) -> bool:
+        return all(len(row["setting"]) <= _LONGEST_INLINE for row in self.rows)
+
+
+def over_seeds(runs: Sequence[Run], failures: list[Failure]) -> Study:
+    groups: dict[str, dict[int, Run]] = {}
+    notes = []
+    for run in runs:
+        first = groups.setdefault(_identity(_setting(run)), {}).setdefault(run.seed, run)
+        if first is not run:
+            notes.append(f"Run {run.name} repeats the setting and seed of run {first.name}, and is left out.")
+    settings = [_setting(next(iter(group.values()))) for group in groups.values()]
+    keys = _telling_keys(settings, runs)
+    conditions: dict[str, int] = {}
+    rows = []
+    for number, (group, setting) in enumerate(zip(groups.values(), settings, strict=True), 1):
+        common = {key: value for key, value in setting.items() if key.split(".")[0] in _CONDITIONS}
+        head = {
+            "number": number,
+            "setting": " ".join(f"{key}={value_text(setting[key])}" for key in keys if key in setting)
+            or ("all finished runs" if len(groups) == 1 else "without those keys"),
+            "conditions": conditions.setdefault(_identity(common), len(conditions)),
+            "psll_target_db": setting["psll_target_db"],
+        }
+        for name in dict.fromkeys(name for run in group.values() for name in run.selectors):
+            found = [run.selectors[name] for run in group.values() if name in run.selectors]
+            rows.append({**head, "selector": name, "seeds": len(found), **_statistics(found)})
+    for row in rows:
+        row["on_front"] = not any(_beats(other, row) for other in rows)
+    if len(conditions) > 1:
+        notes.append("The settings differ in channels, array or backend. Each such case has its own front.")
+    for note in dict.fromkeys(note for run in runs for note in run.notes):
+        notes.append(f"Run {', '.join(run.name for run in runs if note in run.notes)}: {note}")
+    shared = {key: value for key, value in settings[0].items() if _cases(settings, [key]) == 1}
+    lead = (
+        f"{counted(len(runs), 'finished run')} in {counted(len(groups), 'setting')}, {len(failures)} failed."
+    )
+    return Study(lead, rows, shared, failures, notes)
+
+
+def _setting(run: Run) -> dict[str, Any]:
+    return {key: value for key, value in run.config.items() if key not in _INCIDENTAL}
+
+
+def _identity(setting: Mapping[str, Any]) -> str:
+    def plain(value: Any) -> Any:
+        """1 and 1.0 are one value."""
+        if isinstance(value, list):
+            return [plain(entry) for entry in value]
+        return int(value) if isinstance(value, float) and value.is_integer() else value
+
+    return value_text([[key, plain(setting[key])] for key in sorted(setting)])
+
+
+def _cases(settings: Iterable[Mapping[str, Any]], keys: Sequence[str]) -> int:
+    """How many settings `keys` tell apart."""
+    return len({_identity({key: setting[key] for key in keys if key in setting}) for setting in settings})
+
+
+def _telling_keys(settings: Sequence[Mapping[str, Any]], runs: Sequence[Run]) -> list[str]:
+    """The keys that were swept, and as few more as tell all settings apart: a group changes many at once."""
+    varying = [
+        key for key in dict.fromkeys(key for s in settings for key in s) if _cases(settings, [key]) > 1
+    ]
+    typed = {override.partition("=")[0].lstrip("+~") for run in runs for override in run.overrides}
+    keys = [key for key in varying if key in typed]
+    for key in varying:
+        if _cases(settings, [*keys, key]) > _cases(settings, keys):
+            keys.append(key)
+    return keys
+
+
+def _statistics(found: Sequence[Mapping[str, Any]]) -> Row:
+    row: Row = {}
+    for key in METRICS:
+        values = [metrics[key] for metrics in found if metrics[key] is not None]
+        row[key] = float(statistics.mean(values)) if values else None
+        row[f"{key}_std"] = statistics.stdev(values) if len(values) > 1 else None
+    return row
+
+
+def _beats(row: Row, other: Row) -> bool:
+    gains = row["rate_em"] - other["rate_em"], other["psll_db"] - row["psll_db"]
+    return row["conditions"] == other["conditions"] and min(gains) >= 0 and max(gains) > 0
