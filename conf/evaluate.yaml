@@ -1,6 +1,7 @@
 defaults:
   - common
   - genetic
+  - search_keys
   - _self_
 
 selectors: null  # such as [uniform,greedy,{name:mine,_target_:module.function}]; null is all but search
@@ -8,7 +9,7 @@ ckpt: null  # a checkpoint, for ia_zpa
 design: null  # a run folder of design, for designed and adaptive; search starts from it
 split: test  # or all
 timing: true
-min_spacing: 0.0  # wavelengths, for search
+min_spacing: 0.0  # wavelengths, for search; 0 takes the design's
 
 # null keeps what the checkpoint or design was made with.
 projection:
@@ -17,9 +18,6 @@ projection:
   omega: null
 adaptive:
   trials: null
-
-search:
-  moves: 20000
 
 hydra:
   help:

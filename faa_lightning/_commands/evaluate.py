@@ -130,4 +130,5 @@ def _build(
         keys["start"] = load_selector(folder / "adaptive.npz", system, **options["adaptive"])
     if entry == "search":
         keys.update(dict(common.goal), threads=job.threads(common.run))
+        keys["min_spacing"] = common.goal.min_spacing or None
     return make_selector(entry, system, seed=common.run.seed, cache_dir=job.cache_dir(common.run), **keys)

@@ -51,6 +51,6 @@ def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.nd
             arrays = {name: archive[name] for name in archive if name != _HEADER}
     except InputError:
         raise
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path} is truncated or damaged ({error}). Copy or make it again.") from error
     return dict(header or {}), arrays

@@ -17,18 +17,18 @@ class Goal(Settings):
 class DesignedSettings(Settings):
     _section: ClassVar[str] = "designed"
 
-    restarts: Count = 8
-    moves: Count = 20000
-    channels: Count = 24
+    population: Count = 16
+    generations: Natural = 12
+    moves: Count = 6144
 
 
 class AdaptiveSettings(Settings):
     _section: ClassVar[str] = "adaptive"
 
-    trials: Natural = 80
+    trials: Annotated[Natural, Field(le=10**9)] = 60
 
 
 class SearchSettings(Settings):
     _section: ClassVar[str] = "search"
 
-    moves: Count = 20000
+    moves: Count = 32768

@@ -1,0 +1,10 @@
+# The keys of designed and adaptive, for design and reproduce.
+min_spacing: 0.0  # wavelengths between active ports
+
+designed:
+  population: 16
+  generations: 12
+  moves: 6144  # of each annealing; time grows with all three
+
+adaptive:
+  trials: 60  # swaps tried on each channel: more gives more rate and takes longer

@@ -1,0 +1,50 @@
+"""The `design` command."""
+
+from faa_lightning._commands.job import Job
+from faa_lightning._errors import InputError
+from faa_lightning._settings.common import common_settings, section
+from faa_lightning._settings.selectors import AdaptiveSettings, DesignedSettings
+
+
+def design(job: Job) -> float:
+    """Returns the designed mask's validation R_EM, for sweepers."""
+    common = common_settings(job.config)
+    designed, adaptive = section(DesignedSettings, job.config), section(AdaptiveSettings, job.config)
+    if (job.folder / "designed.npz").exists() and (job.folder / "summary.json").exists():
+        raise InputError(
+            f"{job.folder} already holds a design. Choose another hydra.run.dir, or delete that one."
+        )
+    system, splits = job.open(common)
+    splits.require("train", "validation", "test")
+
+    from faa_lightning._evaluation.protocol import compare
+    from faa_lightning._search.design import make_design
+    from faa_lightning._selectors.design_files import save_design
+    from faa_lightning._selectors.loading import load_selector
+
+    run = common.run
+    made = make_design(
+        system,
+        splits.train,
+        splits.validation,
+        common.goal,
+        designed,
+        adaptive,
+        seed=run.seed,
+        threads=job.threads(run),
+        progress=True,
+    )
+    save_design(made, job.folder)
+    selectors = {name: load_selector(job.folder / f"{name}.npz", system) for name in ("designed", "adaptive")}
+    job.finish(
+        compare(
+            {**selectors, "greedy": "greedy", "uniform": "uniform"},
+            splits.test,
+            system,
+            psll_target_db=common.goal.psll_target_db,
+            csi_error_db=run.csi_error_db,
+            seed=run.seed,
+            progress=True,
+        )
+    )
+    return float(made.record["validation_rate_em"])

@@ -1,0 +1,1 @@
+"""Discrete search under the electrical objective, behind `designed`, `adaptive` and `search`."""

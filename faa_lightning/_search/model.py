@@ -1,0 +1,195 @@
+"""The backend in a form that a port swap changes by low rank, with open or loaded idle ports.
+
+Let e be an excitation of the active set S. Port currents and voltages are w = (a₀ + a₁G_SS)e and
+v = (b₀ + b₁G_SS)e for one symmetric N×N matrix G, and users receive (HY)_S·e. With open idle ports,
+G ∝ Z, Y = I and w = e. Every quadratic form of the backend is then
+
+    c₀‖e‖² + 2 Re(c₁ eᴴG_SS e) + c₂‖G_SS e‖²,
+
+and is stored as its three coefficients.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from faa_lightning._compiled import kernel
+from faa_lightning._physics.noise import noise_power
+from faa_lightning._physics.system import System
+
+
+class Model(NamedTuple):
+    coupling: np.ndarray  # G [N, N]
+    current: np.ndarray  # (a₀, a₁)
+    voltage: np.ndarray  # (b₀, b₁)
+    forms: np.ndarray  # [3, 3]: accepted power, current, source voltage
+    reactive: bool  # whether any c₁ is complex
+    budgets: np.ndarray  # [3]: their limits
+    source_resistance: float
+    eta_current: float
+    eta_voltage: float
+    regulariser: float
+
+
+def _form(left: np.ndarray, right: np.ndarray) -> list[complex]:
+    """The coefficients of Re[((l₀ + l₁G)e)ᴴ (r₀ + r₁G)e]."""
+    product = np.outer(left.conj(), right)
+    return [product[0, 0].real, (product[0, 1] + product[1, 0].conj()) / 2, product[1, 1].real]
+
+
+def swap_model(system: System) -> Model:
+    backend, load, unit = system.backend, system.array.idle_load, system._self_resistance
+    admittance = system._admittance
+    if load is None or admittance is None:
+        coupling, pairs = system.impedance / unit, [(1, 0), (0, unit + 0j)]
+    elif abs(load) <= unit:
+        coupling, pairs = admittance, [(0, 1), (unit + load, -load)]
+    else:  # the form above would cancel for a large load
+        coupling, pairs = system.impedance @ admittance / unit, [(1 + unit / load, -unit / load), (0, unit)]  # type: ignore[list-item]
+    current, voltage = np.array(pairs, complex)
+    source = voltage + backend.source_resistance * current
+    return Model(
+        np.ascontiguousarray((coupling + coupling.T) / 2),
+        current,
+        voltage,
+        np.array([_form(current, voltage), _form(current, current), _form(source, source)], complex),
+        load is not None and load.imag != 0,
+        np.array([backend.max_power, backend.max_current_sq, backend.max_voltage_sq]),
+        backend.source_resistance,
+        backend.eta_current,
+        backend.eta_voltage,
+        backend.lambda_rzf,
+    )
+
+
+class Links(NamedTuple):
+    """Channels as the search needs them."""
+
+    h: np.ndarray  # HY, complex128 [C, K, N]
+    noise: np.ndarray  # N₀ [C]
+
+    def take(self, indices: np.ndarray | slice) -> "Links":
+        return Links(self.h[indices], self.noise[indices])
+
+
+def links(channels: np.ndarray, system: System) -> Links:
+    """From normalised channels [C, K, N]."""
+    h = channels.astype(complex)
+    noise = noise_power(h, system._self_resistance, system.backend)
+    return Links(h if system._admittance is None else h @ system._admittance, noise)
+
+
+@kernel
+def submatrix(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    block = np.empty((len(rows), len(columns)), matrix.dtype)
+    for i in range(len(rows)):
+        for j in range(len(columns)):
+            block[i, j] = matrix[rows[i], columns[j]]
+    return block
+
+
+@kernel
+def metric_form(model: Model, block: np.ndarray) -> np.ndarray:
+    """The coefficients [3] of Ξ for G_SS = `block`. They depend on the mask through r̄ and q̄."""
+    size = len(block)
+    impedance = model.voltage[1] * block
+    for i in range(size):
+        impedance[i, i] += model.voltage[0]
+    if model.current[1] != 0:
+        currents = model.current[1] * block
+        for i in range(size):
+            currents[i, i] += model.current[0]
+        impedance = np.ascontiguousarray(np.linalg.solve(currents, impedance))
+    resistance = np.trace(impedance).real / size
+    source = model.source_resistance
+    loop = np.vdot(impedance.ravel(), impedance.ravel()).real / size + 2 * source * resistance + source**2
+    return (
+        model.forms[0] / resistance
+        + model.eta_current * model.forms[1]
+        + model.eta_voltage / loop * model.forms[2]
+    )
+
+
+@kernel
+def metric_matrix(form: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """Ξ [M, M] in terms of e."""
+    metric = np.dot(block.conj(), block)
+    for i in range(len(block)):
+        for j in range(len(block)):
+            metric[i, j] = form[2].real * metric[i, j] + 2 * (form[1] * block[i, j]).real
+        metric[i, i] += form[0].real
+    return metric
+
+
+@kernel
+def inner(left: np.ndarray, right: np.ndarray) -> complex:
+    """leftᴴ·right for short vectors, where a BLAS call would cost more than the sum."""
+    real = imag = left.real.dtype.type(0)
+    for i in range(len(left)):
+        real += left[i].real * right[i].real + left[i].imag * right[i].imag
+        imag += left[i].real * right[i].imag - left[i].imag * right[i].real
+    return complex(real, imag)
+
+
+@kernel
+def solution_rate(model: Model, solution: np.ndarray, noise: float) -> float:
+    """R_EM from a solution [K, M+K+M], whose row k holds user k's e, −(HB + λI)⁻¹ and G_SS·e."""
+    users = len(solution)
+    size = (solution.shape[1] - users) // 2
+    parts = solution.view(solution.real.dtype)
+    own, cross, coupled = 0.0, 0j, 0.0
+    for k in range(users):
+        e, t = parts[k, : 2 * size], parts[k, 2 * (size + users) :]
+        ee = tt = et = parts.dtype.type(0)
+        for i in range(2 * size):
+            ee += e[i] * e[i]
+            tt += t[i] * t[i]
+            et += e[i] * t[i]
+        own, cross, coupled = own + ee, cross + et, coupled + tt
+        if model.reactive:
+            cross += 1j * inner(solution[k, :size], solution[k, size + users :]).imag
+    excess = 1.0  # 1/γ²
+    for limit in range(3):
+        c0, c1, c2 = model.forms[limit, 0].real, model.forms[limit, 1], model.forms[limit, 2].real
+        excess = max(excess, (c0 * own + 2 * (c1 * cross).real + c2 * coupled) / model.budgets[limit])
+    rate = 0.0
+    for k in range(users):  # H·W₀ = I − λ(HB + λI)⁻¹
+        row = solution[k, size : size + users]
+        leak = model.regulariser * np.float64(row[k].real)
+        interference = max(model.regulariser**2 * inner(row, row).real - leak**2, 0.0)
+        rate += np.log2(1 + (1 + leak) ** 2 / (noise * excess + interference))
+    return rate
+
+
+@kernel
+def solve_users(model: Model, basis: np.ndarray, h: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """The solution [K, M+K+M] from Bᵀ = `basis` [K, M], H_S = `h` [K, M] and G_SS = `block`."""
+    users, size = h.shape
+    gram = np.dot(basis, h.T)
+    for k in range(users):
+        gram[k, k] += model.regulariser
+    inverse = np.ascontiguousarray(np.linalg.inv(gram))
+    excitation = np.dot(inverse, basis)
+    coupled = np.dot(excitation, block)
+    solution = np.empty((users, 2 * size + users), h.dtype)
+    for k in range(users):
+        for i in range(size):
+            solution[k, i], solution[k, size + users + i] = excitation[k, i], coupled[k, i]
+        for j in range(users):
+            solution[k, size + j] = -inverse[k, j]
+    return solution
+
+
+@kernel
+def exact_rates(model: Model, ports: np.ndarray, h: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """R_EM [C] of one mask on `Links`, from scratch and in double precision."""
+    block = submatrix(model.coupling, ports, ports)
+    metric = metric_matrix(metric_form(model, block), block)
+    count, users = h.shape[:2]
+    rows = submatrix(h.reshape(count * users, -1), np.arange(count * users), ports)
+    bases = np.ascontiguousarray(np.linalg.solve(metric, rows.conj().T).T)
+    rates = np.empty(count)
+    for c in range(count):
+        own = slice(c * users, (c + 1) * users)
+        rates[c] = solution_rate(model, solve_users(model, bases[own], rows[own], block), noise[c])
+    return rates

@@ -1,0 +1,66 @@
+"""One system and goal, prepared for searching. A mask is a list of ports in slots, zone by zone."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from faa_lightning._physics.geometry import mask_of, minimum_spacing, zone_ports, zone_quotas
+from faa_lightning._physics.system import System
+from faa_lightning._search.guard import field_of, peak_limit, sky_of, start_guard
+from faa_lightning._search.model import Links, exact_rates, swap_model
+from faa_lightning._search.swaps import geometry_of, start_tracker
+from faa_lightning._search.walk import Outcome, Plan, Rules, walk
+from faa_lightning._settings.selectors import Goal
+
+# A spacing of λ/3 given as 0.3333333 or 0.3333334 means the same pairs.
+_SPACING_TOLERANCE = 1e-6
+UNLIMITED = 2**62
+
+
+class Problem:
+    """The backend, the sidelobe grid and the rules in compiled form.
+
+    Attributes:
+        swaps: [S, 2], each slot with each port of its zone.
+        slot_centres: [M, 2], the centre of each slot's zone in wavelengths.
+    """
+
+    def __init__(self, system: System, goal: Goal) -> None:
+        self.system, self.goal = system, goal
+        self.model, self.sky = swap_model(system), sky_of(system)
+        self._zones, self._quotas = zone_ports(system.array), zone_quotas(system.array)
+        choices = np.repeat(self._zones, self._quotas, axis=0)
+        slots = np.repeat(np.arange(len(choices)), choices.shape[1])
+        self.swaps = np.ascontiguousarray(np.column_stack([slots, choices.ravel()]))
+        self.slot_centres = system.positions[choices].mean(axis=1)
+        too_close = np.zeros((0, 0), bool)
+        if goal.min_spacing:
+            too_close = cdist(system.positions, system.positions) < goal.min_spacing - _SPACING_TOLERANCE
+        self.rules = Rules(peak_limit(goal.psll_target_db, system.array.active), too_close)
+
+    def random_ports(self, rng: np.random.Generator) -> np.ndarray:
+        shuffled = rng.permuted(self._zones, axis=1)
+        return shuffled[np.arange(shuffled.shape[1]) < self._quotas[:, None]]
+
+    def mask(self, ports: np.ndarray) -> np.ndarray:
+        return mask_of(ports, self.system.array.ports)
+
+    def is_feasible(self, mask: np.ndarray) -> bool:
+        """By the evaluation's own definitions, not the search's."""
+        system, goal = self.system, self.goal
+        return bool(
+            (mask[self._zones].sum(axis=1) == self._quotas).all()
+            and system.psll_db(mask) <= goal.psll_target_db
+            and (
+                mask.sum() < 2
+                or minimum_spacing(system.positions[mask]) >= goal.min_spacing - _SPACING_TOLERANCE
+            )
+        )
+
+    def rates(self, ports: np.ndarray, links: Links) -> np.ndarray:
+        return exact_rates(self.model, ports, *links)
+
+    def walk(self, ports: np.ndarray, links: Links, plan: Plan) -> tuple[Outcome, np.ndarray]:
+        """`walk` from freshly computed state. Returns its outcome and the last ports."""
+        tracker = start_tracker(self.model, geometry_of(self.model, ports), *links)
+        guard = start_guard(field_of(self.sky, ports))
+        return walk(self.model, self.sky, self.rules, plan, tracker, guard, *links), tracker.ports

@@ -1,0 +1,161 @@
+"""The one compiled loop of every search: try swaps in turn, and keep those that pay."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from faa_lightning._compiled import copy_into, kernel
+from faa_lightning._search.guard import Guard, Sky, surely_exceeds, swapped_peak, watch_near
+from faa_lightning._search.model import Model
+from faa_lightning._search.swaps import Tracker, accept_swap, propose_swap, trial_rate
+
+# A swap is dropped early once its mean gain is this many standard errors short of what it needs.
+_DOUBT = 2.5
+
+
+class Rules(NamedTuple):
+    """What a mask must honour. Its violation is the dB above the limit, plus one for each close pair."""
+
+    limit: float  # on |field|², from `peak_limit`
+    too_close: np.ndarray  # bool [N, N], or [0, 0] without a minimum spacing
+
+
+class Plan(NamedTuple):
+    swaps: np.ndarray  # [S, 2]: a slot and a port of its zone. The list is cycled.
+    slack: np.ndarray  # [S]: the loss in bit/s/Hz that each swap may cause
+    trials: int  # the walk ends after so many rate trials,
+    steps: int  # or so many swaps looked at, or a whole cycle that keeps none
+    price: float  # of a unit of violation in bit/s/Hz; inf forbids any
+    most_gain: float  # the most that one swap is expected to gain, to spare trials on clear violations
+    first_look: int  # channels that a swap is tried on before it can be dropped
+
+
+class Outcome(NamedTuple):
+    best: np.ndarray  # [M]: of the masks met, the one with the least violation, and then the highest rate
+    best_violation: float
+    best_rate: float
+    violation: float  # of the last mask, which is in `tracker.ports`
+
+
+@kernel
+def _close_pairs(rules: Rules, ports: np.ndarray, slot: int, port: int) -> int:
+    count = 0
+    if len(rules.too_close):
+        for other in range(len(ports)):
+            count += other != slot and rules.too_close[port, ports[other]]
+    return count
+
+
+@kernel
+def _mean_gain(
+    model: Model,
+    tracker: Tracker,
+    slot: int,
+    port: int,
+    h: np.ndarray,
+    noise: np.ndarray,
+    needed: float,
+    first_look: int,
+) -> float:
+    """The swap's mean gain over the channels, or −inf as soon as it is unlikely to reach `needed`."""
+    count, total, squares = len(h), 0.0, 0.0
+    if not count:
+        return 0.0
+    propose_swap(model, tracker, slot, port)
+    for c in range(count):
+        gain = trial_rate(model, tracker, c, slot, port, h[c], noise[c]) - tracker.rates[c]
+        total, squares, seen = total + gain, squares + gain * gain, c + 1
+        if first_look <= seen < count:
+            variance = max(squares - total * total / seen, 0.0) / (seen - 1)
+            if total / seen + _DOUBT * np.sqrt(variance * (1 / seen - 1 / count)) < needed:
+                return -np.inf
+    return total / count
+
+
+@kernel
+def walk(
+    model: Model,
+    sky: Sky,
+    rules: Rules,
+    plan: Plan,
+    tracker: Tracker,
+    guard: Guard,
+    h: np.ndarray,
+    noise: np.ndarray,
+) -> Outcome:
+    """Keep each swap for which gain − price·(rise in violation) > −slack. Updates `tracker` and `guard`.
+
+    With no channels, the walk lowers the violation alone.
+    """
+    ports, limit = tracker.ports, rules.limit
+    active, pairs, rate = np.zeros(len(model.coupling), np.bool_), 0, 0.0
+    for slot in range(len(ports)):
+        active[ports[slot]] = True
+        pairs += _close_pairs(rules, ports, slot, ports[slot])
+    pairs //= 2
+    for c in range(len(h)):
+        rate += tracker.rates[c] / len(h)
+    # Where no violation is allowed, the caller vouches for the start.
+    peak = max(swapped_peak(sky, guard, ports[0], ports[0]), limit) if plan.price < np.inf else limit
+    watch_near(sky, guard, peak)
+    violation = 10 * np.log10(peak / limit) + pairs
+    best, best_violation, best_rate = ports.copy(), violation, rate
+    trials = idle = 0
+    for step in range(plan.steps):
+        if trials >= plan.trials or idle >= len(plan.swaps):
+            break
+        idle += 1
+        index = step % len(plan.swaps)
+        slot, port, slack = plan.swaps[index, 0], plan.swaps[index, 1], plan.slack[index]
+        if active[port]:
+            continue
+        old = ports[slot]
+        new_pairs = pairs + _close_pairs(rules, ports, slot, port) - _close_pairs(rules, ports, slot, old)
+        room_db = violation - new_pairs + (plan.most_gain + slack) / plan.price
+        if room_db < 0 or surely_exceeds(sky, guard, old, port, limit * 10 ** (min(room_db, 99.0) / 10)):
+            continue
+        trials += 1
+        needed = -slack - (plan.price * (violation - new_pairs) if violation != new_pairs else 0.0)
+        gain = _mean_gain(model, tracker, slot, port, h, noise, needed, plan.first_look)
+        if not gain > needed:
+            continue
+        peak = max(swapped_peak(sky, guard, old, port), limit)
+        new_violation = 10 * np.log10(peak / limit) + new_pairs
+        if new_violation - violation > (gain + slack) / plan.price:
+            swapped_peak(sky, guard, port, old)
+            continue
+        watch_near(sky, guard, peak)
+        accept_swap(model, tracker, slot, port)
+        active[old], active[port] = False, True
+        pairs, violation, rate, idle = new_pairs, new_violation, rate + gain, 0
+        if violation < best_violation or (violation == best_violation and rate > best_rate):
+            copy_into(best, ports)
+            best_violation, best_rate = violation, rate
+    return Outcome(best, best_violation, best_rate, violation)
+
+
+@kernel
+def swap_gains(model: Model, tracker: Tracker, swaps: np.ndarray, h: np.ndarray, noise: float) -> np.ndarray:
+    """The gain [S] of each of `swaps` on the tracker's one channel h [K, N]; 0 where the port is active."""
+    gains = np.zeros(len(swaps))
+    for index in range(len(swaps)):
+        slot, port = swaps[index, 0], swaps[index, 1]
+        if not (tracker.ports == port).any():
+            propose_swap(model, tracker, slot, port)
+            gains[index] = trial_rate(model, tracker, 0, slot, port, h, noise) - tracker.rates[0]
+    return gains
+
+
+@kernel
+def permitted(sky: Sky, rules: Rules, guard: Guard, ports: np.ndarray, swaps: np.ndarray) -> np.ndarray:
+    """Whether each of `swaps` [S, 2], taken alone, keeps a feasible mask feasible."""
+    watch_near(sky, guard, rules.limit)
+    passes = np.zeros(len(swaps), np.bool_)
+    for index in range(len(swaps)):
+        slot, port = swaps[index, 0], swaps[index, 1]
+        if not _close_pairs(rules, ports, slot, port) and not surely_exceeds(
+            sky, guard, ports[slot], port, rules.limit
+        ):
+            passes[index] = swapped_peak(sky, guard, ports[slot], port) <= rules.limit
+            swapped_peak(sky, guard, port, ports[slot])
+    return passes

@@ -1,0 +1,93 @@
+"""`designed.npz`, `adaptive.npz` and `designed.csv`. Each archive is complete on its own."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from faa_lightning._errors import InputError
+from faa_lightning._files.archive import read_archive, write_archive
+from faa_lightning._files.atomic import write_text
+from faa_lightning._physics.geometry import mask_of, zone_ports, zone_quotas
+from faa_lightning._physics.system import System, describe_system, restore_system
+from faa_lightning._selectors.base import FixedMask, Selector
+from faa_lightning._selectors.fit import check_fit
+from faa_lightning._settings.selectors import AdaptiveSettings, Goal
+from faa_lightning._version import __version__
+
+if TYPE_CHECKING:
+    from faa_lightning._search.design import Design
+
+
+class Designed(FixedMask):
+    """The designed mask, from its `ports` [M] in slots."""
+
+    _tuned_to_model = True
+
+    def __init__(self, system: System, goal: Goal, ports: np.ndarray) -> None:
+        super().__init__(system, mask_of(ports, system.array.ports))
+        self._goal, self._ports = goal, ports
+
+
+def save_design(design: "Design", folder: Path) -> None:
+    settings, impedance = describe_system(design.system)
+    header = {"system": settings, "goal": dict(design.goal), "record": design.record, "release": __version__}
+    arrays = {
+        "ports": design.ports,
+        "mask": mask_of(design.ports, design.system.array.ports),
+        "seen": design.seen,
+    }
+    if impedance is not None:
+        arrays["impedance"] = impedance
+    write_archive(folder / "designed.npz", "design", {"kind": "designed", **header}, arrays)
+    write_archive(
+        folder / "adaptive.npz",
+        "design",
+        {"kind": "adaptive", "adaptive": dict(design.adaptive), **header},
+        {**arrays, "swaps": design.swaps},
+    )
+    columns, positions = design.system.array.shape[1], design.system.positions
+    rows = (
+        f"{n},{n // columns},{n % columns},{positions[n, 0]:.9g},{positions[n, 1]:.9g}\n"
+        for n in np.sort(design.ports)
+    )
+    write_text(folder / "designed.csv", "port,i,j,x_wavelengths,y_wavelengths\n" + "".join(rows))
+
+
+def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) -> Selector:
+    header, arrays = read_archive(path, "design")
+    try:
+        own, goal = restore_system(header["system"], arrays.get("impedance")), Goal(**header["goal"])
+        ports, seen, kind = arrays["ports"].astype(np.int64), arrays["seen"], header["kind"]
+        swaps = np.zeros((0, 2)) if kind == "designed" else arrays["swaps"]
+        swaps = np.ascontiguousarray(swaps, np.int64)
+        stored = {} if kind == "designed" else dict(header["adaptive"])
+        _check_contents(own, goal, ports, swaps)
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise InputError(f"{path} is damaged ({error}). Make it again with the design command.") from error
+    system = system or own
+    mismatch = check_fit(str(path), own, system)
+    selector: Selector
+    if kind == "designed":
+        if settings:
+            raise InputError(f"{path} is a fixed mask and has no settings. Leave out {', '.join(settings)}.")
+        selector = Designed(system, goal, ports)
+    else:
+        from faa_lightning._selectors.adaptive import Adaptive
+
+        selector = Adaptive(system, goal, ports, swaps, AdaptiveSettings(**{**stored, **settings}).trials)
+    selector._seen, selector._mismatch = seen, mismatch
+    return selector
+
+
+def _check_contents(system: System, goal: Goal, ports: np.ndarray, swaps: np.ndarray) -> None:
+    """The compiled walk checks no index, and trusts its start to meet the target."""
+    choices = np.repeat(zone_ports(system.array), zone_quotas(system.array), axis=0)
+    if ports.shape != (len(choices),) or len(set(ports.tolist())) < len(ports) or swaps.shape[1:] != (2,):
+        raise ValueError("its mask has the wrong size")
+    pairs = np.vstack([np.column_stack([np.arange(len(ports)), ports]), swaps])
+    if pairs.min() < 0 or not (choices[pairs[:, 0]] == pairs[:, 1:]).any(axis=1).all():
+        raise ValueError("a port lies outside its zone")
+    if system.psll_db(mask_of(ports, system.array.ports)) > goal.psll_target_db:
+        raise ValueError("its mask misses its own PSLL target")
