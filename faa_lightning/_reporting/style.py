@@ -1,6 +1,7 @@
 """The look of all figures, and of each selector in them."""
 
 import dataclasses
+import itertools
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
+from matplotlib.textpath import TextToPath
 
 from faa_lightning._reporting.titles import titles
 
@@ -19,11 +21,12 @@ RATE_AXIS = r"Sum rate $R_{\mathrm{EM}}$ (bit/s/Hz)"
 GUIDE = "#555555"
 
 _FONT = "DejaVu Sans"  # comes with matplotlib
+_LEGEND_POINTS = 7
 _SETTINGS = {
     "font.family": _FONT,
     "font.size": 8,
     "axes.titlesize": 8,
-    "legend.fontsize": 7,
+    "legend.fontsize": _LEGEND_POINTS,
     "legend.frameon": False,
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
@@ -114,8 +117,10 @@ def looks(names: Iterable[str]) -> dict[str, Look]:
 def add_legend(figure: Figure, handles: list[Line2D]) -> None:
     """Below the axes, where it hides nothing. The figure grows to make room."""
     labels = [str(handle.get_label()) for handle in handles]
-    entry = 0.5 + 0.062 * max(map(len, labels))  # inches
-    most = max(1, int(figure.get_figwidth() / entry))
+    font = FontProperties(size=_LEGEND_POINTS)
+    widths = [TextToPath().get_text_width_height_descent(label, font, False)[0] for label in labels]
+    entries = [width / 72 + 0.4 for width in sorted(widths, reverse=True)]  # inches, with the handle
+    most = max(1, sum(total <= figure.get_figwidth() for total in itertools.accumulate(entries)))
     rows = -(-len(labels) // most)
     legend = figure.legend(
         handles,

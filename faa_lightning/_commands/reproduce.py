@@ -1,0 +1,69 @@
+"""The `reproduce` command."""
+
+import logging
+import shlex
+from pathlib import Path
+
+from faa_lightning._commands.job import Job
+from faa_lightning._errors import InputError
+from faa_lightning._reporting.table import counted
+from faa_lightning._reproduction.stages import Stages
+from faa_lightning._settings.base import Settings, Text
+from faa_lightning._settings.common import section
+from faa_lightning._settings.reproduce import reproduce_plan
+
+logger = logging.getLogger(__name__)
+
+
+class _Resume(Settings):
+    resume: Text | None = None
+
+
+def reproduce(job: Job) -> None:
+    plan, stages, earlier = reproduce_plan(job.config), Stages(job.folder), _earlier(job)
+    for store in filter(None, (stages, earlier)):
+        store.check(plan.keys())
+    system, splits = job.open(plan.common)
+
+    from faa_lightning._reproduction.bench import Bench
+    from faa_lightning._reproduction.findings import run_stages
+
+    run = plan.common.run
+    bench = Bench(plan, system, splits, stages, job.threads(run), job.cache_dir(run))
+    stages.claim({**plan.keys(), **bench.input_digests()}, earlier)
+    if stages.finished:
+        logger.info("Continuing from %s.", counted(stages.finished, "finished stage"))
+    command = continuation(job)
+    logger.info("If this is interrupted, continue from the finished stages with:\n  %s\n", command)
+    try:
+        findings = run_stages(bench)
+        findings.main._info.update(config=job.config, overrides=list(job.overrides), notes=findings.notes)
+
+        from faa_lightning._reproduction.report import closing_text, write_reproduction_report
+
+        findings.main.save(job.folder)
+        print(f"\n{closing_text(findings)}", flush=True)
+        write_reproduction_report(findings, job.folder)
+    except (KeyboardInterrupt, SystemExit):
+        logger.info("\nThe finished stages are kept. Continue with:\n  %s", command)
+        raise
+    print(f"\nRun folder: {job.folder}", flush=True)
+
+
+def continuation(job: Job) -> str:
+    """The shell command that goes on in this run's folder."""
+    folder = str(job.folder)
+    if not (folder.isascii() and shlex.quote(folder) == folder) or set(folder) & set("=,"):
+        folder = '"{}"'.format(folder.replace('"', '\\"'))  # Hydra's own quotes, inside the shell's
+    kept = [override for override in job.overrides if not override.lstrip("+").startswith("resume=")]
+    return shlex.join(["python", "-m", "faa_lightning.reproduce", *kept, f"hydra.run.dir={folder}"])
+
+
+def _earlier(job: Job) -> Stages | None:
+    resume = section(_Resume, job.config).resume
+    if resume is None:
+        return None
+    earlier = Stages(Path(resume).expanduser())
+    if not earlier.is_claimed:
+        raise InputError(f"resume={resume} holds no stages. Give the run folder of an earlier reproduce.")
+    return earlier

@@ -1,0 +1,1 @@
+"""The paper's experiments and ours, as stages that survive an interruption."""
