@@ -1,0 +1,12 @@
+"""The config of `reproduce`, composed as the command does."""
+
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+
+from faa_lightning._commands.app import config_folder
+from faa_lightning._settings.reproduce import reproduce_plan
+
+
+def plan(*overrides):
+    with initialize_config_dir(str(config_folder()), version_base="1.3"):
+        return reproduce_plan(OmegaConf.to_container(compose("reproduce", list(overrides))))

@@ -1,0 +1,109 @@
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from reproduce.plans import plan
+
+from faa_lightning import InputError, System
+from faa_lightning._channels.splits import Splits
+from faa_lightning._commands.job import Job
+from faa_lightning._commands.reproduce import continuation
+from faa_lightning._reproduction import own_stages, sweeps
+from faa_lightning._reproduction.bench import Bench
+from faa_lightning._reproduction.stages import Stages
+
+SMALL = ("array.shape=[6,4]", "array.aperture=[2,1.5]", "array.active=6", "array.zones=null")
+
+
+def value(stages, name, fresh):
+    return int(stages.arrays(name, lambda: {"x": np.array(fresh)})["x"])
+
+
+def bench(folder, *overrides, threads=1):
+    found = plan(*SMALL, *overrides)
+    array = found.common.array
+    return Bench(found, System(array), Splits(found.common.source, array), Stages(folder), threads, None)
+
+
+def file_bench(folder, seed=0):
+    np.save(folder / "h.npy", np.random.default_rng(seed).normal(size=(19, 5, 24)) + 1j)
+    return bench(folder, "data=file", f"data.path='{folder / 'h.npy'}'", "reproduce.sweep_users=[4,5,8]")
+
+
+def test_a_finished_stage_is_kept_and_a_damaged_one_is_made_again(tmp_path):
+    stages = Stages(tmp_path)
+    assert [value(stages, "a", 1), value(stages, "a", 2)] == [1, 1]
+    (stages.folder("a") / "done.npz").write_bytes(b"PK")
+    assert value(stages, "a", 3) == 3
+
+
+def test_other_settings_are_refused_once_a_stage_exists(tmp_path):
+    stages = Stages(tmp_path)
+    stages.claim({"seed": 5}, None)
+    stages.claim({"seed": 0}, None)
+    value(stages, "a", 1)
+    with pytest.raises(InputError, match="seed was 0, now 1"):
+        stages.claim({"seed": 1}, None)
+    with pytest.raises(InputError, match="seed was 0, now 1"):
+        Stages(tmp_path / "new").claim({"seed": 1}, stages)
+    (tmp_path / "stages" / "settings.json").unlink()
+    with pytest.raises(InputError, match="cannot be trusted"):
+        stages.check({"seed": 0})
+
+
+def test_resume_copies_the_stages_and_leaves_the_earlier_run_alone(tmp_path):
+    earlier, later = Stages(tmp_path / "earlier"), Stages(tmp_path / "later")
+    earlier.claim({"seed": 0}, None)
+    value(earlier, "a", 1)
+    later.claim({"seed": 0}, earlier)
+    assert [value(later, "a", 2), value(later, "b", 2)] == [1, 2]
+    assert (earlier.finished, later.finished) == (1, 2)
+
+
+def test_a_changed_file_changes_the_digest(tmp_path):
+    first, same, other = (file_bench(tmp_path, seed).input_digests() for seed in (0, 0, 1))
+    assert first == same != other
+
+
+@pytest.mark.parametrize("folder", ["/runs/plain-1", "/runs/é b", "/runs/a=1,b", '/runs/it\'s "x"'])
+def test_the_printed_command_names_the_folder_for_shell_and_hydra(folder):
+    words = shlex.split(continuation(Job({}, Path(folder), ("data.split=[1,2,3]", "resume=old"))))
+    assert words[3:-1] == ["data.split=[1,2,3]"]
+    assert OverridesParser.create().parse_override(words[-1]).value() == folder
+
+
+def test_sweeps_say_what_the_array_and_the_file_cannot_give(tmp_path):
+    found = file_bench(tmp_path)
+    assert sweeps.sweep_systems(found) == {}
+    assert np.array_equal(sweeps._channels(found), found.splits.test)
+    for note, expected in zip(found.notes, ("M = 16, 32,", "5 channels a point", "K = 8:"), strict=True):
+        assert expected in note
+
+
+def test_drawn_sweep_channels_are_in_no_split(tmp_path):
+    found = bench(tmp_path, "data.split=[2,2,2]", "reproduce.sweep_channels=2", "reproduce.sweep_users=[16]")
+    assert not np.isin(sweeps._channels(found)[:, 0, 0], found.splits.everything()[:, 0, 0]).any()
+
+
+def test_a_target_without_a_design_is_recorded_once_and_is_not_fatal(tmp_path, monkeypatch):
+    calls = []
+
+    def refuse(*inputs, **options):
+        calls.append(inputs[3].psll_target_db)
+        raise own_stages.NoFeasibleMask("None found.", -9.0)
+
+    monkeypatch.setattr(own_stages, "make_design", refuse)
+    found = bench(tmp_path, "data.split=[2,2,2]", "reproduce.front_targets_db=[-40]")
+    assert own_stages.main_design(found) is None
+    assert "None found." in found.notes[0]
+    assert own_stages.front(found) == own_stages.front(found) == {-40: "None found."}
+    assert calls == [-13.5, -40]
+
+
+def test_parallel_stages_keep_their_keys_and_pass_errors_on(tmp_path):
+    found = bench(tmp_path, threads=2)
+    assert found.in_parallel({i: lambda i=i: i * i for i in range(5)}) == {i: i * i for i in range(5)}
+    with pytest.raises(ZeroDivisionError):
+        found.in_parallel({"bad": lambda: 1 / 0})
