@@ -17,8 +17,8 @@ from faa_lightning._settings.selectors import DesignedSettings
 # First and last temperature in units of `swap_scale`, and first and last channels in a round. Each
 # round draws its own channels, so no subset is overfitted.
 _FOUNDER = (0.4, 0.02), (6, 48)
-_CHILD = (0.12, 0.02), (12, 48)
-_FOUNDER_EFFORT = 3
+_CHILD = (0.05, 0.01), (24, 64)
+_FOUNDER_EFFORT = 6
 _CLIMB_CHANNELS = 200
 # Bytes of swap state that one thread may hold.
 _STATE_BYTES = 2**27

@@ -35,7 +35,9 @@ class Search(Selector):
     ) -> None:
         super().__init__(problem.system)
         self._problem, self._start, self._seed, self._threads = problem, start, seed, threads
-        self._cooling = np.geomspace(*_TEMPERATURES, -(-moves // ROUND))
+        # A small array gains nothing from slower cooling, so its moves go to restarts.
+        self._chains = max(1, moves // max(len(problem.swaps) ** 2 // 2, ROUND))
+        self._cooling = np.geomspace(*_TEMPERATURES, -(-moves // (self._chains * ROUND)))
         self._ports = start._ports if start else feasible_ports(problem, np.random.default_rng(seed))
         if start:
             self._seen = start._seen
@@ -43,10 +45,14 @@ class Search(Selector):
     def _search(self, h: np.ndarray) -> np.ndarray:
         problem, link, rng = self._problem, links(h[None], self.system), np.random.default_rng(self._seed)
         first = self._start._improved(link) if isinstance(self._start, Adaptive) else self._ports
-        found = anneal(
-            problem, first, lambda _: link, self._cooling, swap_scale(problem, first, link, rng), rng
-        )
-        best = climb(problem, max(found, key=lambda pair: pair[0])[1] if found else first, link)
+        scale, candidates = swap_scale(problem, first, link, rng), [first]
+        for chain in range(self._chains):
+            ports = problem.random_ports(rng) if chain else first
+            found = anneal(problem, ports, lambda _: link, self._cooling, scale, rng)
+            if found:
+                candidates.append(max(found, key=lambda pair: pair[0])[1])
+        tops = [climb(problem, ports, link) for ports in candidates]
+        best = max(tops, key=lambda ports: problem.rates(ports, link)[0])
         return best if problem.rates(best, link)[0] > problem.rates(first, link)[0] + CLEAR_GAIN else first
 
     def _choose(self, channels: np.ndarray) -> np.ndarray:

@@ -18,8 +18,8 @@ class DesignedSettings(Settings):
     _section: ClassVar[str] = "designed"
 
     population: Count = 16
-    generations: Natural = 12
-    moves: Count = 6144
+    generations: Natural = 16
+    moves: Count = 3072
 
 
 class AdaptiveSettings(Settings):
