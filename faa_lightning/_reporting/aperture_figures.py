@@ -35,7 +35,7 @@ def mask_figure(system: System, masks: Mapping[str, np.ndarray]) -> Figure:
     span = aperture + 1.5 * np.where(shape > 1, pitch, pitch.max())
     # To scale, unless that leaves a sliver.
     ratio = float(np.clip(span[1] / span[0], 0.25, 1.5))
-    figure, panels = _panels(len(masks), (_PANEL - 0.1) * ratio + 0.3, "x (λ)", "y (λ)")
+    figure, panels = _panels(len(masks), (_PANEL - 0.1) * ratio + 0.35, "x (λ)", "y (λ)")
     room = 72 * (_PANEL - 0.15) * np.array([1, ratio]) * np.where(shape > 1, pitch, np.inf) / span
     size = min(5.0, 0.95 * room.min())  # points
     x, y = system.positions.T

@@ -40,26 +40,22 @@ _CHARACTERS = {
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030c\u0327", "`'^~=.\"rvc", strict=True)
 )
-# A text column that is longer than this many characters wraps.
-_LONGEST_LINE = 40
+# In characters. Longer text wraps, and a longer word may break.
+_LONGEST_LINE, _LONGEST_WORD = 32, 16
 
 
 def latex_text(table: Table) -> str:
     """A `tabular` to \\input. Its title and caption are comments, for the author to word."""
-    cells = table.titled_cells()
-    layout = "".join(
-        "r" if column.style else "l" if max(map(len, texts)) <= _LONGEST_LINE else r"p{0.28\linewidth}"
-        for column, *texts in zip(table.columns, *cells, strict=True)
-    )
+    layout = "".join("r" if column.style else "l" for column in table.columns)
     heads = [[escaped(column.title).replace(r"R\_EM", r"$R_{\mathrm{EM}}$") for column in table.columns]]
     if any(column.unit for column in table.columns):
         heads.append([f"({escaped(column.unit)})" if column.unit else "" for column in table.columns])
     body = [
         [
-            _number(text) if column.style else escaped(text)
+            _number(text) if column.style else _text(text)
             for column, text in zip(table.columns, row, strict=True)
         ]
-        for row in cells
+        for row in table.titled_cells()
     ]
     comment = textwrap.wrap(escaped(f"{table.title}. {table.caption}"), 100)
     lines = [
@@ -92,6 +88,16 @@ def _character(char: str) -> str:
     if base.isascii() and base.isalpha() and mark in _ACCENTS:
         return f"\\{_ACCENTS[mark]}{{{base}}}"
     return f"(U+{ord(char):04X})"
+
+
+def _text(text: str) -> str:
+    if len(text) <= _LONGEST_LINE:
+        return escaped(text)
+    pieces = re.findall(rf"\S{{1,{_LONGEST_WORD}}}\s*|\s+", unicodedata.normalize("NFC", text))
+    breakable = "".join(
+        escaped(piece) + ("" if piece[-1].isspace() else r"\allowbreak{}") for piece in pieces
+    )
+    return rf"\parbox[t]{{0.25\linewidth}}{{\raggedright {breakable}\strut}}"
 
 
 def _number(text: str) -> str:

@@ -18,6 +18,7 @@ _PLACES = (
     ((3, -4), "left", "top"),
     ((-3, 4), "right", "bottom"),
     ((-3, -4), "right", "top"),
+    ((12, 0), "left", "center"),
     ((0, 10), "center", "bottom"),
     ((0, -10), "center", "top"),
 )
@@ -43,7 +44,7 @@ def label_points(axes: Axes, points: Sequence[tuple[float, float, Look]]) -> Non
         for text in options:
             if text is not best:
                 text.remove()
-        best.set_in_layout(False)
+        best.set(color=look.colour, in_layout=False)
         taken.append(best.get_window_extent())
 
 

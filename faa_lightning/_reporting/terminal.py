@@ -22,11 +22,18 @@ def results_text(results: "Results") -> str:
     summary = results.summary
     heading = conditions(summary) + (" ± is half a 95% interval." if summary["channels"] > 1 else "")
     tables = (table_text(table) for table in result_tables(summary))
-    return "\n\n".join([textwrap.fill(heading, WIDTH), *tables, *notes_text(summary["notes"])])
+    return "\n\n".join([paragraph(heading), *tables, *notes_text(summary["notes"])])
+
+
+def paragraph(text: str, indent: str = "") -> str:
+    """Names and paths stay whole."""
+    return textwrap.fill(
+        text, WIDTH, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
+    )
 
 
 def notes_text(notes: Iterable[str]) -> list[str]:
-    return [textwrap.fill(f"Note: {note}", WIDTH, subsequent_indent="      ") for note in notes]
+    return [paragraph(f"Note: {note}", " " * len("Note: ")) for note in notes]
 
 
 def table_text(table: Table) -> str:

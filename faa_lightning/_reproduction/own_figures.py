@@ -64,15 +64,13 @@ def headline_figure(findings: Findings) -> Figure:
     left, right = figure.subplots(1, 2, sharey=True)
     for name, look in styles.items():
         draw_psll_point(left, rows[name], look)
-    line = draw_target(left, target)
+    draw_target(left, target)
     for axes in (left, right):
         axes.margins(0.07, 0.09)
     low, high = left.get_xlim()
     left.axvspan(low, target, color=GUIDE, alpha=0.07, linewidth=0)
-    place: dict[str, Any] = {"xycoords": left.get_xaxis_transform(), "textcoords": "offset points"}
-    left.annotate(str(line.get_label()), (target, 0), (-3, 3), ha="right", color=GUIDE, size=7, **place)
     left.set(xlim=(low, high), xlabel="PSLL (dB): mean, with a line to the worst", ylabel=RATE_AXIS)
-    left.set_title("Rate against sidelobes", loc="left")
+    left.set_title(f"Rate against sidelobes (shaded: meets {target:g} dB)".replace("-", "−"), loc="left")
     _draw_times(right, findings, rows, styles)
     right.set_title("Rate against decision time", loc="left")
     figure.draw_without_rendering()
@@ -115,7 +113,9 @@ def _draw_times(axes: Axes, findings: Findings, rows: Mapping[str, Any], styles:
         axes.plot(times, rates, ".-", color=styles["adaptive"].colour, linewidth=0.8, markersize=3)
     axes.set(xscale="log", xlabel="Decision time (ms), one thread")
     axes.margins(x=0.07)
-    axes.xaxis.set_major_locator(LogLocator(numticks=12))
+    low, high = axes.get_xlim()
+    axes.set_xlim(low, max(high, 10 * low))  # or it might hold no tick
+    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 3), numticks=12))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
 
@@ -130,8 +130,7 @@ def front_figure(findings: Findings, rows: Rows) -> Figure:
         if name in rivals:
             draw_psll_point(axes, {**findings.main.rows[name], "rate_em_ci95": None}, look)
             handles.append(look.handle())
-        else:
-            own = [row for row in rows if row["selector"] == name and "rate_em" in row]
+        elif own := [row for row in rows if row["selector"] == name and "rate_em" in row]:
             axes.plot([row["psll_worst_db"] for row in own], [row["rate_em"] for row in own], **look.points)
             handles.append(look.handle("-"))
     axes.margins(0.07)

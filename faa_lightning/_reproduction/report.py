@@ -1,14 +1,21 @@
 """What `reproduce` shows: on the terminal, and on its page."""
 
-import textwrap
+import dataclasses
 from pathlib import Path
 
 from faa_lightning._reporting.evaluation import add_apertures, add_settings
 from faa_lightning._reporting.page import Page
 from faa_lightning._reporting.rate_figures import BOX_CAPTION, PSLL_CAPTION, rate_against_psll, rate_box
-from faa_lightning._reporting.result_tables import conditions, control_table, difference_table, result_tables
+from faa_lightning._reporting.result_tables import (
+    conditions,
+    control_table,
+    difference_table,
+    has_realized,
+    realized_table,
+    result_tables,
+)
 from faa_lightning._reporting.table import counted
-from faa_lightning._reporting.terminal import WIDTH, notes_text, table_text
+from faa_lightning._reporting.terminal import notes_text, paragraph, table_text
 from faa_lightning._reproduction import own_figures, own_tables, paper, paper_tables
 from faa_lightning._reproduction.claims import claims_table
 from faa_lightning._reproduction.cuts import axis_cuts, shown_channel, shown_masks
@@ -24,7 +31,7 @@ def closing_text(findings: Findings) -> str:
         claims_table(findings),
         *own_tables.own_tables(findings),
     ]
-    texts = (f"{table_text(table)}\n{textwrap.fill(table.caption, WIDTH)}" for table in tables)
+    texts = (f"{table_text(table)}\n{paragraph(table.caption)}" for table in tables)
     return "\n\n".join([conditions(summary), *texts, *notes_text(findings.notes)])
 
 
@@ -52,7 +59,7 @@ def _add_tables(page: Page, findings: Findings) -> None:
     control = control_table(summary)
     for table in (*result_tables(summary), difference_table(summary)):
         if table.name != control.name:
-            page.table(table, folded=True)
+            page.table(table, folded=table.name != "realized")
     page.section("Claims")
     page.table(claims_table(findings))
     if control.rows:
@@ -106,6 +113,9 @@ def _add_own_selectors(page: Page, findings: Findings) -> None:
     for table in own_tables.own_tables(findings):
         page.table(table)
     main, names = findings.main, ("designed", "adaptive")
+    summary = main.summary_of(names)
+    for table in (control_table(summary), *([realized_table(summary)] if has_realized(summary) else [])):
+        page.table(dataclasses.replace(table, name=f"own_{table.name}"))
     add_apertures(page, main.system, shown_masks(main, names), shown_channel(main), "own_")
     page.section("Decision time")
     page.figure(
