@@ -1,7 +1,7 @@
 """From channels and a goal to the contents of `designed.npz` and `adaptive.npz`."""
 
 import logging
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ from faa_lightning._search.annealing import NoFeasibleMask, feasible_ports
 from faa_lightning._search.evolution import Evolution
 from faa_lightning._search.model import Links, links
 from faa_lightning._search.problem import Problem
-from faa_lightning._search.schedule import SCHEDULE_STEPS, learn_schedule
+from faa_lightning._search.schedule import choose_codebook, learn_schedule
 from faa_lightning._settings.selectors import AdaptiveSettings, DesignedSettings, Goal
 
 __all__ = ["Design", "NoFeasibleMask", "make_design"]
@@ -25,24 +25,63 @@ logger = logging.getLogger(__name__)
 # A few validation channels are a noisy judge, so they choose only among the best on training.
 _FINALISTS = 3
 # More channels than these add time and memory, but no rate.
-_MOST_CHANNELS, _MOST_BYTES, _SCHEDULE_CHANNELS = 2048, 2**29, 400
+_MOST_BYTES = 2**29
+_MOST_CHANNELS, _CODEBOOK_CHANNELS, _SCHEDULE_CHANNELS = 2048, 600, 160
 
 
 @dataclass(frozen=True)
 class Design:
     system: System
     goal: Goal
-    ports: np.ndarray  # [M], the designed mask in slots
-    swaps: np.ndarray  # [L, 2], adaptive's schedule
+    codebook: np.ndarray  # [B, M], masks as ports in slots; the first is the designed one
+    swaps: np.ndarray  # [B, L, 2], each mask's schedule
     adaptive: AdaptiveSettings
     seen: np.ndarray  # fingerprints of the training and validation channels
     record: dict[str, Any]  # how it was made, for people
+
+
+class _Progress:
+    """A bar on a terminal, and a line now and then in a log."""
+
+    def __init__(self, name: str, total: int, shown: bool) -> None:
+        self._name, self._total, self._shown, self._done = name, total, shown, 0
+        self._bar = tqdm(total=total, desc=name, leave=False, disable=None if shown else True)
+
+    def step(self, rate: float | None = None) -> None:
+        self._done += 1
+        note = "" if rate is None else f"training R_EM {rate:.2f}"
+        self._bar.set_postfix_str(note, refresh=False)
+        self._bar.update()
+        if self._shown and self._bar.disable and self._done % -(-self._total // 8) == 0:
+            logger.info("%s: step %d of %d. %s", self._name, self._done, self._total, note)
+        if self._done == self._total:
+            self._bar.close()
 
 
 def _spread(channels: np.ndarray, system: System, most: int) -> Links:
     """At most `most` of the channels, evenly spaced."""
     count = min(len(channels), most, max(16, _MOST_BYTES // (16 * channels[0].size)))
     return links(channels[np.arange(count) * len(channels) // count], system)
+
+
+def _teach_adaptive(
+    problem: Problem, masks: list[np.ndarray], train: Links, pool: Executor, progress: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The codebook, from `masks` and their mirror images with `masks[0]` first, and its schedules."""
+    candidates = [masks[0], *(image for ports in masks for image in problem.mirror_images(ports))]
+    rates = np.array(list(pool.map(lambda ports: problem.rates(ports, train), candidates)))
+    chosen = choose_codebook(rates)
+    shortfall = rates[chosen].max(axis=0) - rates
+
+    def schedule(index: int) -> np.ndarray:
+        suited = np.argsort(shortfall[index], kind="stable")[:_SCHEDULE_CHANNELS]
+        return learn_schedule(problem, candidates[index], train.take(suited))
+
+    bar, schedules = _Progress("adaptive", len(chosen), progress), []
+    for swaps in pool.map(schedule, chosen):
+        schedules.append(swaps)
+        bar.step()
+    return np.array(candidates)[chosen], np.array(schedules)
 
 
 def make_design(
@@ -58,41 +97,30 @@ def make_design(
     progress: bool = False,
 ) -> Design:
     """Search on normalised `train` [n, K, N], and choose on `validation`. Raises `NoFeasibleMask`."""
-    problem, hidden = Problem(system, goal), None if progress else True
-    pool = ThreadPoolExecutor(threads)
+    problem, pool = Problem(system, goal), ThreadPoolExecutor(threads)
+    training, judge = (_spread(channels, system, _MOST_CHANNELS) for channels in (train, validation))
     try:
         with threadpool_limits(1, "blas"):
-            start = feasible_ports(problem, np.random.default_rng(seed))
-            training = _spread(train, system, _MOST_CHANNELS)
-            evolution = Evolution(problem, training, start, seed)
-            total = designed.population * (designed.generations + 1)
-            with tqdm(total=total, desc="designed", unit="annealing", leave=False, disable=hidden) as bar:
-
-                def report(rate: float) -> None:
-                    bar.set_postfix_str(f"training R_EM {rate:.2f}", refresh=False)
-                    bar.update()
-                    done = next(steps)
-                    if progress and bar.disable and done % designed.population == 0:
-                        logger.info("designed: %d of %d annealings, training R_EM %.2f", done, total, rate)
-
-                steps = iter(range(1, total + 1))
-                population = evolution.run(designed, pool, report)
+            evolution = Evolution(
+                problem, training, feasible_ports(problem, np.random.default_rng(seed)), seed
+            )
+            bar = _Progress("designed", designed.population * (designed.generations + 1), progress)
+            population, founders = evolution.run(designed, pool, bar.step)
             finalists = list(pool.map(evolution.polished, [ports for _, ports in population[:_FINALISTS]]))
-            judge = _spread(validation, system, _MOST_CHANNELS)
             rates = [float(problem.rates(ports, judge).mean()) for ports in finalists]
-            ports = finalists[int(np.argmax(rates))]
-            with tqdm(total=SCHEDULE_STEPS, desc="adaptive", unit="swap", leave=False, disable=hidden) as bar:
-                swaps = learn_schedule(problem, ports, _spread(train, system, _SCHEDULE_CHANNELS), bar.update)
+            masks = [finalists[int(np.argmax(rates))], *(ports for _, ports in population + founders)]
+            teaching = _spread(train, system, _CODEBOOK_CHANNELS)
+            codebook, swaps = _teach_adaptive(problem, masks, teaching, pool, progress)
     finally:
         pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for a whole generation
-    if not problem.is_feasible(problem.mask(ports)):
+    if not problem.is_feasible(problem.mask(codebook[0])):
         raise RuntimeError("The search and the evaluation disagree on a mask's feasibility.")
     record = {
         "seed": seed,
         "designed": dict(designed),
         "training_channels": len(training.h),
-        "training_rate_em": float(problem.rates(ports, training).mean()),
+        "training_rate_em": float(problem.rates(codebook[0], training).mean()),
         "validation_rate_em": max(rates),
     }
     seen = np.concatenate([fingerprints(train), fingerprints(validation)])
-    return Design(system, goal, ports, swaps, adaptive, seen, record)
+    return Design(system, goal, codebook, swaps, adaptive, seen, record)

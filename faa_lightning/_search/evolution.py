@@ -40,8 +40,8 @@ class Evolution:
 
     def run(
         self, settings: DesignedSettings, pool: Executor, report: Callable[[float], None]
-    ) -> list[Member]:
-        """The last population, best first. `report` gets the best rate after each annealing."""
+    ) -> tuple[list[Member], list[Member]]:
+        """The last population and the first, each best first. `report` gets the best rate after each annealing."""
         population = [self._member(self._start)]
         for generation in range(settings.generations + 1):
             parents = list(population)
@@ -53,7 +53,9 @@ class Evolution:
                 population.extend(task.result())
                 report(max(rate for rate, _ in population))
             population = self._survivors(population, settings.population)
-        return population
+            if not generation:
+                founders = list(population)
+        return population, founders
 
     def polished(self, ports: np.ndarray) -> np.ndarray:
         """The local optimum on as many training channels as fit in memory."""

@@ -1,132 +1,153 @@
-"""The sidelobe field of a mask on the full evaluation grid, followed through swaps."""
+"""The peak sidelobe of a mask on the full evaluation grid, followed through swaps.
+
+Only a coarse subset of the grid, the nodes, is kept up to date. Between nodes the field F differs from its
+bilinear interpolant by at most (h_u²·max|F_uu| + h_v²·max|F_vv|)/8. So a grid point can exceed a level
+only next to a node within that bound of it, and only those few points are computed.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
-from faa_lightning._compiled import copy_into, kernel
+from faa_lightning._compiled import kernel
+from faa_lightning._physics.geometry import axis_positions, zone_ports, zone_quotas
 from faa_lightning._physics.system import System
 
 # The field is single precision. This margin is far above its rounding, so a pass holds in double too.
 MARGIN_DB = 1e-3
-# Every few grid points are looked at for the watch list: about ten to a lobe.
-_WATCH_SAMPLES = 10
-_WATCH_SIZE = 512
-_LANES = 8
+_NODES_PER_LOBE = 10
+_LANES = 16
 
 
 class Sky(NamedTuple):
-    """The rows u ≥ 0 of the grid; the rest mirrors them."""
+    """The rows u ≥ 0 of the grid [U, V], whose mirror image is the rest, and their nodes [A, B]."""
 
     along_x: np.ndarray  # complex64 [Nx, U]
-    along_y: np.ndarray  # float32 [Ny, 2, V]: real and imaginary parts
-    region: np.ndarray  # float32 [U, V]: 1 in the sidelobe region
-    spans: np.ndarray  # [U, 2]: the visible part of each row, in whole vector lanes
-    samples: np.ndarray  # [P, 2]: a thinned set of the region's points
+    along_y: np.ndarray  # float32 [V, 2, 2·Ny]: times a row of `Guard.sums`, they give Re F and Im F
+    region: np.ndarray  # bool [U, V]
+    strides: tuple[int, int]  # grid points from one node to the next
+    node_x: np.ndarray  # complex64 [Nx, A]
+    node_y: np.ndarray  # float32 [Ny, 2, B]: real and imaginary parts
+    node_inside: np.ndarray  # float32 [A·B]: 1 in the sidelobe region
+    node_near: np.ndarray  # float32 [A·B]: 1 at the corners of cells that reach into it
+    error: float  # the bound above, for any mask that keeps the quotas
 
 
 class Guard(NamedTuple):
-    field: np.ndarray  # float32 [U, 2, V]: Σ_{n∈S} exp(j2π p_n·[u, v])
-    watched: np.ndarray  # [_WATCH_SIZE, 2]: points near the limit, which reject most bad swaps at once
-    watched_count: np.ndarray  # [1]
-    powers: np.ndarray  # scratch [V]
+    """F = Σ_{n∈S} exp(j2π p_n·[u, v])."""
+
+    sums: np.ndarray  # complex64 [U, Ny]: F summed along x only
+    nodes: np.ndarray  # float32 [2, A, B]: F at the nodes
+    powers: np.ndarray  # scratch [A·B]
+
+    def copy(self) -> "Guard":
+        return Guard(self.sums.copy(), self.nodes.copy(), self.powers.copy())
 
 
 def sky_of(system: System) -> Sky:
-    grid = system._grid
-    half, padding = len(grid.u) // 2, -len(grid.v) % _LANES
-    region = np.pad(grid.sidelobe[half:], ((0, 0), (0, padding)))
-    along_y = np.pad(np.stack([grid.along_y.real, grid.along_y.imag], axis=1), ((0, 0), (0, 0), (0, padding)))
-    start, stop = region.argmax(axis=1), region.shape[1] - region[:, ::-1].argmax(axis=1)
-    spans = np.stack([start // _LANES, -(-stop // _LANES)], axis=1) * _LANES * region.any(axis=1)[:, None]
-    steps = [
-        max(1, int((len(axis) - 1) / (2 * max(length, 1) * _WATCH_SAMPLES)))
-        for axis, length in zip((grid.u, grid.v), system.array.aperture, strict=True)
-    ]
+    grid, array, half = system._grid, system.array, len(system._grid.u) // 2
+    region, steps = grid.sidelobe[half:], np.array([grid.u[1] - grid.u[0], grid.v[1] - grid.v[0]])
+    su, sv = (
+        max(1, int(1.001 / (h * max(d, 1) * _NODES_PER_LOBE)))
+        for h, d in zip(steps, array.aperture, strict=True)
+    )
+    rows, columns = -(-(region.shape[0] - 1) // su) + 1, -(-(region.shape[1] - 1) // sv) + 1
+    columns += -columns % _LANES
+    padded = np.pad(region, ((0, rows * su - region.shape[0]), (0, columns * sv - region.shape[1])))
+    near = maximum_filter(padded, (2 * su - 1, 2 * sv - 1), mode="constant")
+    x, y = axis_positions(array)
+    node_x = np.exp(2j * np.pi * np.outer(x, steps[0] * su * np.arange(rows)))
+    node_y = np.exp(2j * np.pi * np.outer(y, steps[1] * sv * np.arange(columns) - 1))
+    cells = steps * np.array([su * (su > 1), sv * (sv > 1)])  # nothing lies between nodes of stride 1
+    curvature = np.square(2 * np.pi * system.positions * cells).sum(axis=1) / 8
+    fine_y = np.ascontiguousarray(grid.along_y.T.conj(), np.complex64)
     return Sky(
         np.ascontiguousarray(grid.along_x[:, half:], np.complex64),
-        along_y.astype(np.float32),
-        region.astype(np.float32),
-        spans,
-        np.ascontiguousarray(np.argwhere(region[:: steps[0], :: steps[1]]) * steps),
+        np.stack([fine_y, 1j * fine_y], axis=1).view(np.float32),
+        np.ascontiguousarray(region),
+        (su, sv),
+        node_x.astype(np.complex64),
+        np.stack([node_y.real, node_y.imag], axis=1).astype(np.float32),
+        padded[::su, ::sv].astype(np.float32).ravel(),
+        near[::su, ::sv].astype(np.float32).ravel(),
+        float(curvature[zone_ports(array)].max(axis=1) @ zone_quotas(array)),
     )
 
 
 def peak_limit(target_db: float, active: int) -> float:
-    """The largest |field|² that meets the target, with the margin."""
+    """The largest |F|² that meets the target, with the margin."""
     return active**2 * 10 ** ((target_db - MARGIN_DB) / 10)
 
 
 @kernel
-def field_of(sky: Sky, ports: np.ndarray) -> np.ndarray:
-    rows, columns = sky.along_x.shape[1], len(sky.along_y)
-    sums = np.zeros((rows, columns), np.complex64)
+def move_port(sky: Sky, guard: Guard, old: int, new: int) -> None:
+    """Switch `old` off and `new` on. With `old` = −1, only the latter."""
+    columns, off = len(sky.node_y), np.float32(old >= 0)
+    (i, j), (i_old, j_old), y = divmod(new, columns), divmod(max(old, 0), columns), sky.node_y
+    for u in range(len(guard.sums)):
+        guard.sums[u, j] += sky.along_x[i, u]
+        guard.sums[u, j_old] -= off * sky.along_x[i_old, u]
+    nodes, width = guard.nodes, guard.nodes.shape[2]
+    for a in range(nodes.shape[1]):
+        p, q = sky.node_x[i, a], off * sky.node_x[i_old, a]
+        for b in range(width):
+            nodes[0, a, b] += (
+                p.real * y[j, 0, b] - p.imag * y[j, 1, b] - q.real * y[j_old, 0, b] + q.imag * y[j_old, 1, b]
+            )
+        for b in range(width):
+            nodes[1, a, b] += (
+                p.real * y[j, 1, b] + p.imag * y[j, 0, b] - q.real * y[j_old, 1, b] - q.imag * y[j_old, 0, b]
+            )
+
+
+@kernel
+def guard_of(sky: Sky, ports: np.ndarray) -> Guard:
+    nodes = np.zeros((2, sky.node_x.shape[1], sky.node_y.shape[2]), np.float32)
+    guard = Guard(
+        np.zeros((len(sky.region), len(sky.node_y)), np.complex64), nodes, np.empty_like(sky.node_near)
+    )
     for port in ports:
-        for u in range(rows):
-            sums[u, port % columns] += sky.along_x[port // columns, u]
-    field = np.zeros((rows, 2, sky.region.shape[1]), np.float32)
-    for u in range(rows):
-        for j in range(columns):
-            a, b = sums[u, j].real, sums[u, j].imag
-            for v in range(field.shape[2]):
-                field[u, 0, v] += a * sky.along_y[j, 0, v] - b * sky.along_y[j, 1, v]
-                field[u, 1, v] += a * sky.along_y[j, 1, v] + b * sky.along_y[j, 0, v]
-    return field
-
-
-@kernel
-def watch_near(sky: Sky, guard: Guard, limit: float) -> None:
-    near, count = max(np.sqrt(limit) - 2, 0.0) ** 2, 0  # a swap moves |field| by 2 at most
-    for index in range(len(sky.samples)):
-        u, v = sky.samples[index, 0], sky.samples[index, 1]
-        if guard.field[u, 0, v] ** 2 + guard.field[u, 1, v] ** 2 > near and count < _WATCH_SIZE:
-            guard.watched[count, 0], guard.watched[count, 1] = u, v
-            count += 1
-    guard.watched_count[0] = count
-
-
-@kernel
-def start_guard(field: np.ndarray) -> Guard:
-    """On a copy of `field`, with nothing watched yet."""
-    watched = np.empty((_WATCH_SIZE, 2), np.int64)
-    guard = Guard(np.empty_like(field), watched, np.zeros(1, np.int64), np.empty(field.shape[2], np.float32))
-    copy_into(guard.field, field)
+        move_port(sky, guard, -1, port)
     return guard
 
 
 @kernel
-def surely_exceeds(sky: Sky, guard: Guard, old: int, new: int, limit: float) -> bool:
-    """Whether the swap lifts a watched point above `limit`. False proves nothing."""
-    columns, y = len(sky.along_y), sky.along_y
-    i_old, j_old, i_new, j_new = old // columns, old % columns, new // columns, new % columns
-    for index in range(guard.watched_count[0]):
-        u, v = guard.watched[index, 0], guard.watched[index, 1]
-        value = complex(guard.field[u, 0, v], guard.field[u, 1, v])
-        value += sky.along_x[i_new, u] * complex(y[j_new, 0, v], y[j_new, 1, v])
-        value -= sky.along_x[i_old, u] * complex(y[j_old, 0, v], y[j_old, 1, v])
-        if value.real**2 + value.imag**2 > limit:
-            return True
-    return False
+def _peak_around(sky: Sky, guard: Guard, node: int) -> float:
+    (su, sv), sums, peak = sky.strides, guard.sums.view(np.float32), np.float32(0)
+    u0, v0 = node // guard.nodes.shape[2] * su, node % guard.nodes.shape[2] * sv
+    for u in range(max(u0 - su + 1, 0), min(u0 + su, sky.region.shape[0])):
+        for v in range(max(v0 - sv + 1, 0), min(v0 + sv, sky.region.shape[1])):
+            if sky.region[u, v]:
+                re = im = np.float32(0)
+                for j in range(sums.shape[1]):
+                    re += sums[u, j] * sky.along_y[v, 0, j]
+                    im += sums[u, j] * sky.along_y[v, 1, j]
+                peak = max(peak, re * re + im * im)
+    return np.float64(peak)
 
 
 @kernel
-def swapped_peak(sky: Sky, guard: Guard, old: int, new: int) -> float:
-    """Apply the swap to the field, and return max |field|² over the whole sidelobe region."""
-    columns, field, y, powers = len(sky.along_y), guard.field, sky.along_y, guard.powers
-    j_old, j_new = old % columns, new % columns
+def peak_power(sky: Sky, guard: Guard, floor: float, ceiling: float) -> float:
+    """max |F|² over the whole sidelobe region, but at least `floor`. Above `ceiling`, any value above it."""
+    re, im, powers = guard.nodes[0].ravel(), guard.nodes[1].ravel(), guard.powers
+    for node in range(len(powers)):
+        powers[node] = (re[node] * re[node] + im[node] * im[node]) * sky.node_inside[node]
     # Non-negative floats order as their bits do, and only the integer maximum vectorises.
-    bits = powers.view(np.int32)
-    highest = np.zeros(len(powers), np.int32)
-    for u in range(len(field)):
-        a, b = sky.along_x[new // columns, u], sky.along_x[old // columns, u]
-        start, stop = np.uint64(sky.spans[u, 0]), np.uint64(sky.spans[u, 1])
-        for v in range(start, stop):
-            new_re, new_im, old_re, old_im = y[j_new, 0, v], y[j_new, 1, v], y[j_old, 0, v], y[j_old, 1, v]
-            re = field[u, 0, v] + a.real * new_re - a.imag * new_im - b.real * old_re + b.imag * old_im
-            im = field[u, 1, v] + a.real * new_im + a.imag * new_re - b.real * old_im - b.imag * old_re
-            field[u, 0, v], field[u, 1, v] = re, im
-            powers[v] = (re * re + im * im) * sky.region[u, v]
-        for v in range(start, stop):
-            highest[v] = max(highest[v], bits[v])
-    bits[0] = highest.max()
-    return np.float64(powers[0])
+    bits, highest = powers.view(np.int32), np.int32(0)
+    for node in range(len(bits)):
+        highest = max(highest, bits[node])
+    bits[0] = highest
+    peak = max(np.float64(powers[0]), floor)
+    if peak > ceiling:
+        return peak
+    for node in range(len(powers)):
+        powers[node] = (re[node] * re[node] + im[node] * im[node]) * sky.node_near[node]
+    suspect = np.float32(np.sqrt(peak) - sky.error)
+    suspect *= abs(suspect)
+    for node in range(len(powers)):
+        if powers[node] > suspect:
+            peak = max(peak, _peak_around(sky, guard, node))
+            if peak > ceiling:
+                break
+    return peak

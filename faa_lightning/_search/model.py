@@ -162,13 +162,35 @@ def solution_rate(model: Model, solution: np.ndarray, noise: float) -> float:
 
 
 @kernel
+def invert_definite(matrix: np.ndarray) -> np.ndarray:
+    """Gauss-Jordan in place, for a Hermitian positive definite matrix. At K = 16 LAPACK is slower."""
+    size = len(matrix)
+    rows = matrix.view(matrix.real.dtype)
+    pivot_row = np.empty((2, 2 * size), rows.dtype)  # the row, and j times it
+    for p in range(size):
+        scale = 1 / rows[p, 2 * p]
+        matrix[p, p] = 1
+        for j in range(size):
+            re, im = rows[p, 2 * j] * scale, rows[p, 2 * j + 1] * scale
+            rows[p, 2 * j], rows[p, 2 * j + 1] = re, im
+            pivot_row[0, 2 * j], pivot_row[0, 2 * j + 1] = re, im
+            pivot_row[1, 2 * j], pivot_row[1, 2 * j + 1] = -im, re
+        for i in range(size):
+            if i != p:
+                factor, matrix[i, p] = matrix[i, p], 0
+                for j in range(2 * size):
+                    rows[i, j] -= factor.real * pivot_row[0, j] + factor.imag * pivot_row[1, j]
+    return matrix
+
+
+@kernel
 def solve_users(model: Model, basis: np.ndarray, h: np.ndarray, block: np.ndarray) -> np.ndarray:
     """The solution [K, M+K+M] from Bᵀ = `basis` [K, M], H_S = `h` [K, M] and G_SS = `block`."""
     users, size = h.shape
     gram = np.dot(basis, h.T)
     for k in range(users):
         gram[k, k] += model.regulariser
-    inverse = np.ascontiguousarray(np.linalg.inv(gram))
+    inverse = invert_definite(gram)
     excitation = np.dot(inverse, basis)
     coupled = np.dot(excitation, block)
     solution = np.empty((users, 2 * size + users), h.dtype)
@@ -192,4 +214,22 @@ def exact_rates(model: Model, ports: np.ndarray, h: np.ndarray, noise: np.ndarra
     for c in range(count):
         own = slice(c * users, (c + 1) * users)
         rates[c] = solution_rate(model, solve_users(model, bases[own], rows[own], block), noise[c])
+    return rates
+
+
+@kernel
+def prepared_rates(
+    model: Model, ports: np.ndarray, inverses: np.ndarray, blocks: np.ndarray, h: np.ndarray, noise: float
+) -> np.ndarray:
+    """R_EM [B] of the masks `ports` [B, M] on one channel h [K, N], in the precision of `inverses`.
+
+    `inverses` and `blocks` [B, M, M] are those of each mask's `Geometry`.
+    """
+    rates, active = np.empty(len(ports)), np.empty((len(h), ports.shape[1]), inverses.dtype)
+    for b in range(len(ports)):
+        for k in range(len(h)):
+            for i in range(ports.shape[1]):
+                active[k, i] = h[k, ports[b, i]]
+        solution = solve_users(model, np.dot(active.conj(), inverses[b]), active, blocks[b])
+        rates[b] = solution_rate(model, solution, noise)
     return rates

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from faa_lightning._physics.geometry import mask_of, minimum_spacing, zone_ports, zone_quotas
 from faa_lightning._physics.system import System
-from faa_lightning._search.guard import field_of, peak_limit, sky_of, start_guard
+from faa_lightning._search.guard import guard_of, peak_limit, sky_of
 from faa_lightning._search.model import Links, exact_rates, swap_model
 from faa_lightning._search.swaps import geometry_of, start_tracker
 from faa_lightning._search.walk import Outcome, Plan, Rules, walk
@@ -41,6 +41,12 @@ class Problem:
         shuffled = rng.permuted(self._zones, axis=1)
         return shuffled[np.arange(shuffled.shape[1]) < self._quotas[:, None]]
 
+    def mirror_images(self, ports: np.ndarray) -> list[np.ndarray]:
+        """The feasible ones among a mask and its three reflections, which share its PSLL."""
+        grid = self.mask(ports).reshape(self.system.array.shape)
+        masks = [grid[::a, ::b].ravel() for a in (1, -1) for b in (1, -1)]
+        return [self._zones[mask[self._zones]] for mask in masks if self.is_feasible(mask)]
+
     def mask(self, ports: np.ndarray) -> np.ndarray:
         return mask_of(ports, self.system.array.ports)
 
@@ -62,5 +68,5 @@ class Problem:
     def walk(self, ports: np.ndarray, links: Links, plan: Plan) -> tuple[Outcome, np.ndarray]:
         """`walk` from freshly computed state. Returns its outcome and the last ports."""
         tracker = start_tracker(self.model, geometry_of(self.model, ports), *links)
-        guard = start_guard(field_of(self.sky, ports))
+        guard = guard_of(self.sky, ports)
         return walk(self.model, self.sky, self.rules, plan, tracker, guard, *links), tracker.ports

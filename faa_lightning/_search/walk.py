@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faa_lightning._compiled import copy_into, kernel
-from faa_lightning._search.guard import Guard, Sky, surely_exceeds, swapped_peak, watch_near
+from faa_lightning._search.guard import Guard, Sky, move_port, peak_power
 from faa_lightning._search.model import Model
 from faa_lightning._search.swaps import Tracker, accept_swap, propose_swap, trial_rate
 
@@ -44,6 +44,18 @@ def _close_pairs(rules: Rules, ports: np.ndarray, slot: int, port: int) -> int:
         for other in range(len(ports)):
             count += other != slot and rules.too_close[port, ports[other]]
     return count
+
+
+@kernel
+def _excess_db(sky: Sky, guard: Guard, old: int, new: int, limit: float, room_db: float) -> float:
+    """Swap in `guard`, and return the dB above `limit`. If that is more than `room_db`: undo, and inf."""
+    ceiling = limit * 10 ** (min(room_db, 300.0) / 10)
+    move_port(sky, guard, old, new)
+    peak = peak_power(sky, guard, limit, ceiling)
+    if peak <= ceiling:
+        return 10 * np.log10(peak / limit)
+    move_port(sky, guard, new, old)
+    return np.inf
 
 
 @kernel
@@ -95,10 +107,7 @@ def walk(
     pairs //= 2
     for c in range(len(h)):
         rate += tracker.rates[c] / len(h)
-    # Where no violation is allowed, the caller vouches for the start.
-    peak = max(swapped_peak(sky, guard, ports[0], ports[0]), limit) if plan.price < np.inf else limit
-    watch_near(sky, guard, peak)
-    violation = 10 * np.log10(peak / limit) + pairs
+    violation = 10 * np.log10(peak_power(sky, guard, limit, np.inf) / limit) + pairs
     best, best_violation, best_rate = ports.copy(), violation, rate
     trials = idle = 0
     for step in range(plan.steps):
@@ -111,20 +120,26 @@ def walk(
             continue
         old = ports[slot]
         new_pairs = pairs + _close_pairs(rules, ports, slot, port) - _close_pairs(rules, ports, slot, old)
-        room_db = violation - new_pairs + (plan.most_gain + slack) / plan.price
-        if room_db < 0 or surely_exceeds(sky, guard, old, port, limit * 10 ** (min(room_db, 99.0) / 10)):
+        new_violation, spare = np.float64(new_pairs), violation - new_pairs
+        if spare < 0 and plan.price == np.inf:
             continue
+        # The cheaper test goes first: the rate on one channel, the sidelobes on several.
+        if len(h) != 1:
+            room_db = spare + (plan.most_gain + slack) / plan.price
+            new_violation += _excess_db(sky, guard, old, port, limit, room_db)
+            if new_violation == np.inf:
+                continue
+        needed = (plan.price * (new_violation - violation) if new_violation != violation else 0.0) - slack
         trials += 1
-        needed = -slack - (plan.price * (violation - new_pairs) if violation != new_pairs else 0.0)
         gain = _mean_gain(model, tracker, slot, port, h, noise, needed, plan.first_look)
         if not gain > needed:
+            if len(h) != 1:
+                move_port(sky, guard, port, old)
             continue
-        peak = max(swapped_peak(sky, guard, old, port), limit)
-        new_violation = 10 * np.log10(peak / limit) + new_pairs
-        if new_violation - violation > (gain + slack) / plan.price:
-            swapped_peak(sky, guard, port, old)
-            continue
-        watch_near(sky, guard, peak)
+        if len(h) == 1:
+            new_violation += _excess_db(sky, guard, old, port, limit, spare + (gain + slack) / plan.price)
+            if new_violation == np.inf:
+                continue
         accept_swap(model, tracker, slot, port)
         active[old], active[port] = False, True
         pairs, violation, rate, idle = new_pairs, new_violation, rate + gain, 0
@@ -149,13 +164,11 @@ def swap_gains(model: Model, tracker: Tracker, swaps: np.ndarray, h: np.ndarray,
 @kernel
 def permitted(sky: Sky, rules: Rules, guard: Guard, ports: np.ndarray, swaps: np.ndarray) -> np.ndarray:
     """Whether each of `swaps` [S, 2], taken alone, keeps a feasible mask feasible."""
-    watch_near(sky, guard, rules.limit)
     passes = np.zeros(len(swaps), np.bool_)
     for index in range(len(swaps)):
         slot, port = swaps[index, 0], swaps[index, 1]
-        if not _close_pairs(rules, ports, slot, port) and not surely_exceeds(
-            sky, guard, ports[slot], port, rules.limit
-        ):
-            passes[index] = swapped_peak(sky, guard, ports[slot], port) <= rules.limit
-            swapped_peak(sky, guard, port, ports[slot])
+        if not _close_pairs(rules, ports, slot, port):
+            passes[index] = _excess_db(sky, guard, ports[slot], port, rules.limit, 0.0) == 0
+            if passes[index]:
+                move_port(sky, guard, port, ports[slot])
     return passes

@@ -33,11 +33,8 @@ class Designed(FixedMask):
 def save_design(design: "Design", folder: Path) -> None:
     settings, impedance = describe_system(design.system)
     header = {"system": settings, "goal": dict(design.goal), "record": design.record, "release": __version__}
-    arrays = {
-        "ports": design.ports,
-        "mask": mask_of(design.ports, design.system.array.ports),
-        "seen": design.seen,
-    }
+    ports = design.codebook[0]
+    arrays = {"mask": mask_of(ports, design.system.array.ports), "codebook": ports[None], "seen": design.seen}
     if impedance is not None:
         arrays["impedance"] = impedance
     write_archive(folder / "designed.npz", "design", {"kind": "designed", **header}, arrays)
@@ -45,12 +42,12 @@ def save_design(design: "Design", folder: Path) -> None:
         folder / "adaptive.npz",
         "design",
         {"kind": "adaptive", "adaptive": dict(design.adaptive), **header},
-        {**arrays, "swaps": design.swaps},
+        {**arrays, "codebook": design.codebook, "swaps": design.swaps},
     )
     columns, positions = design.system.array.shape[1], design.system.positions
     rows = (
         f"{n},{n // columns},{n % columns},{positions[n, 0]:.9g},{positions[n, 1]:.9g}\n"
-        for n in np.sort(design.ports)
+        for n in np.sort(ports)
     )
     write_text(folder / "designed.csv", "port,i,j,x_wavelengths,y_wavelengths\n" + "".join(rows))
 
@@ -59,11 +56,14 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
     header, arrays = read_archive(path, "design")
     try:
         own, goal = restore_system(header["system"], arrays.get("impedance")), Goal(**header["goal"])
-        ports, seen, kind = arrays["ports"].astype(np.int64), arrays["seen"], header["kind"]
-        swaps = np.zeros((0, 2)) if kind == "designed" else arrays["swaps"]
-        swaps = np.ascontiguousarray(swaps, np.int64)
+        seen, kind = arrays["seen"], header["kind"]
+        codebook = np.ascontiguousarray(arrays["codebook"], np.int64)
+        swaps = np.ascontiguousarray(np.zeros((1, 0, 2)) if kind == "designed" else arrays["swaps"], np.int64)
         stored = {} if kind == "designed" else dict(header["adaptive"])
-        _check_contents(own, goal, ports, swaps)
+        if not len(codebook):
+            raise ValueError("it has no mask")
+        for ports, schedule in zip(codebook, swaps, strict=True):
+            _check_contents(own, goal, ports, schedule)
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"{path} is damaged ({error}). Make it again with the design command.") from error
     system = system or own
@@ -72,11 +72,13 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
     if kind == "designed":
         if settings:
             raise InputError(f"{path} is a fixed mask and has no settings. Leave out {', '.join(settings)}.")
-        selector = Designed(system, goal, ports)
+        selector = Designed(system, goal, codebook[0])
     else:
+        from faa_lightning._search.problem import Problem
         from faa_lightning._selectors.adaptive import Adaptive
 
-        selector = Adaptive(system, goal, ports, swaps, AdaptiveSettings(**{**stored, **settings}).trials)
+        trials = AdaptiveSettings(**{**stored, **settings}).trials
+        selector = Adaptive(Problem(system, goal), codebook, swaps, trials)
     selector._seen, selector._mismatch = seen, mismatch
     return selector
 

@@ -84,5 +84,5 @@ def make_search(
             )
             start = None
         elif isinstance(start, Adaptive):
-            start = start._under(system, goal)
+            start = start._under(problem)
     return Search(problem, start, moves, seed, RunSettings(threads=threads).threads or 1)

@@ -89,9 +89,9 @@ def test_a_design_carries_its_own_impedance(tmp_path):
     "damage",
     [
         lambda header, arrays: arrays.pop("swaps"),
-        lambda header, arrays: arrays["swaps"].__setitem__((0, 1), 10**6),
-        lambda header, arrays: arrays["swaps"].__setitem__((0, 0), -1),
-        lambda header, arrays: arrays.update(ports=arrays["ports"][::-1]),
+        lambda header, arrays: arrays["swaps"].__setitem__((0, 0, 1), 10**6),
+        lambda header, arrays: arrays["swaps"].__setitem__((0, 0, 0), -1),
+        lambda header, arrays: arrays.update(codebook=arrays["codebook"][:, ::-1]),
         lambda header, arrays: header["goal"].update(psll_target_db=-30),
     ],
 )

@@ -66,7 +66,7 @@ def test_adaptive_is_never_worse_on_any_channel(folder, seed, users, diversity):
 def test_trials_trade_time_for_rate(folder):
     h, system = channels(30), System(ARRAY)
     masks = [load_selector(folder / "adaptive.npz", trials=trials)(h) for trials in (0, 3, 10, 1000)]
-    assert (masks[0] == load_selector(folder / "designed.npz")(h)).all()
+    masks.insert(0, load_selector(folder / "designed.npz")(h))
     assert (np.diff([rates(system, h, mask).mean() for mask in masks]) > 0).all()
 
 
@@ -89,15 +89,17 @@ def test_search_and_designed_find_the_enumerated_optimum():
 
 def test_a_design_for_loaded_ports_beats_the_open_one_under_loads():
     loaded, h = System(ARRAY.replace(idle_load=50)), channels(60)
-    own, other = (np.isin(np.arange(ARRAY.ports), quick_design(system).ports) for system in (loaded, None))
+    own, other = (
+        np.isin(np.arange(ARRAY.ports), quick_design(system).codebook[0]) for system in (loaded, None)
+    )
     assert rates(loaded, h, own).mean() > rates(loaded, h, other).mean()
 
 
 def test_a_design_depends_on_its_seed_and_not_on_threads():
     system = System(Array(shape=(12, 8), aperture=(4.0, 2.0), active=24, zones=(6, 4)))
     one, two, other = (quick_design(system, seed=seed, threads=n) for seed, n in ((0, 1), (0, 2), (1, 1)))
-    assert np.array_equal(one.ports, two.ports) and np.array_equal(one.swaps, two.swaps)
-    assert not np.array_equal(one.ports, other.ports)
+    assert np.array_equal(one.codebook, two.codebook) and np.array_equal(one.swaps, two.swaps)
+    assert not np.array_equal(one.codebook, other.codebook)
 
 
 def test_search_depends_on_the_channel_alone():

@@ -8,7 +8,7 @@ from search.cases import ARRAY, GOAL, channels, rates
 
 from faa_lightning import Array, Backend, System
 from faa_lightning._search.annealing import feasible_ports
-from faa_lightning._search.guard import field_of, start_guard, swapped_peak
+from faa_lightning._search.guard import guard_of, move_port, peak_power
 from faa_lightning._search.model import links
 from faa_lightning._search.problem import Problem
 from faa_lightning._search.swaps import accept_swap, geometry_of, propose_swap, start_tracker, trial_rate
@@ -75,10 +75,11 @@ def test_the_guard_follows_the_psll_through_swaps(array):
     system, rng = System(array), np.random.default_rng(3)
     problem = Problem(system, GOAL)
     ports = problem.random_ports(rng)
-    guard = start_guard(field_of(problem.sky, ports))
+    guard = guard_of(problem.sky, ports)
     for slot, port in problem.swaps[rng.integers(len(problem.swaps), size=200)]:
         if port not in ports:
-            peak = swapped_peak(problem.sky, guard, ports[slot], port)
+            move_port(problem.sky, guard, ports[slot], port)
+            peak = peak_power(problem.sky, guard, 0.0, np.inf)
             ports[slot] = port
             level = 10 * np.log10(peak / array.active**2)
             assert level == pytest.approx(system.psll_db(problem.mask(ports)), abs=1e-4)
@@ -89,7 +90,7 @@ def test_permitted_swaps_are_exactly_the_feasible_ones(seed):
     problem = Problem(System(ARRAY), GOAL.replace(min_spacing=0.35))
     ports = feasible_ports(problem, np.random.default_rng(seed))
     swaps = problem.swaps[~np.isin(problem.swaps[:, 1], ports)]
-    found = permitted(problem.sky, problem.rules, start_guard(field_of(problem.sky, ports)), ports, swaps)
+    found = permitted(problem.sky, problem.rules, guard_of(problem.sky, ports), ports, swaps)
     masks = [problem.mask(swapped(ports, *swap)) for swap in swaps]
     clear = np.abs(problem.system.psll_db(np.array(masks)) - GOAL.psll_target_db) > 2e-3
     assert (found == [problem.is_feasible(mask) for mask in masks])[clear].all()
