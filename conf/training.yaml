@@ -15,7 +15,7 @@ loss:
   snr_jitter_db: 5.0
 
 optimizer:  # Adam
-  lr: 0.003
+  lr: 0.005
   batch_size: 32  # over all devices together
 
 projection:
@@ -24,7 +24,7 @@ projection:
   omega: 1.0
 
 trainer:  # Lightning's keys; further ones are set as +trainer.KEY
-  max_epochs: 40
+  max_epochs: 60
   accelerator: cpu  # cuda or auto
   devices: 1
   strategy: auto  # ddp_spawn for several devices; or ddp

@@ -70,7 +70,11 @@ def claim_folder(job: Job, earlier: Path | None) -> None:
         check_unused(job.folder)
         if earlier:
             _copy_run(earlier, job.folder)
-    write_text(job.folder / CONFIG, OmegaConf.to_yaml(_portable(job.config)))
+    text, path = OmegaConf.to_yaml(_portable(job.config)), job.folder / CONFIG
+    if not path.is_file() or path.read_bytes() != text.encode():
+        for name in ("summary.json", "results.npz"):  # they would describe another best.ckpt
+            (job.folder / name).unlink(missing_ok=True)
+        write_text(path, text)
 
 
 def _copy_run(source: Path, target: Path) -> None:

@@ -57,7 +57,7 @@ class OptimizerSettings(Settings):
 
     _section: ClassVar[str] = "optimizer"
 
-    lr: Annotated[Positive, Field(le=1e30)] = 3e-3
+    lr: Annotated[Positive, Field(le=1e30)] = 5e-3
     batch_size: Count = 32
 
 
@@ -107,7 +107,7 @@ class TrainerSettings(Settings):
 
     _section: ClassVar[str] = "trainer"
 
-    max_epochs: Count = 40
+    max_epochs: Count = 60
     accelerator: Literal["cpu", "cuda", "gpu", "auto"] = "cpu"
     devices: Annotated[int | tuple[int, ...] | Literal["auto"], BeforeValidator(_devices)] = 1
     strategy: Literal["auto", "ddp_spawn", "ddp"] = "auto"
@@ -206,7 +206,7 @@ def check_continuation(before: Mapping[str, Any], now: Mapping[str, Any], run: o
             continue
         raise InputError(
             f"{key}={_shown(value)} differs from the {key}={_shown(old)} of the run in {run}. A resumed run "
-            "keeps its settings, except that trainer.max_epochs may be raised. Drop the change, or start anew."
+            "keeps its settings, except that trainer.max_epochs may be raised. Drop it, or start anew."
         )
 
 

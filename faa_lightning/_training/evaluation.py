@@ -27,17 +27,25 @@ class Evaluation(Callback):
         self.epoch = 0
         self._parts: list[Metrics] = []
 
-    def on_load_checkpoint(self, trainer: Trainer, module: LightningModule, content: dict[str, Any]) -> None:
+    def on_load_checkpoint(
+        self, trainer: Trainer, pl_module: LightningModule, content: dict[str, Any]
+    ) -> None:
         self.epoch = content["epoch"] + 1
 
-    def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self.epoch = trainer.current_epoch + 1
 
-    def on_validation_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
-        self._selector, self._parts = cast(SelectorModule, module).deployed_selector(), []
+    def on_validation_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._selector, self._parts = cast(SelectorModule, pl_module).deployed_selector(), []
 
     def on_validation_batch_end(
-        self, trainer: Trainer, module: LightningModule, outputs: Any, batch: HeldOutBatch, *_: Any, **__: Any
+        self,
+        trainer: Trainer,
+        pl_module: LightningModule,
+        outputs: Any,
+        batch: HeldOutBatch,
+        batch_idx: int,
+        dataloader_idx: int = 0,
     ) -> None:
         channels, estimates = batch
         if len(channels):
@@ -49,16 +57,16 @@ class Evaluation(Callback):
                 | aperture_metrics(system, masks)
             )
 
-    def on_validation_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+    def on_validation_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if not trainer.sanity_checking:
-            self.latest = self._figures(trainer, cast(SelectorModule, module))
+            self.latest = self._figures(trainer, cast(SelectorModule, pl_module))
             log_scalars(trainer, "val", self.latest, self.epoch)
 
     on_test_epoch_start = on_validation_epoch_start
     on_test_batch_end = on_validation_batch_end
 
-    def on_test_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
-        log_scalars(trainer, "test", self._figures(trainer, cast(SelectorModule, module)), self.epoch)
+    def on_test_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        log_scalars(trainer, "test", self._figures(trainer, cast(SelectorModule, pl_module)), self.epoch)
 
     def _figures(self, trainer: Trainer, module: SelectorModule) -> dict[str, float]:
         shares: list[list[Metrics]] = [self._parts] * trainer.world_size

@@ -55,14 +55,17 @@ class IaZpaModule(SelectorModule):
         # Mixed precision is for the CNN only: the physics needs the weights' own precision.
         with torch.autocast(like.device.type, enabled=False):
             noise, snr = (torch.from_numpy(draws[batch.rows]).to(like) for draws in (gumbel, snr_db))
-            terms = self.terms(*self.relaxation(scores + noise), batch.channels, snr)
+            mask, soft = self.relaxation(scores + noise)
+            terms = self.terms(mask, soft, batch.channels, snr)
         return {name: batch.weight * values.sum() for name, values in terms.items()}
 
     def terms(self, mask: Tensor, soft: Tensor, h: Tensor, snr_db: Tensor) -> dict[str, Tensor]:
         """The loss and its four terms [n], for a_tr and a_soft [n, N], channels [n, K, N] and ρ [n] in dB."""
         loss, system = self.settings.loss, self.system
         terms = {
-            "rate_proxy": losses.selection_rate(mask, h, system.backend.lambda_rzf, snr_db),
+            "rate_proxy": losses.selection_rate(
+                mask, system.array.active, h, system.backend.lambda_rzf, snr_db
+            ),
             "loss_sl": losses.sidelobe_loss(mask, system.array.active, self._grid, loss.beta_db, loss.kappa),
             "loss_card": losses.cardinality_loss(soft, self.relaxation.zones, self.relaxation.quotas),
             "loss_bin": losses.binary_loss(soft),

@@ -15,9 +15,14 @@ from faa_lightning._settings.training import LossSettings
 _LOWEST_EXPONENT = -60.0
 
 
-def selection_rate(mask: Tensor, h: Tensor, regulariser: float, snr_db: Tensor) -> Tensor:
-    """R_sel of H·diag(a). a [n, N], h [n, K, N], ρ [n] in dB → [n] bit/s/Hz."""
-    return proxy_rates(h * mask[..., None, :], regulariser, snr_db).sum(-1)
+def selection_rate(mask: Tensor, active: int, h: Tensor, regulariser: float, snr_db: Tensor) -> Tensor:
+    """R_sel of H·diag(a), for a [n, N] with M non-zero entries. h [n, K, N], ρ [n] in dB → [n] bit/s/Hz.
+
+    The rate depends on a², so an idle port has neither value nor gradient, and its column is left out.
+    """
+    ports = mask.detach().topk(active, sorted=False).indices
+    columns = h.gather(-1, ports[..., None, :].expand(*h.shape[:-1], -1))
+    return proxy_rates(columns * mask.gather(-1, ports)[..., None, :], regulariser, snr_db).sum(-1)
 
 
 def sidelobe_loss(mask: Tensor, active: int, grid: DirectionGrid, beta_db: float, kappa: float) -> Tensor:
@@ -30,13 +35,13 @@ def sidelobe_loss(mask: Tensor, active: int, grid: DirectionGrid, beta_db: float
 
 
 def cardinality_loss(soft: Tensor, zones: Tensor, quotas: Tensor) -> Tensor:
-    """L_card = mean_b (Σ_{n∈b} a_soft,n − m_b)². a_soft [n, N], zones [B, P], quotas [B, 1] → [n]."""
-    return (soft[..., zones].sum(-1, keepdim=True) - quotas).square().mean((-2, -1))
+    """L_card = Σ_b (Σ_{n∈b} a_soft,n − m_b)². a_soft [n, N], zones [B, P], quotas [B, 1] → [n]."""
+    return (soft[..., zones].sum(-1, keepdim=True) - quotas).square().sum((-2, -1))
 
 
 def binary_loss(soft: Tensor) -> Tensor:
-    """L_bin = mean_n a_soft,n (1 − a_soft,n). [n, N] → [n]."""
-    return (soft * (1 - soft)).mean(-1)
+    """L_bin = Σ_n a_soft,n (1 − a_soft,n). [n, N] → [n]."""
+    return (soft * (1 - soft)).sum(-1)
 
 
 def total_loss(terms: dict[str, Tensor], weights: LossSettings) -> Tensor:

@@ -10,6 +10,10 @@ from faa_lightning._physics.system import System
 from faa_lightning._selectors.base import Selector
 from faa_lightning._settings.training import TrainSettings
 
+# A short memory for the second moment. Gradients fade as the softmax saturates, and with the usual
+# 0.999 the mask then stops moving, so that validation has few masks to choose among.
+_BETAS = (0.9, 0.9)
+
 
 class SelectorModule(LightningModule):
     """`training_step` returns `loss` and any further terms to log, each summed with the batch's weight."""
@@ -33,7 +37,7 @@ class SelectorModule(LightningModule):
         raise NotImplementedError
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.Adam(self.parameters(), lr=self.settings.optimizer.lr)
+        return torch.optim.Adam(self.parameters(), self.settings.optimizer.lr, _BETAS)
 
     def validation_step(self, *_: Any) -> None:
         """Lightning runs the loop only if this exists. The `Evaluation` callback does the work."""

@@ -94,7 +94,7 @@ def _norm_and_relu(
             for p in range(length):
                 deviation = (sums[c, p] + offset) * is_port[p]
                 part += deviation * deviation
-            squares += part
+            squares += float(part)
         # An overflow must reach the scores as NaN, and not flatten them to a plausible constant.
         scale = 1 / np.sqrt(squares / (size * ports) + NORM_EPSILON) if squares < np.inf else np.nan
         for c in range(first, first + size):
