@@ -1,0 +1,54 @@
+"""What Lightning adds to a training epoch."""
+
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+from lightning.pytorch import Callback, LightningModule, Trainer
+
+from faa_lightning._channels.splits import Splits
+from faa_lightning._evaluation.timing import one_thread
+from faa_lightning._physics.system import System
+from faa_lightning._settings.synthetic import SyntheticSource
+from faa_lightning._settings.training import TrainerSettings, TrainSettings
+from faa_lightning._training.data import ChannelData
+from faa_lightning._training.fit import fit_ia_zpa
+from faa_lightning._training.ia_zpa import IaZpaModule
+
+
+class _Alternate(Callback):
+    """Before each of Lightning's epochs, runs the same steps on a twin of the module in a bare loop."""
+
+    def __init__(self, settings: TrainSettings, system: System, splits: Splits) -> None:
+        self._twin = IaZpaModule(settings, system)
+        self._data = ChannelData(splits, settings, self._twin.featurise, test=False)
+        self._optimizer = self._twin.configure_optimizers()
+        self.stamps: list[tuple[float, float]] = []  # the start and end of each bare epoch
+
+    def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
+        epoch, start = trainer.current_epoch, time.process_time()
+        for step in range(self._data.steps):
+            self._optimizer.zero_grad()
+            self._twin.batch_terms(self._data.train_batch(epoch, step), epoch, step)["loss"].backward()
+            self._optimizer.step()
+        self.stamps.append((start, time.process_time()))
+
+
+def epoch_seconds(epochs: int = 7) -> tuple[float, float]:
+    """The median CPU seconds of an epoch of the main job on one thread: under Lightning, and bare.
+
+    Lightning's time includes the progress bar, the TensorBoard scalars and `last.ckpt`. Neither side
+    validates. One epoch before the timed ones warms up, and one after them ends the run.
+    """
+    total = epochs + 2
+    trainer = TrainerSettings(max_epochs=total, check_val_every_n_epoch=total)
+    # A target that any epoch meets: so short a run would end with a warning.
+    settings, system = TrainSettings(trainer=trainer, psll_target_db=-1.0), System()
+    splits = Splits(SyntheticSource(), system.array)
+    with one_thread(), tempfile.TemporaryDirectory() as folder:
+        clock = _Alternate(settings, system, splits)
+        fit_ia_zpa(settings, system, splits, Path(folder), test=False, callbacks=[clock])
+    starts, ends = zip(*clock.stamps[1:], strict=True)
+    lightning = statistics.median(start - end for start, end in zip(starts[1:], ends, strict=False))
+    return lightning, statistics.median(end - start for start, end in clock.stamps[1:-1])
