@@ -1,3 +1,3 @@
 # The keys of search, for evaluate and reproduce.
 search:
-  moves: 32768  # on each channel
+  moves: 65536  # on each channel

@@ -41,7 +41,7 @@ class Evolution:
     def run(
         self, settings: DesignedSettings, pool: Executor, report: Callable[[float], None]
     ) -> tuple[list[Member], list[Member]]:
-        """The last population and the first, each best first. `report` gets the best rate after each annealing."""
+        """The last population and the first, best first. `report` gets the best rate after each annealing."""
         population = [self._member(self._start)]
         for generation in range(settings.generations + 1):
             parents = list(population)

@@ -15,7 +15,7 @@ _STEPS = 128
 
 
 def choose_codebook(rates: np.ndarray) -> list[int]:
-    """Rows of `rates` [masks, channels]: the first, then in turn the one that most raises the best-of-set mean."""
+    """Rows of `rates` [masks, channels]: the first, then each that most raises the best-of-set mean."""
     chosen = [0]
     while len(chosen) < CODEBOOK_SIZE:
         gains = np.maximum(rates - rates[chosen].max(axis=0), 0).mean(axis=1)

@@ -22,7 +22,7 @@ from faa_lightning._settings.selectors import Goal, SearchSettings
 logger = logging.getLogger(__name__)
 
 # First and last temperature, in units of `swap_scale`.
-_TEMPERATURES = (0.35, 0.04)
+_TEMPERATURES = (0.27, 0.06)
 
 
 class Search(Selector):
@@ -36,7 +36,7 @@ class Search(Selector):
         super().__init__(problem.system)
         self._problem, self._start, self._seed, self._threads = problem, start, seed, threads
         # A small array gains nothing from slower cooling, so its moves go to restarts.
-        self._chains = max(1, moves // max(len(problem.swaps) ** 2 // 2, ROUND))
+        self._chains = max(1, moves // max(len(problem.swaps) ** 2, ROUND))
         self._cooling = np.geomspace(*_TEMPERATURES, -(-moves // (self._chains * ROUND)))
         self._ports = start._ports if start else feasible_ports(problem, np.random.default_rng(seed))
         if start:

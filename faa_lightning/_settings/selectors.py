@@ -31,4 +31,4 @@ class AdaptiveSettings(Settings):
 class SearchSettings(Settings):
     _section: ClassVar[str] = "search"
 
-    moves: Count = 32768
+    moves: Count = 65536

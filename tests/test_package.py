@@ -1,0 +1,96 @@
+"""The package as users get it: its public names, its defaults, and its installs."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+
+import faa_lightning
+from faa_lightning._commands.app import config_folder
+from faa_lightning._settings.common import RunSettings, section
+from faa_lightning._settings.genetic import CompactSettings, IterativeSettings
+from faa_lightning._settings.selectors import AdaptiveSettings, DesignedSettings, Goal, SearchSettings
+from faa_lightning._settings.sources import FileSource, SionnaSource
+from faa_lightning._settings.synthetic import SyntheticSource
+from faa_lightning._settings.system import Array, Backend
+
+ROOT = Path(__file__).resolve().parents[1]
+COMMANDS = ["design", "evaluate", "reproduce", "summarize", "train"]
+
+
+def python(*arguments, cwd=None, **environment):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_only_the_commands_and_the_listed_names_are_public():
+    package = Path(faa_lightning.__file__).parent
+    assert sorted(path.stem for path in package.iterdir() if path.name[0] not in "_.p") == COMMANDS
+    assert all(getattr(faa_lightning, name) for name in faa_lightning.__all__)
+
+
+@pytest.mark.parametrize(
+    ("kind", "overrides", "given"),
+    [
+        *((kind, [], {}) for kind in (Array, Backend, Goal, RunSettings, SyntheticSource)),
+        *((kind, [], {}) for kind in (DesignedSettings, AdaptiveSettings, SearchSettings)),
+        *((kind, [], {}) for kind in (CompactSettings, IterativeSettings)),
+        (SionnaSource, ["data=sionna_umi"], {}),
+        (FileSource, ["data=file", "data.path=h.npy"], {"path": "h.npy"}),
+    ],
+)
+def test_config_and_python_have_the_same_keys_and_defaults(kind, overrides, given):
+    with initialize_config_dir(str(config_folder()), version_base="1.3"):
+        config = OmegaConf.to_container(compose("reproduce", overrides), resolve=True)
+    assert section(kind, config) == kind(**given)
+    assert set(kind.model_fields) <= set(config[kind._section] if kind._section else config)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_loads_nothing_heavy(command, tmp_path):
+    done = python("-X", "importtime", "-m", f"faa_lightning.{command}", "--help", cwd=tmp_path)
+    loaded = {line.rsplit("|", 1)[-1].strip() for line in done.stderr.splitlines()}
+    assert "hydra" in loaded and not loaded & {"torch", "numba", "matplotlib", "lightning"}
+    assert "Keys and their values" in done.stdout and not list(tmp_path.iterdir())
+
+
+def install(source, target):
+    python(
+        "-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--target", target, source
+    )
+    where = python(
+        "-c", "import faa_lightning; print(faa_lightning.__file__)", cwd=target, PYTHONPATH=str(target)
+    )
+    assert Path(where.stdout.strip()).is_relative_to(target)
+
+
+def test_training_runs_from_a_wheel_outside_the_checkout(tmp_path):
+    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
+    install(next(tmp_path.glob("*.whl")), tmp_path / "site")
+    keys = ["+experiment=ia_zpa", "trainer.max_epochs=1", "data.split=[4,2,3]", "threads=1"]
+    python("-m", "faa_lightning.train", *keys, cwd=tmp_path, PYTHONPATH=str(tmp_path / "site"))
+    (summary,) = tmp_path.glob("outputs/train/*/summary.json")
+    assert json.loads(summary.read_text())["channels"] == 3
+    assert list((tmp_path / "site").rglob("*.jinja")), "the report's template is missing from the wheel"
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists() or not shutil.which("git"), reason="needs a git checkout")
+def test_a_git_url_installs_the_configs(tmp_path):
+    install(f"git+{ROOT.as_uri()}", tmp_path)
+    done = python(
+        "-m", "faa_lightning.train", "+experiment=ia_zpa", "--cfg=job", cwd=tmp_path, PYTHONPATH=str(tmp_path)
+    )
+    assert "lambda_sl: 1.2" in done.stdout
