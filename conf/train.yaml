@@ -3,6 +3,7 @@ defaults:
   - training
   - _self_
 
+threads: 1  # so that a seed gives the same weights on any number of cores; null is all cores up to 8
 resume: null  # a run folder, to continue with the settings in its config.yaml
 
 hydra:

@@ -106,7 +106,7 @@ def _portable(config: dict[str, Any]) -> dict[str, Any]:
 def _given(job: Job) -> dict[str, Any]:
     """The dotted keys that the command line names, or that an experiment moves off their defaults."""
     now, conf = dict(dotted(_portable(job.config))), config_folder()
-    defaults = {**_read(conf / "common.yaml"), **_read(conf / "training.yaml")}
+    defaults = _read(conf / "common.yaml") | _read(conf / "training.yaml") | _read(conf / "train.yaml")
     if (source := conf / "data" / f"{now.get('data.source')}.yaml").is_file():
         defaults["data"] = _read(source)
     unchanged = dict(dotted(defaults))

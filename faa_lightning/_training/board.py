@@ -6,6 +6,7 @@ from typing import Any
 
 from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
+from tensorboard.plugins.hparams.plugin_data_pb2 import HParamsPluginData  # type: ignore[import-untyped]
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
@@ -13,6 +14,8 @@ from faa_lightning._training.folder import BOARD
 
 # The tab shows a tag's last value, so it lists the kept epoch's validation figures, not the final epoch's.
 _COLUMNS = ("best/val_rate_em", "best/val_psll_db", "test/rate_em", "test/psll_db", "test/gamma")
+# It opens with five keys ticked: those marked as differing, or else the first of the alphabet.
+_SHOWN = ("seed", "loss.lambda_rate", "loss.lambda_sl", "optimizer.lr", "trainer.max_epochs")
 
 
 def make_logger(run: Path) -> TensorBoardLogger:
@@ -40,7 +43,13 @@ class HParams(Callback):
         assert isinstance(trainer.logger, TensorBoardLogger)
         trainer.logger.hparams = dict(self._keys)  # for hparams.yaml
         if trainer.is_global_zero and trainer.ckpt_path is None:
+            experiment, start, end = hparams(self._keys, dict.fromkeys(_COLUMNS))
+            plugin = experiment.value[0].metadata.plugin_data
+            content = HParamsPluginData.FromString(plugin.content)
+            for info in content.experiment.hparam_infos:
+                info.differs = info.name in _SHOWN
+            plugin.content = content.SerializeToString()
             events = writer(trainer)._get_file_writer()
-            for summary in hparams(self._keys, dict.fromkeys(_COLUMNS)):
+            for summary in (experiment, start, end):
                 events.add_summary(summary)
             events.flush()

@@ -35,7 +35,6 @@ TINY = (
     "trainer.max_epochs=3",
     "trainer.enable_progress_bar=false",
     "psll_target_db=-1",
-    "threads=1",
 )
 
 

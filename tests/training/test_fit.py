@@ -30,7 +30,7 @@ def test_the_same_seed_gives_the_same_run_and_another_does_not(tiny, finished, t
 
 def test_training_lowers_the_loss_and_the_sidelobes(tiny, tmp_path):
     array = ("array.shape=[16,16]", "array.aperture=[5,2.5]", "array.active=64", "array.zones=[8,8]")
-    tiny.fit(tmp_path, *array, "data.split=[256,4,0]", "trainer.max_epochs=6", test=False)
+    tiny.fit(tmp_path, *array, "model.width=32", "data.split=[256,4,0]", "trainer.max_epochs=6", test=False)
     loss, sidelobes = (tiny.curve(tmp_path, tag) for tag in ("train/loss", "train/loss_sl"))
     assert loss[6] < loss[1] - 1 and sidelobes[6] < sidelobes[1] - 1
 
@@ -117,6 +117,7 @@ def test_tensorboard_has_curves_pictures_and_hparams(tiny, finished):
     assert (keys["loss.lambda_sl"].number_value, keys["data.users"].number_value) == (1.2, 3)
     experiment: api_pb2.Experiment = content(metadata.EXPERIMENT_TAG).experiment
     columns = {info.name.tag for info in experiment.metric_infos}
+    assert "seed" in {info.name for info in experiment.hparam_infos if info.differs}
     assert "test/rate_em" in columns and columns <= events.keys()
 
 
