@@ -1,5 +1,7 @@
 # @package _global_
 # The paper's method, with every value that it gives. It runs on any data and array.
+method: ia_zpa
+
 model:
   width: 32
 

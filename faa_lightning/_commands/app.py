@@ -78,7 +78,8 @@ def _run_job(task: Task, config: DictConfig) -> float | None:
             return task(job)
     except Exception as error:
         reason = str(error) if isinstance(error, InputError) else "".join(traceback.format_exception(error))
-        write_text(folder / FAILURE_FILE, reason + "\n")
+        if not (folder / "summary.json").exists():  # a refused second command leaves a finished run finished
+            write_text(folder / FAILURE_FILE, reason + "\n")
         if isinstance(error, InputError) and not multirun:
             sys.exit(f"Error: {error}")  # here, because Hydra would add a line of its own
         raise

@@ -53,7 +53,8 @@ def evaluate(job: Job) -> None:
 def _entries(listed: Any, settings: EvaluateSettings) -> dict[str, Any]:
     """Labels, each with a built-in name or the mapping of a user's selector."""
     if listed is None:
-        listed = [*(name for name, key in STORED.items() if getattr(settings, key)), *BASELINES]
+        stored = (name for name, key in STORED.items() if getattr(settings, key) and name != "swap_scorer")
+        listed = [*stored, *BASELINES]
     entries: dict[str, Any] = {}
     for entry in listed if isinstance(listed, list) else [listed]:
         if isinstance(entry, Mapping):
@@ -112,6 +113,7 @@ def _build(
     system: "System",
 ) -> Any:
     from faa_lightning._commands.targets import instantiate_selector
+    from faa_lightning._selectors.design_files import design_file
     from faa_lightning._selectors.loading import load_selector
     from faa_lightning._selectors.registry import make_selector
 
@@ -120,14 +122,19 @@ def _build(
             return instantiate_selector(label, entry, system)
         return load_selector(str(entry["path"]), system, **{k: v for k, v in entry.items() if k != "path"})
     keys = dict(options.get(entry, {}))
-    if entry == "ia_zpa":
-        return load_selector(str(settings.ckpt), system, **keys)
-    if settings.design and entry in ("designed", "adaptive", "search"):
-        folder = Path(settings.design).expanduser()
-        folder = folder.parent if folder.is_file() else folder
-        if entry != "search":
-            return load_selector(folder / f"{entry}.npz", system, **keys)
-        keys["start"] = load_selector(folder / "adaptive.npz", system, **options["adaptive"])
+    if STORED.get(entry) == "ckpt":
+        selector = load_selector(str(settings.ckpt), system, **keys)
+        if selector._kind != entry:
+            kind = selector._kind or "a design"
+            raise InputError(
+                f"ckpt={settings.ckpt} holds {kind}, not {entry}. Name the right one in selectors=[…]; "
+                "a design goes in design=DIR."
+            )
+        return selector
+    if entry in STORED:
+        return load_selector(design_file(str(settings.design), entry), system, **keys)
+    if entry == "search" and settings.design:
+        keys["start"] = load_selector(design_file(settings.design, "adaptive"), system, **options["adaptive"])
     if entry == "search":
         keys.update(dict(common.goal), threads=job.threads(common.run))
         keys["min_spacing"] = common.goal.min_spacing or None

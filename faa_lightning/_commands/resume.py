@@ -97,6 +97,8 @@ def _read(path: Path) -> dict[str, Any]:
 def _portable(config: dict[str, Any]) -> dict[str, Any]:
     """A copy with absolute paths, which resumes from any working folder."""
     config = {**copy.deepcopy(config), "resume": None}
+    if config.get("design") is not None:
+        config["design"] = str(Path(str(config["design"])).expanduser().resolve())
     for parent, name in _PATHS:
         if isinstance(config.get(parent), dict) and config[parent].get(name) is not None:
             config[parent][name] = str(Path(str(config[parent][name])).expanduser().resolve())

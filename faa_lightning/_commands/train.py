@@ -1,19 +1,24 @@
 """The `train` command."""
 
 import logging
+from typing import TYPE_CHECKING, Any
 
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.resume import claim_folder, continued, resumed_folder
 from faa_lightning._errors import InputError
-from faa_lightning._settings.common import common_settings
-from faa_lightning._settings.training import train_settings
+from faa_lightning._settings.common import common_settings, section
+from faa_lightning._settings.training import Method, TrainSettings, train_settings
 from faa_lightning._training.folder import is_first_process
+
+if TYPE_CHECKING:
+    from faa_lightning._physics.system import System
+    from faa_lightning._training.module import SelectorModule
 
 logger = logging.getLogger(__name__)
 
 
 def train(job: Job) -> float | None:
-    """Returns the mean test R_EM, for a sweeper."""
+    """Returns the kept epoch's validation R_EM. A sweeper must never tune on the test."""
     earlier = resumed_folder(job)
     if earlier:
         job = continued(job, earlier)
@@ -28,20 +33,20 @@ def train(job: Job) -> float | None:
     system, splits = job.open(common)
 
     from faa_lightning._evaluation.protocol import compare
+    from faa_lightning._selectors.checkpoint import ENTRY, read_checkpoint
     from faa_lightning._selectors.loading import load_selector
     from faa_lightning._training.checkpoints import missed_target
     from faa_lightning._training.data import limited
-    from faa_lightning._training.fit import fit_ia_zpa
+    from faa_lightning._training.fit import fit
 
+    module, rivals = _module(section(Method, job.config), settings, system)
     if is_first_process():
         logger.info("Training in %s", job.folder)
-    best = fit_ia_zpa(
-        settings, system, splits, job.folder, resume=bool(earlier), hparams={"data": job.config["data"]}
-    )
+    best = fit(module, splits, job.folder, resume=bool(earlier), hparams={"data": job.config["data"]})
     if not is_first_process():
         return None
     results = compare(
-        {"ia_zpa": load_selector(best, system), "uniform": "uniform"},
+        {module.kind: load_selector(best, system), **rivals, "uniform": "uniform"},
         limited(splits.test, settings.optimizer.batch_size, settings.trainer.limit_test_batches),
         system,
         psll_target_db=settings.psll_target_db,
@@ -51,4 +56,26 @@ def train(job: Job) -> float | None:
     if message := missed_target(best):
         results._info["notes"].append(message)
     job.finish(results, report=False)
-    return float(results["ia_zpa"]["rate_em"].mean())
+    return float(read_checkpoint(best)[ENTRY]["best"]["rate_em"])
+
+
+def _module(
+    method: Method, settings: TrainSettings, system: "System"
+) -> tuple["SelectorModule", dict[str, Any]]:
+    """The LightningModule, and the selectors that its test shows beside Uniform."""
+    if method.design is None:
+        from faa_lightning._training.ia_zpa import IaZpaModule
+
+        return IaZpaModule(settings, system), {}
+    from faa_lightning._selectors.design_files import Designed, design_file, load_design
+    from faa_lightning._training.swap_scorer import SwapScorerModule
+
+    designed = load_design(design_file(method.design, "designed"), system, {})
+    if not isinstance(designed, Designed):
+        raise InputError(f"designed.npz in design={method.design} holds another selector. Restore it.")
+    if (target := designed._goal.psll_target_db) != settings.psll_target_db:
+        raise InputError(
+            f"design={method.design} was made for another target than psll_target_db="
+            f"{settings.psll_target_db:g}. Set psll_target_db={target:g}, or design anew."
+        )
+    return SwapScorerModule(settings, designed), {"designed": designed}

@@ -13,6 +13,7 @@ _TITLES = {
     "greedy": "Greedy",
     "designed": "Designed",
     "adaptive": "Adaptive",
+    "swap_scorer": "Swap scorer",
     "search": "Search",
 }
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from faa_lightning._errors import ModelMismatchWarning
 from faa_lightning._evaluation.results import Results
+from faa_lightning._evaluation.timing import one_thread
 from faa_lightning._physics.system import System
 from faa_lightning._reproduction import paper
 from faa_lightning._reproduction.bench import Bench
@@ -33,7 +34,8 @@ def train_checkpoints(bench: Bench) -> None:
 
         settings = dataclasses.replace(bench.plan.training, seed=bench.seed + number - 1)
         logger.info("Checkpoint %d of %d, seed %d", number, bench.plan.reproduce.checkpoints, settings.seed)
-        fit_ia_zpa(settings, bench.system, bench.splits, _folder(bench, number), resume=True, test=False)
+        with one_thread():  # as `train` does, so that a seed gives the same weights in both
+            fit_ia_zpa(settings, bench.system, bench.splits, _folder(bench, number), resume=True, test=False)
         return {}
 
     for number in _numbers(bench):

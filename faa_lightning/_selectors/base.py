@@ -21,6 +21,8 @@ class Selector:
 
     # Whether it gives the same mask on every channel.
     _fixed = False
+    # The method of a checkpoint, so that no table shows it under the other's name.
+    _kind: str | None = None
     # Whether its choice was tuned to `system`'s electrical model, and not just to the geometry.
     _tuned_to_model = False
     # `fingerprints` of the channels that it learned from or was chosen on.

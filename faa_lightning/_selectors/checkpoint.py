@@ -14,10 +14,12 @@ from faa_lightning._errors import InputError
 from faa_lightning._files.archive import check_stamp, stamp
 from faa_lightning._physics.system import System, describe_system, restore_system
 from faa_lightning._selectors.base import Selector
+from faa_lightning._selectors.design_files import check_stored_mask
 from faa_lightning._selectors.fit import check_fit
 from faa_lightning._selectors.ia_zpa.scorer import Scorer
 from faa_lightning._selectors.ia_zpa.selector import IaZpa
 from faa_lightning._settings.projection import Projection
+from faa_lightning._settings.selectors import Goal
 from faa_lightning._settings.training import ModelSettings
 
 ENTRY = "faa_lightning"
@@ -75,14 +77,17 @@ def load_checkpoint_selector(path: Path, system: System | None, settings: Mappin
     """The selector in `path`, on `system` or else its own. `settings` override its `projection.*` keys."""
     content = read_checkpoint(path)
     entry = content[ENTRY]
-    if entry.get("kind") != "ia_zpa":
+    if entry.get("kind") not in ("ia_zpa", "swap_scorer"):
         raise InputError(f"{path} holds the unknown model {entry.get('kind')!r}. Upgrade faa-lightning.")
     try:
         own, seen = stored_system(entry), entry["fingerprints"].numpy()
         projection = Projection(**entry["settings"]["projection"])
         scorer = Scorer(ModelSettings(**entry["settings"]["model"]), own.array.shape)
         scorer.load_state_dict({k.removeprefix("scorer."): v for k, v in content["state_dict"].items()})
-    except (KeyError, TypeError, AttributeError, RuntimeError, InputError) as error:
+        if entry["kind"] == "swap_scorer":
+            goal, ports = Goal(**entry["design"]["goal"]), np.array(entry["design"]["ports"], np.int64)
+            check_stored_mask(own, goal, ports, np.zeros((0, 2), np.int64))
+    except (KeyError, TypeError, AttributeError, RuntimeError, ValueError) as error:
         reason = " ".join(str(error).split())
         raise InputError(
             f"{path} has a missing or damaged entry ({reason}). Copy or train it again."
@@ -90,7 +95,16 @@ def load_checkpoint_selector(path: Path, system: System | None, settings: Mappin
     if not all(weight.isfinite().all() for weight in scorer.parameters()):
         raise InputError(f"{path} has NaN or Inf among its weights. Use another checkpoint.")
     system = system or own
-    mismatch = check_fit(str(path), own, system, any_quota=True)
-    selector = IaZpa(system, scorer.export(), projection.replace(**settings))
+    mismatch = check_fit(str(path), own, system, any_quota=entry["kind"] == "ia_zpa")
+    selector: Selector
+    if entry["kind"] == "ia_zpa":
+        selector = IaZpa(system, scorer.export(), projection.replace(**settings))
+    elif settings:
+        raise InputError(f"{path} is a swap scorer and has no settings. Leave out {', '.join(settings)}.")
+    else:
+        from faa_lightning._search.problem import Problem
+        from faa_lightning._selectors.swap_scorer import Sensitivities, SwapScorer
+
+        selector = SwapScorer(Sensitivities(Problem(system, goal), ports), scorer.export())
     selector._seen, selector._mismatch = seen, mismatch
     return selector

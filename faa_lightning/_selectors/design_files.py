@@ -30,6 +30,12 @@ class Designed(FixedMask):
         self._goal, self._ports = goal, ports
 
 
+def design_file(design: str, name: str) -> Path:
+    """The file of selector `name`, for the value of the `design` key: a run folder, or a file in it."""
+    folder = Path(design).expanduser()
+    return (folder.parent if folder.is_file() else folder) / f"{name}.npz"
+
+
 def save_design(design: "Design", folder: Path) -> None:
     settings, impedance = describe_system(design.system)
     header = {"system": settings, "goal": dict(design.goal), "record": design.record, "release": __version__}
@@ -63,7 +69,7 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
         if not len(codebook):
             raise ValueError("it has no mask")
         for ports, schedule in zip(codebook, swaps, strict=True):
-            _check_contents(own, goal, ports, schedule)
+            check_stored_mask(own, goal, ports, schedule)
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"{path} is damaged ({error}). Make it again with the design command.") from error
     system = system or own
@@ -83,7 +89,7 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
     return selector
 
 
-def _check_contents(system: System, goal: Goal, ports: np.ndarray, swaps: np.ndarray) -> None:
+def check_stored_mask(system: System, goal: Goal, ports: np.ndarray, swaps: np.ndarray) -> None:
     """The compiled walk checks no index, and trusts its start to meet the target."""
     choices = np.repeat(zone_ports(system.array), zone_quotas(system.array), axis=0)
     if ports.shape != (len(choices),) or len(set(ports.tolist())) < len(ports) or swaps.shape[1:] != (2,):

@@ -6,7 +6,7 @@ from faa_lightning._errors import InputError
 
 BASELINES = ("greedy", "random", "gain", "uniform", "psll_cga", "psll_iga", "full")
 # Selectors that come from a file, and the key of `evaluate` that names it.
-STORED = {"ia_zpa": "ckpt", "designed": "design", "adaptive": "design"}
+STORED = {"ia_zpa": "ckpt", "swap_scorer": "ckpt", "designed": "design", "adaptive": "design"}
 NAMES = (*STORED, "search", *BASELINES)
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field
 
 from faa_lightning._errors import InputError
-from faa_lightning._settings.base import Count, Natural, NonNegative, Number, Positive, Settings
+from faa_lightning._settings.base import Count, Natural, NonNegative, Number, Positive, Settings, Text
 from faa_lightning._settings.common import RunSettings, section
 from faa_lightning._settings.projection import Projection
 from faa_lightning._settings.selectors import Goal
@@ -15,6 +15,19 @@ from faa_lightning._settings.system import Array, check_parity_quota
 
 # Keys that cannot change a number.
 FREE_ON_RESUME = ("trainer.enable_progress_bar", "cache_dir")
+
+
+class Method(Settings):
+    """Top-level keys of `train`."""
+
+    method: Literal["ia_zpa", "swap_scorer"] = "ia_zpa"
+    design: Text | None = None
+
+    def _check(self) -> None:
+        if self.method == "swap_scorer" and not self.design:
+            raise InputError("swap_scorer works around a designed mask. Run design, then set design=RUN_DIR.")
+        if self.method == "ia_zpa" and self.design:
+            raise InputError("design has no part in IA-ZPA. Drop it, or use +experiment=swap_scorer.")
 
 
 class ModelSettings(Settings):
@@ -182,7 +195,13 @@ def train_settings(config: Mapping[str, Any]) -> TrainSettings:
         section(Goal, config).psll_target_db,
         run.csi_error_db,
     )
-    if settings.projection.checkerboard:
+    if section(Method, config).method == "swap_scorer":
+        for part in (settings.loss, settings.projection):
+            for key in (key for key, value in part if value != getattr(type(part)(), key)):
+                raise InputError(
+                    f"{part._section}.{key} is IA-ZPA's, and does nothing for swap_scorer. Drop it."
+                )
+    elif settings.projection.checkerboard:
         check_parity_quota(section(Array, config))
     return settings
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from lightning.pytorch import Callback
 
@@ -57,8 +58,9 @@ def fit(
     module.deployed_selector()  # what the projection refuses, it refuses before the first epoch
     if not resume:
         check_unused(folder)
-    data = ChannelData(splits, settings, module.featurise, test=test)
-    entry = checkpoint_entry(module.kind, module.system, settings.plain(), data.seen)
+    data = ChannelData(splits, settings, module.examples, test=test)
+    seen = np.concatenate([data.seen, module.inherited])
+    entry = checkpoint_entry(module.kind, module.system, settings.plain(), seen) | module.stored()
     last = folder / LAST if (folder / LAST).exists() else None
     if last:
         _check_same_run(folder, entry)
@@ -94,6 +96,8 @@ def _check_same_run(folder: Path, entry: Mapping[str, Any]) -> None:
         old, new = stored[name], entry[name]
         if (old is None) != (new is None) or (old is not None and not torch.equal(old, new)):
             raise InputError(f"The run in {folder} had other {what}. Restore them, or start anew.")
+    if stored.get("design") != entry.get("design"):
+        raise InputError(f"The run in {folder} started from another design. Restore it, or start anew.")
     if stored["best"] is not None:
         if not (folder / BEST).exists():
             raise InputError(f"{folder / BEST} is missing, and the run needs it. Restore it, or start anew.")

@@ -19,6 +19,7 @@ class SelectorModule(LightningModule):
     """`training_step` returns `loss` and any further terms to log, each summed with the batch's weight."""
 
     kind: ClassVar[str]  # tells `load_selector` how to rebuild it
+    inherited = np.zeros(0, np.int64)  # `fingerprints` of channels that shaped it before this run
 
     def __init__(self, settings: TrainSettings, system: System) -> None:
         super().__init__()
@@ -27,6 +28,14 @@ class SelectorModule(LightningModule):
     def featurise(self, channels: np.ndarray) -> np.ndarray:
         """The network's input [n, features, N] for normalised channels [n, K, N]."""
         raise NotImplementedError
+
+    def examples(self, channels: np.ndarray) -> np.ndarray:
+        """What `training_step` gets as `batch.features`."""
+        return self.featurise(channels)
+
+    def stored(self) -> dict[str, Any]:
+        """Plain entries that a checkpoint needs beside the weights and the settings."""
+        return {}
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         """A score for each port, [n, N]."""

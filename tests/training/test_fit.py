@@ -21,7 +21,9 @@ def summary(folder):
 def test_the_same_seed_gives_the_same_run_and_another_does_not(tiny, finished, tmp_path):
     state = torch.get_rng_state()
     rate = tiny.train(tmp_path / "same")
-    assert rate == summary(finished)["selectors"]["ia_zpa"]["rate_em"]
+    assert rate == tiny.checkpoint(finished)["faa_lightning"]["best"]["rate_em"]  # validation, for sweepers
+    ours, theirs = (summary(run)["selectors"]["ia_zpa"]["rate_em"] for run in (tmp_path / "same", finished))
+    assert ours == theirs
     assert torch.equal(tiny.weights(tmp_path / "same"), tiny.weights(finished))
     assert torch.equal(state, torch.get_rng_state())
     tiny.fit(tmp_path / "other", "seed=1", test=False)

@@ -15,6 +15,7 @@ class IaZpa(Selector):
     """Features, scorer and projection, all compiled."""
 
     _tuned_to_model = True
+    _kind = "ia_zpa"
 
     def __init__(self, system: System, weights: Weights, projection: Projection) -> None:
         super().__init__(system)
