@@ -1,0 +1,53 @@
+"""Print the tables of docs/performance.md."""
+
+import argparse
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+_PARTS = ("speed", "startup", "growth", "optimum")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(_PARTS)}; default: speed")
+    parser.add_argument("--design", type=Path, help="a design folder for the paper's array; default: a short one")
+    arguments = parser.parse_args()
+    parts = arguments.parts or ["speed"]
+    if unknown := set(parts) - set(_PARTS):
+        parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(_PARTS)}")
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[variable] = "1"  # before NumPy loads
+
+    from benchmarks import growth, made, optimum, speed, startup
+    from faa_lightning import System
+    from faa_lightning._channels.splits import Splits
+    from faa_lightning._evaluation.results import versions
+    from faa_lightning._settings.selectors import DesignedSettings, Goal
+    from faa_lightning._settings.synthetic import SyntheticSource
+
+    print(platform.machine(), ", ".join(f"{name} {version}" for name, version in versions().items()), flush=True)
+    with tempfile.TemporaryDirectory() as name:
+        if {"speed", "startup"} & set(parts):
+            folder, system = Path(name), System()
+            splits = Splits(SyntheticSource(split=(300, 50, 0)), system.array)
+            checkpoint = made.one_epoch(system, splits, folder)
+            design = (
+                arguments.design / "adaptive.npz"
+                if arguments.design
+                else made.short_design(system, splits, folder, Goal(), DesignedSettings(population=4, generations=2))
+            )
+        reports = {
+            "speed": lambda: speed.report(checkpoint, design),
+            "startup": lambda: startup.report(checkpoint, design),
+            "growth": growth.report,
+            "optimum": optimum.report,
+        }
+        for part in parts:
+            print(f"\n## {part}\n", flush=True)
+            reports[part]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""Time and peak memory at ten times the usual size, one axis at a time. Each case has its own process."""
+
+import multiprocessing
+import resource
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.made import one_epoch, short_design
+from faa_lightning import Array, System, compare, load_selector, make_selector
+from faa_lightning._channels.splits import Splits
+from faa_lightning._evaluation.timing import one_thread
+from faa_lightning._settings.selectors import DesignedSettings, Goal
+from faa_lightning._settings.synthetic import SyntheticSource
+
+_WIDE = Array(shape=(32, 32), aperture=(31 / 3, 31 / 6), active=256, zones=(16, 16))
+# Array, users, and the multiple of the split. The first of each pair is the base of the ratios.
+_USUAL = (Array(), 16, 1.0)
+_AXES = {
+    "1,900 → 19,000 channels": (_USUAL, (Array(), 16, 10.0)),
+    "256 → 2,560 ports": (_USUAL, (Array(shape=(64, 40), aperture=(21.0, 6.5)), 16, 1.0)),
+    "16 → 160 users (N = 1,024, M = 256, 190 channels)": ((_WIDE, 16, 0.1), (_WIDE, 160, 0.1)),
+}
+_EFFORT = DesignedSettings(population=1, generations=0, moves=1)
+_DECISIONS = 20
+
+
+def _peak_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def _seconds(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def _measure(array: Array, users: int, multiple: float) -> dict[str, float]:
+    system, figures = System(array), {}
+    split = tuple(round(count * multiple) for count in SyntheticSource().split)
+    source = SyntheticSource(users=users, split=split)
+    baselines = ["uniform", "random", "gain"]
+    with one_thread(), tempfile.TemporaryDirectory() as folder:
+        tiny = Splits(source.replace(split=(2, 1, 2)), array)
+        compare(baselines, tiny.test, system, timing=False)  # loads the kernels and builds the impedance
+        pooled = Splits(source.replace(split=(0, 0, sum(split))), array)
+        figures["Draw the channels, s"], channels = _seconds(lambda: pooled.test)
+        before = _peak_mb()
+        figures["Evaluate three selectors on all, s"] = _seconds(lambda: compare(baselines, channels, system, timing=False))[0]
+        figures["The channels, MB"] = channels.nbytes / 2**20
+        figures["Evaluation beyond them, MB"] = _peak_mb() - before
+        sample = channels[:_DECISIONS].copy()
+        del channels, pooled.test
+        one_epoch(system, tiny, Path(folder, "warm"))
+        splits = Splits(source, array)
+        _ = splits.train, splits.validation
+        figures["Train and validate one epoch, s"], checkpoint = _seconds(lambda: one_epoch(system, splits, Path(folder)))
+        few = Splits(source.replace(split=(8, 2, 0)), array)
+        design = short_design(system, few, Path(folder), Goal(psll_target_db=-3.0), _EFFORT)
+        selectors = {
+            "IA-ZPA": load_selector(checkpoint, system),
+            "`adaptive`": load_selector(design, system),
+            "Greedy": make_selector("greedy", system),
+        }
+        for name, select in selectors.items():
+            times = [_seconds(lambda h=h, select=select: select(h))[0] for h in sample]  # type: ignore[misc]
+            figures[f"{name} decision, ms"] = 1e3 * float(np.median(times))
+    return {**figures, "Peak memory of it all, MB": _peak_mb()}
+
+
+def report() -> None:
+    cases = dict.fromkeys(case for pair in _AXES.values() for case in pair)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        figures = {case: pool.submit(_measure, *case).result() for case in cases}
+
+    def shown(value: float) -> str:
+        return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+
+    print(f"| | {' | '.join(_AXES)} |\n|---|---|---|---|")
+    for key in figures[_USUAL]:
+        pairs = [(figures[small][key], figures[large][key]) for small, large in _AXES.values()]
+        cells = [f"{shown(a)} → {shown(b)}" + ("" if key.endswith("MB") else f" ({b / a:.1f}×)") for a, b in pairs]
+        print(f"| {key} | {' | '.join(cells)} |")

@@ -1,0 +1,24 @@
+"""Selector files for timing. Their quality is beside the point, so they are made quickly."""
+
+from pathlib import Path
+
+from faa_lightning import System
+from faa_lightning._channels.splits import Splits
+from faa_lightning._search.design import make_design
+from faa_lightning._selectors.design_files import save_design
+from faa_lightning._settings.selectors import AdaptiveSettings, DesignedSettings, Goal
+
+
+def one_epoch(system: System, splits: Splits, folder: Path) -> Path:
+    """The path of a checkpoint."""
+    from faa_lightning._settings.training import TrainerSettings, TrainSettings
+    from faa_lightning._training.fit import fit_ia_zpa
+
+    settings = TrainSettings(trainer=TrainerSettings(max_epochs=1, enable_progress_bar=False), psll_target_db=-1.0)
+    return fit_ia_zpa(settings, system, splits, folder, test=False)
+
+
+def short_design(system: System, splits: Splits, folder: Path, goal: Goal, effort: DesignedSettings) -> Path:
+    """The path of an adaptive.npz."""
+    save_design(make_design(system, splits.train, splits.validation, goal, effort, AdaptiveSettings()), folder)
+    return folder / "adaptive.npz"
