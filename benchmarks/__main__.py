@@ -12,7 +12,9 @@ _PARTS = ("speed", "startup", "growth", "optimum")
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(_PARTS)}; default: speed")
-    parser.add_argument("--design", type=Path, help="a design folder for the paper's array; default: a short one")
+    parser.add_argument(
+        "--design", type=Path, help="a design folder for the paper's array; default: a short one"
+    )
     arguments = parser.parse_args()
     parts = arguments.parts or ["speed"]
     if unknown := set(parts) - set(_PARTS):
@@ -27,7 +29,9 @@ def main() -> None:
     from faa_lightning._settings.selectors import DesignedSettings, Goal
     from faa_lightning._settings.synthetic import SyntheticSource
 
-    print(platform.machine(), ", ".join(f"{name} {version}" for name, version in versions().items()), flush=True)
+    print(
+        platform.machine(), ", ".join(f"{name} {version}" for name, version in versions().items()), flush=True
+    )
     with tempfile.TemporaryDirectory() as name:
         if {"speed", "startup"} & set(parts):
             folder, system = Path(name), System()
@@ -36,7 +40,9 @@ def main() -> None:
             design = (
                 arguments.design / "adaptive.npz"
                 if arguments.design
-                else made.short_design(system, splits, folder, Goal(), DesignedSettings(population=4, generations=2))
+                else made.short_design(
+                    system, splits, folder, Goal(), DesignedSettings(population=4, generations=2)
+                )
             )
         reports = {
             "speed": lambda: speed.report(checkpoint, design),

@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ _AXES = {
     "16 → 160 users (N = 1,024, M = 256, 190 channels)": ((_WIDE, 16, 0.1), (_WIDE, 160, 0.1)),
 }
 _EFFORT = DesignedSettings(population=1, generations=0, moves=1)
+_LOOSE = Goal(psll_target_db=-3.0)
 _DECISIONS = 20
 
 
@@ -40,36 +42,43 @@ def _seconds(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
-def _measure(array: Array, users: int, multiple: float) -> dict[str, float]:
-    system, figures = System(array), {}
-    split = tuple(round(count * multiple) for count in SyntheticSource().split)
-    source = SyntheticSource(users=users, split=split)
+def _evaluation(system: System, source: SyntheticSource) -> dict[str, float]:
     baselines = ["uniform", "random", "gain"]
+    tiny, pooled = (Splits(source.replace(split=(0, 0, n)), system.array) for n in (2, sum(source.split)))
+    compare(baselines, tiny.test, system, timing=False)  # loads the kernels and builds the impedance
+    drawing, channels = _seconds(lambda: pooled.test)
+    before = _peak_mb()
+    evaluating = _seconds(lambda: compare(baselines, channels, system, timing=False))[0]
+    return {
+        "Draw the channels, s": drawing,
+        "Evaluate three selectors on all, s": evaluating,
+        "The channels, MB": channels.nbytes / 2**20,
+        "What evaluation adds to the peak, MB": _peak_mb() - before,
+    }
+
+
+def _selectors(system: System, source: SyntheticSource, folder: Path) -> dict[str, float]:
+    few, splits = Splits(source.replace(split=(8, 2, _DECISIONS)), system.array), Splits(source, system.array)
+    one_epoch(system, few, folder / "warm")
+    _ = splits.train, splits.validation
+    epoch, checkpoint = _seconds(lambda: one_epoch(system, splits, folder))
+    selectors = {
+        "IA-ZPA": load_selector(checkpoint, system),
+        "`adaptive`": load_selector(short_design(system, few, folder, _LOOSE, _EFFORT), system),
+        "Greedy": make_selector("greedy", system),
+    }
+    figures = {"Train and validate one epoch, s": epoch}
+    for name, select in selectors.items():
+        times = [_seconds(partial(select, h))[0] for h in few.test]
+        figures[f"{name} decision, ms"] = 1e3 * float(np.median(times))
+    return figures
+
+
+def _measure(array: Array, users: int, multiple: float) -> dict[str, float]:
+    split = tuple(round(count * multiple) for count in SyntheticSource().split)
+    system, source = System(array), SyntheticSource(users=users, split=split)
     with one_thread(), tempfile.TemporaryDirectory() as folder:
-        tiny = Splits(source.replace(split=(2, 1, 2)), array)
-        compare(baselines, tiny.test, system, timing=False)  # loads the kernels and builds the impedance
-        pooled = Splits(source.replace(split=(0, 0, sum(split))), array)
-        figures["Draw the channels, s"], channels = _seconds(lambda: pooled.test)
-        before = _peak_mb()
-        figures["Evaluate three selectors on all, s"] = _seconds(lambda: compare(baselines, channels, system, timing=False))[0]
-        figures["The channels, MB"] = channels.nbytes / 2**20
-        figures["Evaluation beyond them, MB"] = _peak_mb() - before
-        sample = channels[:_DECISIONS].copy()
-        del channels, pooled.test
-        one_epoch(system, tiny, Path(folder, "warm"))
-        splits = Splits(source, array)
-        _ = splits.train, splits.validation
-        figures["Train and validate one epoch, s"], checkpoint = _seconds(lambda: one_epoch(system, splits, Path(folder)))
-        few = Splits(source.replace(split=(8, 2, 0)), array)
-        design = short_design(system, few, Path(folder), Goal(psll_target_db=-3.0), _EFFORT)
-        selectors = {
-            "IA-ZPA": load_selector(checkpoint, system),
-            "`adaptive`": load_selector(design, system),
-            "Greedy": make_selector("greedy", system),
-        }
-        for name, select in selectors.items():
-            times = [_seconds(lambda h=h, select=select: select(h))[0] for h in sample]  # type: ignore[misc]
-            figures[f"{name} decision, ms"] = 1e3 * float(np.median(times))
+        figures = _evaluation(system, source) | _selectors(system, source, Path(folder))
     return {**figures, "Peak memory of it all, MB": _peak_mb()}
 
 
@@ -84,5 +93,7 @@ def report() -> None:
     print(f"| | {' | '.join(_AXES)} |\n|---|---|---|---|")
     for key in figures[_USUAL]:
         pairs = [(figures[small][key], figures[large][key]) for small, large in _AXES.values()]
-        cells = [f"{shown(a)} → {shown(b)}" + ("" if key.endswith("MB") else f" ({b / a:.1f}×)") for a, b in pairs]
+        cells = [
+            f"{shown(a)} → {shown(b)}" + ("" if key.endswith("MB") else f" ({b / a:.1f}×)") for a, b in pairs
+        ]
         print(f"| {key} | {' | '.join(cells)} |")

@@ -14,11 +14,15 @@ def one_epoch(system: System, splits: Splits, folder: Path) -> Path:
     from faa_lightning._settings.training import TrainerSettings, TrainSettings
     from faa_lightning._training.fit import fit_ia_zpa
 
-    settings = TrainSettings(trainer=TrainerSettings(max_epochs=1, enable_progress_bar=False), psll_target_db=-1.0)
+    settings = TrainSettings(
+        trainer=TrainerSettings(max_epochs=1, enable_progress_bar=False), psll_target_db=-1.0
+    )
     return fit_ia_zpa(settings, system, splits, folder, test=False)
 
 
 def short_design(system: System, splits: Splits, folder: Path, goal: Goal, effort: DesignedSettings) -> Path:
     """The path of an adaptive.npz."""
-    save_design(make_design(system, splits.train, splits.validation, goal, effort, AdaptiveSettings()), folder)
+    save_design(
+        make_design(system, splits.train, splits.validation, goal, effort, AdaptiveSettings()), folder
+    )
     return folder / "adaptive.npz"

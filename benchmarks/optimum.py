@@ -25,9 +25,8 @@ def report() -> None:
     masks = feasible_masks(system, TARGET_DB)
     every = (np.broadcast_to(h, (len(masks), *h.shape)) for h in channels)
     best = np.array([link_metrics(system, copies, masks)["rate_em"].max() for copies in every])
-    print(
-        f"{len(masks):,} of {4**ARRAY.active:,} masks meet {TARGET_DB} dB. Optimum: {best.mean():.3f} bit/s/Hz.\n"
-    )
+    print(f"{len(masks):,} of {4**ARRAY.active:,} masks meet {TARGET_DB} dB.")
+    print(f"The mean optimum is {best.mean():.3f} bit/s/Hz.\n")
     print(
         "| `search.moves` | Channels at the optimum | Mean gap, bit/s/Hz | Largest gap |\n|---|---|---|---|"
     )

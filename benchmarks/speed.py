@@ -35,7 +35,13 @@ def _milliseconds(*works: Work) -> list[np.ndarray]:
 def _row(work: str, ours: np.ndarray, baseline: np.ndarray, target: float, online: bool = False) -> None:
     ratio = np.median(baseline) / np.median(ours)
     p99 = f"{np.percentile(ours, 99):.3g}" if online else ""
-    cells = [work, f"{np.median(ours):.3g}", p99, f"{np.median(baseline):.3g}", f"{ratio:.{0 if ratio > 10 else 2}f}×"]
+    cells = [
+        work,
+        f"{np.median(ours):.3g}",
+        p99,
+        f"{np.median(baseline):.3g}",
+        f"{ratio:.{0 if ratio > 10 else 2}f}×",
+    ]
     print(f"| {' | '.join(cells)} | ≥ {target:g}× | {'yes' if ratio >= target else 'NO'} |", flush=True)
 
 
@@ -46,7 +52,9 @@ def _precoder_row(channels: np.ndarray, mask: np.ndarray) -> None:
         print("| RZF precoder: needs the extra `sionna` | | | | | | |")
         return
     batch = [torch.from_numpy(np.ascontiguousarray(channels[:200, :, mask]))] * 5
-    ours, theirs = _milliseconds((lambda h: rzf_precoder(h, 0.1), batch), (lambda h: rzf_precoding_matrix(h, 0.1), batch))
+    ours, theirs = _milliseconds(
+        (lambda h: rzf_precoder(h, 0.1), batch), (lambda h: rzf_precoding_matrix(h, 0.1), batch)
+    )
     _row("RZF precoder, 200 channels, against Sionna's", ours, theirs, 1)
 
 
@@ -58,15 +66,19 @@ def report(checkpoint: Path, design: Path) -> None:
     if not all(np.array_equal(greedy(h), plain_greedy(h, 64)) for h in channels[:5]):
         raise SystemExit("Our Greedy and the plain one differ.")
     error = max(abs(system.psll_db(m) - direct_psll_db(system.positions[m], (5.0, 2.5))) for m in masks[:5])
-    print("| Work | Ours, p50 ms | p99 | Baseline, ms | Faster by | Target | Met |\n|---|---|---|---|---|---|---|")
+    print("| Work | Ours, p50 ms | p99 | Baseline, ms | Faster by | Target | Met |")
+    print("|---|---|---|---|---|---|---|")
     with one_thread():
         plain, *ours = _milliseconds(
             (lambda h: plain_greedy(h, 64), list(channels[:3])), (ia_zpa, raw), (adaptive, raw), (greedy, raw)
         )
-        for name, times, target in zip(("IA-ZPA", "`adaptive`", "Our Greedy"), ours, (600, 100, 15), strict=True):
+        for name, times, target in zip(
+            ("IA-ZPA", "`adaptive`", "Our Greedy"), ours, (600, 100, 15), strict=True
+        ):
             _row(f"{name}, against plain Greedy", times, plain, target, online=True)
         fast, direct = _milliseconds(
-            (system.psll_db, [masks]), (lambda m: direct_psll_db(system.positions[m], (5.0, 2.5)), list(masks[:2]))
+            (system.psll_db, [masks]),
+            (lambda m: direct_psll_db(system.positions[m], (5.0, 2.5)), list(masks[:2])),
         )
         _row("PSLL of one mask in a batch, against the direct sum", fast / len(masks), direct, 600)
         _precoder_row(channels, masks[0])
@@ -76,6 +88,9 @@ def report(checkpoint: Path, design: Path) -> None:
         f"| An epoch under Lightning, against a bare loop | {1e3 * lightning:.0f} | | {1e3 * bare:.0f} | "
         f"{lightning / bare:.2f}× its time | ≤ 1.25× | {met} |"
     )
-    rates = compare({"timed": adaptive, "still": load_selector(design.with_name("designed.npz"))}, channels, timing=False)
+    rates = compare(
+        {"timed": adaptive, "still": load_selector(design.with_name("designed.npz"))}, channels, timing=False
+    )
     print(f"\nThe two PSLLs differ by at most {error:.0e} dB.")
-    print(f"The timed `adaptive` gains {rates.difference('timed', 'still')[0]:.2f} bit/s/Hz over its designed mask.")
+    gain = rates.difference("timed", "still")[0]
+    print(f"The timed `adaptive` gains {gain:.2f} bit/s/Hz over its designed mask.")

@@ -14,7 +14,11 @@ _FIRST_DECISION = "import sys, faa_lightning as f; f.load_selector(sys.argv[1])(
 def _seconds(folder: str, *arguments: str, code: int = 0, **environment: str) -> float:
     start = time.perf_counter()
     done = subprocess.run(
-        [sys.executable, *arguments], cwd=folder, env=os.environ | environment, capture_output=True, check=False
+        [sys.executable, *arguments],
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        check=False,
     )
     if done.returncode != code:
         raise SystemExit(f"{arguments} ended with {done.returncode}:\n{done.stderr.decode()}")
@@ -27,7 +31,9 @@ def report(checkpoint: Path, design: Path) -> None:
         for name in ("train", "evaluate", "design", "reproduce", "summarize"):
             error = "runs=missing" if name == "summarize" else "array.active=999"
             times = [
-                statistics.median(_seconds(folder, "-m", f"faa_lightning.{name}", key, code=code) for _ in range(3))
+                statistics.median(
+                    _seconds(folder, "-m", f"faa_lightning.{name}", key, code=code) for _ in range(3)
+                )
                 for key, code in (("--help", 0), (error, 1))
             ]
             print(f"| `{name}` | {times[0]:.2f} | {times[1]:.2f} |", flush=True)
@@ -35,6 +41,7 @@ def report(checkpoint: Path, design: Path) -> None:
         for name, path in (("IA-ZPA", checkpoint), ("`adaptive`", design)):
             cache = str(Path(folder, path.stem))
             cold, warm = (
-                _seconds(folder, "-c", _FIRST_DECISION, str(path.absolute()), NUMBA_CACHE_DIR=cache) for _ in range(2)
+                _seconds(folder, "-c", _FIRST_DECISION, str(path.absolute()), NUMBA_CACHE_DIR=cache)
+                for _ in range(2)
             )
             print(f"| {name} | {cold:.1f} | {warm:.1f} |", flush=True)

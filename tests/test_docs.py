@@ -20,7 +20,9 @@ def blocks(page):
 def run(folder, *steps):
     script = "".join(code if kind == "bash" else f"python - <<'END'\n{code}END\n" for kind, code in steps)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(["bash", "-ec", script], cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    done = subprocess.run(
+        ["bash", "-ec", script], cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return done
 

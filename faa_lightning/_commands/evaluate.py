@@ -92,9 +92,10 @@ def _entries(listed: Any, settings: EvaluateSettings) -> dict[str, Any]:
 
 def _options(config: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """The checked settings of each built-in selector. For a stored one, null keeps the file's value."""
-    fresh = {"psll_cga": CompactSettings, "psll_iga": IterativeSettings, "search": SearchSettings}
-    options = {name: dict(section(kind, config)) for name, kind in fresh.items()}
-    for name, kind in {"ia_zpa": Projection, "adaptive": AdaptiveSettings}.items():
+    fresh: tuple[type[Settings], ...] = (CompactSettings, IterativeSettings, SearchSettings)
+    stored: dict[str, type[Settings]] = {"ia_zpa": Projection, "adaptive": AdaptiveSettings}
+    options = {kind._section: dict(section(kind, config)) for kind in fresh}
+    for name, kind in stored.items():
         values = config[kind._section]
         if isinstance(values, Mapping):
             values = {key: value for key, value in values.items() if value is not None}

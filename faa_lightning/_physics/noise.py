@@ -13,7 +13,7 @@ _FIRST_BIN = (1023 - 12) * 16
 
 def noise_power(h: np.ndarray, self_resistance: float, backend: Backend) -> np.ndarray:
     """N₀ = median_{k,n} |h_kn|² · P_acc / (ρ · Re Z_nn), over all ports. [..., K, N] → [...]."""
-    rows = np.require(h, complex, "CAW").reshape(-1, h.shape[-2] * h.shape[-1])
+    rows = np.require(h, complex, ["C", "A", "W"]).reshape(-1, h.shape[-2] * h.shape[-1])
     median = _median_powers(rows).reshape(h.shape[:-2])
     if not median.all():
         raise InputError(

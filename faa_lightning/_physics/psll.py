@@ -29,7 +29,7 @@ def quadrant(grid: DirectionGrid, dtype: type = np.float64) -> Quadrant:
 
 def mask_psll_db(masks: np.ndarray, part: Quadrant) -> np.ndarray:
     """max 20 log₁₀ |A_S(u, v)| over the sidelobe region. Bool [..., N] → [...] dB."""
-    rows = np.require(masks, bool, "CW").reshape(-1, masks.shape[-1])
+    rows = np.require(masks, bool, ["C", "W"]).reshape(-1, masks.shape[-1])
     return (10 * np.log10(_peak_powers(rows, part) + 1e-30)).reshape(masks.shape[:-1])
 
 

@@ -40,12 +40,13 @@ def _form(left: np.ndarray, right: np.ndarray) -> list[complex]:
 def swap_model(system: System) -> Model:
     backend, load, unit = system.backend, system.array.idle_load, system._self_resistance
     admittance = system._admittance
+    pairs: list[tuple[complex, complex]]
     if load is None or admittance is None:
-        coupling, pairs = system.impedance / unit, [(1, 0), (0, unit + 0j)]
+        coupling, pairs = system.impedance / unit, [(1, 0), (0, unit)]
     elif abs(load) <= unit:
         coupling, pairs = admittance, [(0, 1), (unit + load, -load)]
     else:  # the form above would cancel for a large load
-        coupling, pairs = system.impedance @ admittance / unit, [(1 + unit / load, -unit / load), (0, unit)]  # type: ignore[list-item]
+        coupling, pairs = system.impedance @ admittance / unit, [(1 + unit / load, -unit / load), (0, unit)]
     current, voltage = np.array(pairs, complex)
     source = voltage + backend.source_resistance * current
     return Model(

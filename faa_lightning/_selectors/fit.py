@@ -32,4 +32,5 @@ def check_fit(
 
 
 def mismatch_message(origin: str, differences: tuple[str, ...]) -> str:
-    return f"{origin} was made for another array model: {'; '.join(differences)}. One made for this model may do better."
+    listed = "; ".join(differences)
+    return f"{origin} was made for another array model: {listed}. One made for this model may do better."
