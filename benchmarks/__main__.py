@@ -13,7 +13,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(_PARTS)}; default: speed")
     parser.add_argument(
-        "--design", type=Path, help="a design folder for the paper's array; default: a short one"
+        "--design",
+        type=Path,
+        help="a design for the paper's array; default: a short one, with less rate",
     )
     arguments = parser.parse_args()
     parts = arguments.parts or ["speed"]

@@ -1,7 +1,7 @@
 """Time and peak memory at ten times the usual size, one axis at a time. Each case has its own process."""
 
 import multiprocessing
-import resource
+import re
 import tempfile
 import time
 from collections.abc import Callable
@@ -30,10 +30,19 @@ _AXES = {
 _EFFORT = DesignedSettings(population=1, generations=0, moves=1)
 _LOOSE = Goal(psll_target_db=-3.0)
 _DECISIONS = 20
+_PEAK = "Peak memory of it all, MB"
 
 
 def _peak_mb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    """Linux's high-water mark. `ru_maxrss` would start from the parent's, and cannot be reset."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
+
+
+def _reset_peak() -> float:
+    """Returns the peak up to now."""
+    peak = _peak_mb()
+    Path("/proc/self/clear_refs").write_text("5")
+    return peak
 
 
 def _seconds(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -47,13 +56,14 @@ def _evaluation(system: System, source: SyntheticSource) -> dict[str, float]:
     tiny, pooled = (Splits(source.replace(split=(0, 0, n)), system.array) for n in (2, sum(source.split)))
     compare(baselines, tiny.test, system, timing=False)  # loads the kernels and builds the impedance
     drawing, channels = _seconds(lambda: pooled.test)
-    before = _peak_mb()
+    earlier, before = _reset_peak(), _peak_mb()
     evaluating = _seconds(lambda: compare(baselines, channels, system, timing=False))[0]
     return {
         "Draw the channels, s": drawing,
         "Evaluate three selectors on all, s": evaluating,
         "The channels, MB": channels.nbytes / 2**20,
-        "What evaluation adds to the peak, MB": _peak_mb() - before,
+        "What evaluation adds, MB": _peak_mb() - before,
+        _PEAK: earlier,
     }
 
 
@@ -79,7 +89,8 @@ def _measure(array: Array, users: int, multiple: float) -> dict[str, float]:
     system, source = System(array), SyntheticSource(users=users, split=split)
     with one_thread(), tempfile.TemporaryDirectory() as folder:
         figures = _evaluation(system, source) | _selectors(system, source, Path(folder))
-    return {**figures, "Peak memory of it all, MB": _peak_mb()}
+    figures[_PEAK] = max(figures.pop(_PEAK), _peak_mb())
+    return figures
 
 
 def report() -> None:

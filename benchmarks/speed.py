@@ -59,10 +59,10 @@ def _precoder_row(channels: np.ndarray, mask: np.ndarray) -> None:
 
 
 def report(checkpoint: Path, design: Path) -> None:
-    system, channels = System(), synthetic_channels(200, part="validation")
-    raw = list(channels * np.float32(1e-6))  # not normalised, as CSI arrives
+    system, channels = System(), synthetic_channels(500)
+    raw = list(channels[:200] * np.float32(1e-6))  # not normalised, as CSI arrives
     ia_zpa, adaptive, greedy = load_selector(checkpoint), load_selector(design), make_selector("greedy")
-    masks = make_selector("random")(channels)
+    masks = make_selector("random")(channels[:200])
     if not all(np.array_equal(greedy(h), plain_greedy(h, 64)) for h in channels[:5]):
         raise SystemExit("Our Greedy and the plain one differ.")
     error = max(abs(system.psll_db(m) - direct_psll_db(system.positions[m], (5.0, 2.5))) for m in masks[:5])
@@ -93,4 +93,4 @@ def report(checkpoint: Path, design: Path) -> None:
     )
     print(f"\nThe two PSLLs differ by at most {error:.0e} dB.")
     gain = rates.difference("timed", "still")[0]
-    print(f"The timed `adaptive` gains {gain:.2f} bit/s/Hz over its designed mask.")
+    print(f"The timed `adaptive` gains {gain:.2f} bit/s/Hz over its designed mask (target: 0.9).")

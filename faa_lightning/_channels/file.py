@@ -25,6 +25,11 @@ _SAMPLE_ROLES = ("subcarrier", "time")
 
 def read_channels(source: FileSource, array: Array) -> np.ndarray:
     """C-contiguous complex64 [n, K, N] in file order, at unit mean power per user."""
+    return read_sampled_channels(source, array)[0]
+
+
+def read_sampled_channels(source: FileSource, array: Array) -> tuple[np.ndarray, int]:
+    """The channels, and how many in a row are subcarriers or time steps of the same users."""
 
     def could_be_channels(variable: Variable) -> bool:
         has_parts = 2 in variable.shape and len(variable.shape) > 2
@@ -43,7 +48,7 @@ def read_channels(source: FileSource, array: Array) -> np.ndarray:
     logger.info(
         "%s: %d realizations, %d users, %d ports in the order %s.", origin, *channels.shape, source.port_order
     )
-    return channels
+    return channels, status.shape[-1]
 
 
 def _read_normalised(

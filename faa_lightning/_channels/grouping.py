@@ -10,6 +10,8 @@ from faa_lightning._settings.sources import FileSource
 
 logger = logging.getLogger(__name__)
 
+_MOST_LISTED = 24
+
 
 def group_users(channels: np.ndarray, status: np.ndarray, source: FileSource, origin: str) -> np.ndarray:
     """Groups of K usable users. Works in the memory of `channels`, which it overwrites.
@@ -69,13 +71,15 @@ def _usable_users(status: np.ndarray, drop_blocked: bool, origin: str) -> np.nda
     return np.flatnonzero(~blocked)
 
 
-def _which(flags: np.ndarray, most: int = 24) -> str:
+def _which(flags: np.ndarray) -> str:
     """A count and the first few places of `flags` [realization, user]."""
     places = np.argwhere(flags)
     rows: dict[int, list[str]] = {}
-    for realization, user in places[:most]:
+    for realization, user in places[:_MOST_LISTED]:
         rows.setdefault(realization, []).append(str(user))
     text = "; ".join(
         f"realization {row}: user{'s' * (len(users) > 1)} {', '.join(users)}" for row, users in rows.items()
     )
-    return f"{len(places)} of {flags.size} users (from 0, {text}{'; and more' * (len(places) > most)})"
+    return (
+        f"{len(places)} of {flags.size} users (from 0, {text}{'; and more' * (len(places) > _MOST_LISTED)})"
+    )

@@ -4,7 +4,7 @@ import numpy as np
 
 from faa_lightning._compiled import kernel
 
-USABLE, BLOCKED, NOT_FINITE = 0, 1, 2
+BLOCKED, NOT_FINITE = 1, 2
 
 
 def normalise(channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -15,7 +15,7 @@ def normalise(channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     Args:
         channels: [..., N], real or complex.
     Returns:
-        complex64 [..., N], and uint8 [...] with USABLE, BLOCKED (all zero) or NOT_FINITE for each
+        complex64 [..., N], and uint8 [...] with 0, BLOCKED (all zero) or NOT_FINITE for each
         user. Users that are not usable come back as zeros.
     """
     single = channels.dtype == np.complex64

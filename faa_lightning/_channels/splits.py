@@ -16,11 +16,25 @@ PARTS = ("train", "validation", "test")
 CALIBRATION_STREAM, SWEEP_STREAM = 3, 4
 
 
-def default_split(count: int) -> tuple[int, int, int]:
-    """12:2:5, with no part left empty once there are three realizations."""
-    test = max(1, round(count * 5 / 19))
-    validation = max(int(count >= 3), round(count * 2 / 19))
-    return count - validation - test, validation, test
+def default_split(count: int, samples: int = 1) -> tuple[int, int, int]:
+    """12:2:5 in whole groups of `samples`, with no part left empty once there are three groups."""
+    groups = count // samples
+    test = max(1, round(groups * 5 / 19))
+    validation = max(int(groups >= 3), round(groups * 2 / 19))
+    return (groups - validation - test) * samples, validation * samples, test * samples
+
+
+def _sample_notes(counts: tuple[int, int, int], samples: int) -> list[str]:
+    notes = [
+        f"Each {samples} channels in a row are subcarriers or time steps of the same users. Intervals take "
+        "them as independent, and so are too narrow."
+    ]
+    if counts[0] % samples or counts[1] % samples:
+        notes.append(
+            f"data.split={list(counts)} puts the same users in two parts, which flatters a selector that "
+            f"learns. Use multiples of {samples}."
+        )
+    return notes
 
 
 class Splits:
@@ -28,22 +42,26 @@ class Splits:
 
     Attributes:
         counts: the realizations in each of `PARTS`.
+        notes: what a reader of figures on these channels has to know.
     """
 
     def __init__(self, source: Source, array: Array, cache_dir: Path | None = None) -> None:
         self._source, self._array, self._cache_dir = source, array, cache_dir
+        self.notes: list[str] = []
         if not isinstance(source, FileSource):
             self.counts = source.split
             return
-        from faa_lightning._channels.file import read_channels
+        from faa_lightning._channels.file import read_sampled_channels
 
-        self._stored = read_channels(source, array)
-        self.counts = source.split or default_split(len(self._stored))
+        self._stored, samples = read_sampled_channels(source, array)
+        self.counts = source.split or default_split(len(self._stored), samples)
         if sum(self.counts) > len(self._stored):
             raise InputError(
                 f"data.split={list(self.counts)} needs {sum(self.counts)} realizations, and {source.path} "
                 f"has {len(self._stored)}. Lower the counts, or leave data.split out for the ratio 12:2:5."
             )
+        if samples > 1:
+            self.notes = _sample_notes(self.counts, samples)
 
     def require(self, *parts: str) -> None:
         """Refuse a split that leaves one of `parts` empty."""

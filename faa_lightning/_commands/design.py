@@ -45,6 +45,7 @@ def design(job: Job) -> float:
             csi_error_db=run.csi_error_db,
             seed=run.seed,
             progress=True,
-        )
+        ),
+        splits,
     )
     return float(made.record["validation_rate_em"])

@@ -46,7 +46,8 @@ def evaluate(job: Job) -> None:
             seed=common.run.seed,
             timing=settings.timing,
             progress=True,
-        )
+        ),
+        splits,
     )
 
 

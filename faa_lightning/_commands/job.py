@@ -1,6 +1,7 @@
 """One run of a command: its config as plain containers, and its folder."""
 
 import dataclasses
+import logging
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
     from faa_lightning._channels.splits import Splits
     from faa_lightning._evaluation.results import Results
     from faa_lightning._physics.system import System
+
+logger = logging.getLogger(__name__)
 
 # Left in the folder of a run that failed, with the reason. `summarize` reads it.
 FAILURE_FILE = "failed.txt"
@@ -41,6 +44,8 @@ class Job:
 
         system = System(common.array, common.backend)
         splits = Splits(common.source, common.array, self.cache_dir(common.run))
+        for note in splits.notes:
+            logger.warning("%s", note)
         import torch
         from threadpoolctl import threadpool_limits
 
@@ -52,8 +57,9 @@ class Job:
             Radiation(system)  # a bad file is refused now, not after the work
         return system, splits
 
-    def finish(self, results: "Results", report: bool = True) -> None:
+    def finish(self, results: "Results", splits: "Splits", report: bool = True) -> None:
         """Store `results` with the resolved config, and show them."""
+        results._info["notes"].extend(splits.notes)
         results._info.update(config=self.config, overrides=list(self.overrides))
         results.save(self.folder)
         print(f"\n{results}", flush=True)

@@ -55,7 +55,7 @@ def train(job: Job) -> float | None:
     )
     if message := missed_target(best):
         results._info["notes"].append(message)
-    job.finish(results, report=False)
+    job.finish(results, splits, report=False)
     return float(read_checkpoint(best)[ENTRY]["best"]["rate_em"])
 
 

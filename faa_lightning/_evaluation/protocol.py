@@ -13,7 +13,9 @@ from faa_lightning._errors import InputError
 from faa_lightning._evaluation.metrics import Metrics, aperture_metrics, link_metrics
 from faa_lightning._evaluation.observed import Observed
 from faa_lightning._evaluation.results import Results, versions
+from faa_lightning._evaluation.statistics import partners
 from faa_lightning._evaluation.timing import decision_times
+from faa_lightning._physics.geometry import zone_quotas
 from faa_lightning._physics.radiation import Radiation
 from faa_lightning._physics.system import System
 from faa_lightning._selectors.base import FixedMask, Selector
@@ -112,14 +114,20 @@ def _notes(label: str, selector: Selector, system: System, digests: np.ndarray) 
     differences = selector._mismatch + check_fit(
         origin, selector.system, system, electrical=selector._tuned_to_model
     )
-    notes = [mismatch_message(origin, differences)] if differences else []
+    notes = [f"{origin} {caveat}" for caveat in selector._caveats]
+    if selector._keeps_zones and (empty := int((zone_quotas(system.array) == 0).sum())):
+        notes.append(
+            f"{origin} can never use {empty} of its zones, because there are more zones than active ports. "
+            "Set array.zones=null to open the whole array to it."
+        )
     if seen := int(np.isin(digests, selector._seen).sum()):
         notes.append(
             f"{origin} learned from, or was chosen on, {seen} of these {len(digests)} channels, so its "
             "figures are optimistic. Keep data.split as it was then, and use split=test."
         )
-        logger.warning(notes[-1])
-    return notes
+    for note in notes:
+        logger.warning("%s", note)
+    return [mismatch_message(origin, differences), *notes] if differences else notes
 
 
 def _measure(
@@ -143,10 +151,7 @@ def _measure(
                 bar.update(len(out[first : first + _STEP]))
     metrics = {"mask": masks, **_links(system, observed, masks), **aperture_metrics(system, masks, radiation)}
     if not selector._fixed and count > 1:
-        # Half the set away, because neighbours in a file are often correlated.
-        metrics["rate_em_other_channel"] = _links(system, observed, np.roll(masks, count // 2, axis=0))[
-            "rate_em"
-        ]
+        metrics["rate_em_other_channel"] = _links(system, observed, masks[partners(count)])["rate_em"]
     if not selector._fixed and timing:
         metrics["decision_ms"] = decision_times(selector, lambda i: observed.known(slice(i, i + 1))[0], count)
     return metrics

@@ -3,7 +3,7 @@
 import importlib.metadata
 import itertools
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from faa_lightning._errors import InputError
-from faa_lightning._evaluation.statistics import half_width
+from faa_lightning._evaluation.statistics import half_width, pair_means
 from faa_lightning._files.archive import read_archive, stamp, write_archive
 from faa_lightning._files.atomic import write_json
 from faa_lightning._physics.limits import LIMITS
@@ -29,8 +29,7 @@ def versions() -> dict[str, str]:
 class Results:
     """What `compare` returns. `print` it for a table; `results[name]["rate_em"]` is an array over channels.
 
-    Attributes:
-        system: the array and backend of the evaluation.
+    Get one from `compare` or `Results.load`: the constructor is private.
     """
 
     def __init__(
@@ -38,14 +37,22 @@ class Results:
     ) -> None:
         self._metrics = {name: dict(arrays) for name, arrays in metrics.items()}
         self._info = dict(info)
-        self.system = system
+        self._system = system
+
+    @property
+    def system(self) -> System:
+        """The array and backend of the evaluation."""
+        return self._system
 
     @property
     def names(self) -> list[str]:
         return list(self._metrics)
 
     def __getitem__(self, name: str) -> dict[str, np.ndarray]:
-        return self._metrics[name]
+        return dict(self._metrics[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._metrics)
 
     def difference(self, first: str, second: str) -> tuple[float, float | None]:
         """The mean of R_EM(first) − R_EM(second), and half of its paired 95% interval."""
@@ -132,5 +139,5 @@ def _summarise(arrays: Mapping[str, np.ndarray], target_db: float) -> dict[str, 
         "timed_channels": 0 if times is None else times.shape[1],
         "rate_em_other_channel": None if other is None else float(other.mean()),
         "csi_gain": None if other is None else float((rate - other).mean()),
-        "csi_gain_ci95": None if other is None else half_width(rate - other),
+        "csi_gain_ci95": None if other is None else half_width(pair_means(rate - other)),
     }

@@ -10,3 +10,19 @@ def half_width(values: np.ndarray) -> float | None:
     if count < 2:
         return None
     return float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / np.sqrt(count))
+
+
+def partners(count: int) -> np.ndarray:
+    """Whose mask each channel gets in the CSI control.
+
+    Pairs are half the set apart, because neighbours in a file are often correlated. With an odd
+    count the last one borrows from the first.
+    """
+    half = count // 2
+    return np.r_[half : 2 * half, :half, : count % 2]
+
+
+def pair_means(values: np.ndarray) -> np.ndarray:
+    """[..., n] → [..., n // 2]. What two `partners` lose by the exchange is one sample, not two."""
+    half = values.shape[-1] // 2
+    return (values[..., :half] + values[..., half : 2 * half]) / 2

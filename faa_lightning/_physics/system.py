@@ -48,6 +48,12 @@ class System:
             )
             self._check_loss(self._given_impedance)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        # What was derived from the old value would stay, under the new one's name.
+        if not name.startswith("_") and (name in vars(self) or hasattr(System, name)):
+            raise AttributeError(f"System.{name} cannot be changed. Make a new System.")
+        super().__setattr__(name, value)
+
     @cached_property
     def impedance(self) -> np.ndarray:
         """Z [N, N] in ohms, with every other port open."""

@@ -20,13 +20,28 @@ Summary = Mapping[str, Any]
 
 
 def conditions(summary: Summary) -> str:
-    """One sentence on what was measured."""
+    """What was measured, with whatever is not the paper's and moves the rate most."""
     array, error = summary["system"]["array"], summary["csi_error_db"]
     (nx, ny), csi = array["shape"], "perfect CSI" if error is None else f"CSI error {error:g} dB"
-    return (
-        f"{counted(summary['channels'], 'channel')}, {counted(summary['users'], 'user')}, "
-        f"{array['active']} of {nx}×{ny} ports, {csi}, PSLL target {summary['psll_target_db']:g} dB."
-    )
+    config, load = summary.get("config") or {}, array["idle_load"]
+    data = config.get("data", {})
+    source = data.get("path") or ("Sionna's UMi" if data.get("source") == "sionna_umi" else None)
+    parts = [
+        counted(summary["channels"], "channel") + (f" from {source}" if source else ""),
+        "all splits" if config.get("split") == "all" else "",
+        counted(summary["users"], "user"),
+        f"{array['active']} of {nx}×{ny} ports",
+        f"impedances from {array['impedance_file']}" if array["impedance_file"] else "",
+        f"idle ports on {complex(*load) if load[1] else load[0]:g} ohms" if load else "",
+        csi,
+        f"PSLL target {summary['psll_target_db']:g} dB",
+    ]
+    return f"{', '.join(filter(None, parts))}."
+
+
+def timing_remark(summary: Summary) -> str:
+    timed = summary["selectors"].get("greedy", {}).get("decision_ms") is not None
+    return " Greedy's time is that of our tuned Greedy." if timed else ""
 
 
 def _rows(summary: Summary) -> list[dict[str, Any]]:
@@ -65,7 +80,7 @@ def rate_table(summary: Summary) -> Table:
         "Means over channels; ± is half a 95% interval, paired for a difference. Decision is the median "
         "time from raw CSI to a mask, one channel at a time on one thread; a fixed mask has none."
     )
-    return Table("rate", "Rate and decision time", columns, rows, caption)
+    return Table("rate", "Rate and decision time", columns, rows, caption + timing_remark(summary))
 
 
 def aperture_table(summary: Summary) -> Table:

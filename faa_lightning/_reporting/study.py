@@ -21,7 +21,8 @@ def write_study_report(study: Study, runs: Path, folder: Path) -> None:
     page.section("Rate against PSLL")
     caption = (
         "Mean R_EM against mean PSLL; up and left is better. Bars are one standard deviation over seeds. "
-        "Numbers are the settings of the table, and a line joins the rows of a front."
+        "Numbers are the settings of the table, and a line joins the rows of a front. These are test "
+        "figures: to choose a setting, use its validation figures instead."
     )
     page.figure("rate_psll", front_figure(study.rows), caption)
     page.section("Settings")

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from faa_lightning._reporting.result_tables import conditions, result_tables
+from faa_lightning._reporting.result_tables import conditions, result_tables, timing_remark
 from faa_lightning._reporting.table import Table
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def results_text(results: "Results") -> str:
     summary = results.summary
     heading = conditions(summary) + (" ± is half a 95% interval." if summary["channels"] > 1 else "")
     tables = (table_text(table) for table in result_tables(summary))
-    return "\n\n".join([paragraph(heading), *tables, *notes_text(summary["notes"])])
+    return "\n\n".join([paragraph(heading + timing_remark(summary)), *tables, *notes_text(summary["notes"])])
 
 
 def paragraph(text: str, indent: str = "") -> str:

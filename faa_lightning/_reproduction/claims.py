@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from faa_lightning._evaluation.statistics import pair_means
 from faa_lightning._reporting.columns import RATE_UNIT
 from faa_lightning._reporting.table import Column, Table
 from faa_lightning._reporting.titles import titles
@@ -90,7 +91,7 @@ def _on_ia_zpa(results: Pooled, target: float) -> Iterator[Claim]:
         verdict(ratio >= _MUCH_FASTER),
     )
     if row["csi_gain"] is not None:
-        gain = results.values("ia_zpa") - results.values("ia_zpa", "rate_em_other_channel")
+        gain = pair_means(results.values("ia_zpa") - results.values("ia_zpa", "rate_em_other_channel"))
         ours = f"{interval(gain, RATE_UNIT)} to its masks on other channels"
         yield Claim(
             "IA-ZPA gains rate from CSI (the method's premise).", "not measured", ours, above_zero(gain)

@@ -76,7 +76,7 @@ def run_stages(bench: Bench) -> Findings:
         front = {target: Pooled([p]) if isinstance(p, Results) else p for target, p in points}
     with _step(11, "Rate against CSI error"):
         errors = {error: Pooled([found]) for error, found in own_stages.csi_errors(bench, design).items()}
-    notes = [*_setup_notes(bench.plan), *bench.notes, *(searched or main)._info["notes"]]
+    notes = [*_setup_notes(bench.plan), *bench.splits.notes, *bench.notes, *(searched or main)._info["notes"]]
     return Findings(
         bench.plan, main, ablation, *sweeps, searched, dict(sorted(trials.items())), front, errors, notes
     )

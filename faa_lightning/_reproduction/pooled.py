@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from faa_lightning._evaluation.results import Results, _summarise
-from faa_lightning._evaluation.statistics import half_width
+from faa_lightning._evaluation.statistics import half_width, pair_means
 
 _TIMES = "decision_ms"  # [repeats, timed channels]; every other metric has one entry for each channel
 
@@ -72,5 +72,6 @@ class Pooled(Results):
         row["rate_em_ci95"] = half_width(rate)
         row["timed_channels"] //= len(members)
         if row["csi_gain"] is not None:
-            row["csi_gain_ci95"] = half_width(rate - self.values(name, "rate_em_other_channel").mean(0))
+            other = self.values(name, "rate_em_other_channel").mean(0)
+            row["csi_gain_ci95"] = half_width(pair_means(rate - other))
         return row

@@ -21,11 +21,7 @@ _MOST_CYCLES = 16
 
 
 class NoFeasibleMask(InputError):
-    """No mask was found that meets the goal. `best_psll_db` is that of the nearest one."""
-
-    def __init__(self, message: str, best_psll_db: float = np.nan) -> None:
-        super().__init__(message)
-        self.best_psll_db = best_psll_db
+    """No mask was found that meets the goal."""
 
 
 def _random_plan(
@@ -59,8 +55,7 @@ def _refusal(problem: Problem, nearest: np.ndarray) -> NoFeasibleMask:
     fix = "Lower min_spacing" if pairs else "Raise psll_target_db"
     return NoFeasibleMask(
         f"No mask was found that meets psll_target_db={goal.psll_target_db:g}{spacing}. The best PSLL "
-        f"reached is {psll:.2f} dB{close}. {fix}, or change array.active or array.zones.",
-        psll,
+        f"reached is {psll:.2f} dB{close}. {fix}, or change array.active or array.zones."
     )
 
 

@@ -21,7 +21,7 @@ class Adaptive(Selector):
     double precision, so it is never worse on the channel that it was given.
     """
 
-    _tuned_to_model = True
+    _tuned_to_model = _keeps_zones = True
 
     def __init__(self, problem: Problem, codebook: np.ndarray, swaps: np.ndarray, trials: int) -> None:
         super().__init__(problem.system)

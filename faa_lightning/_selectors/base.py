@@ -13,11 +13,7 @@ _BATCH_ENTRIES = 2**21
 
 
 class Selector:
-    """Channels in, masks out. A subclass implements `_choose`.
-
-    Attributes:
-        system: the array that it chooses on.
-    """
+    """Channels in, masks out. A subclass implements `_choose`."""
 
     # Whether it gives the same mask on every channel.
     _fixed = False
@@ -25,13 +21,22 @@ class Selector:
     _kind: str | None = None
     # Whether its choice was tuned to `system`'s electrical model, and not just to the geometry.
     _tuned_to_model = False
+    # Whether it fills each zone's quota.
+    _keeps_zones = False
+    # What a reader of its figures has to know, each as the rest of a sentence after its name.
+    _caveats: tuple[str, ...] = ()
     # `fingerprints` of the channels that it learned from or was chosen on.
     _seen = np.zeros(0, np.int64)
     # How `system` differs from the one that it was made for.
     _mismatch: tuple[str, ...] = ()
 
     def __init__(self, system: System) -> None:
-        self.system = system
+        self._system = system
+
+    @property
+    def system(self) -> System:
+        """The array that it chooses on."""
+        return self._system
 
     def __call__(self, h: Any) -> Any:
         """Bool [N] for h [K, N], or [n, N] for [n, K, N]. Any scale; NumPy or torch in, the same kind out."""
@@ -58,7 +63,12 @@ class FixedMask(Selector):
 
     def __init__(self, system: System, mask: np.ndarray) -> None:
         super().__init__(system)
-        self.mask = mask
+        self._mask = mask
+
+    @property
+    def mask(self) -> np.ndarray:
+        """A copy, bool [N]."""
+        return self._mask.copy()
 
     def _choose(self, channels: np.ndarray) -> np.ndarray:
-        return np.tile(self.mask, (len(channels), 1))
+        return np.tile(self._mask, (len(channels), 1))

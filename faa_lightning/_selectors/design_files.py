@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 class Designed(FixedMask):
     """The designed mask, from its `ports` [M] in slots."""
 
-    _tuned_to_model = True
+    _tuned_to_model = _keeps_zones = True
 
     def __init__(self, system: System, goal: Goal, ports: np.ndarray) -> None:
         super().__init__(system, mask_of(ports, system.array.ports))

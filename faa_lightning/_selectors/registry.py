@@ -29,7 +29,7 @@ def make_selector(
         seed: for random, search and the genetic algorithms.
         cache_dir: where the genetic algorithms keep their masks. Default: nowhere.
         settings: the keys of the config section `name`. `search` also takes `psll_target_db`,
-            `min_spacing` and `start`, a `designed` or `adaptive` selector to begin from.
+            `min_spacing`, `threads`, and `start`, a `designed` or `adaptive` selector to begin from.
     """
     system, seed = or_default(system, System), RunSettings(seed=seed).seed
     if name in STORED:

@@ -28,7 +28,7 @@ _TEMPERATURES = (0.27, 0.06)
 class Search(Selector):
     """Never worse than `start`. A channel's mask depends on that channel and `seed` alone."""
 
-    _tuned_to_model = True
+    _tuned_to_model = _keeps_zones = True
 
     def __init__(
         self, problem: Problem, start: Designed | Adaptive | None, moves: int, seed: int, threads: int
@@ -75,6 +75,7 @@ def make_search(
         raise InputError("search starts from a designed or adaptive selector. Open one with load_selector.")
     changes = {"psll_target_db": psll_target_db, "min_spacing": min_spacing}
     goal = (start._goal if start else Goal()).replace(**{k: v for k, v in changes.items() if v is not None})
+    caveats = _looser_than(start._goal, goal) if start else ()
     moves, problem = SearchSettings(**settings).moves, Problem(system, goal)
     if start:
         check_fit("The start of search", start.system, system, electrical=False)
@@ -85,4 +86,19 @@ def make_search(
             start = None
         elif isinstance(start, Adaptive):
             start = start._under(problem)
-    return Search(problem, start, moves, seed, RunSettings(threads=threads).threads or 1)
+    search = Search(problem, start, moves, seed, RunSettings(threads=threads).threads or 1)
+    search._caveats = caveats
+    return search
+
+
+def _looser_than(design: Goal, goal: Goal) -> tuple[str, ...]:
+    looser = {
+        "psll_target_db": goal.psll_target_db > design.psll_target_db,
+        "min_spacing": goal.min_spacing < design.min_spacing,
+    }
+    return tuple(
+        f"has a looser rule than the design that it starts from, which adds to its lead. For a like "
+        f"comparison, set {key}={value:g}."
+        for key, value in design
+        if looser[key]
+    )

@@ -60,7 +60,7 @@ class SwapScorer(Selector):
     No swap is checked for its rate. Only the last mask is: if it is no better, the designed one stands.
     """
 
-    _tuned_to_model = True
+    _tuned_to_model = _keeps_zones = True
     _kind = "swap_scorer"
 
     def __init__(self, around: Sensitivities, weights: Weights) -> None:

@@ -26,12 +26,14 @@ class IaZpaModule(SelectorModule):
         super().__init__(settings, system)
         self.scorer = Scorer(settings.model, system.array.shape, settings.seed)
         self.relaxation = ZoneRelaxation(system.array, settings.loss.tau)
-        self._grid = DirectionGrid(system.array, settings.loss.grid_points)
-        if not self._grid.sidelobe.any():
+        _ = system._grid  # an aperture without sidelobes is refused as such
+        try:
+            self._grid = DirectionGrid(system.array, settings.loss.grid_points)
+        except InputError:
             raise InputError(
                 f"loss.grid_points={settings.loss.grid_points} puts no direction outside the main lobe of "
                 "this array. Raise it."
-            )
+            ) from None
 
     def featurise(self, channels: np.ndarray) -> np.ndarray:
         return port_features(channels, self.system.positions)

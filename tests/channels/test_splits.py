@@ -77,3 +77,11 @@ def test_an_empty_part_is_refused_only_when_it_is_needed():
         _ = splits.validation
     with pytest.raises(InputError, match=r"data\.split"):
         drawn(0, 0, 0).everything()
+
+
+def test_subcarriers_of_the_same_users_stay_in_one_part(tmp_path):
+    np.save(tmp_path / "h.npy", np.repeat(STORED[:4, ..., None], 5, axis=-1))
+    source = FileSource(path=tmp_path / "h.npy", axes=("n", "K", "N", "f"), subcarrier="all")
+    whole, cut = Splits(source, SMALL), Splits(source.replace(split=(12, 3, 5)), SMALL)
+    assert whole.counts == (10, 5, 5) and len(whole.notes) == 1 and "too narrow" in whole.notes[0]
+    assert "Use multiples of 5" in cut.notes[1]

@@ -8,7 +8,15 @@ from physics.references import SMALL, random_mask, rayleigh, unit_power
 from scipy.spatial.distance import pdist
 
 from benchmarks.plain import direct_psll_db
-from faa_lightning import Backend, InputError, ModelMismatchWarning, System, compare, make_selector
+from faa_lightning import (
+    Backend,
+    InputError,
+    ModelMismatchWarning,
+    System,
+    compare,
+    make_selector,
+    synthetic_channels,
+)
 from faa_lightning._channels.checked import fingerprints
 from faa_lightning._evaluation import metrics, timing
 from faa_lightning._evaluation.observed import Observed
@@ -55,8 +63,27 @@ def test_the_proxy_metrics_equal_the_plain_computation():
 
 def test_the_control_uses_each_mask_on_the_channel_half_the_set_away():
     found = run(["gain"])["gain"]
-    masks = [found["mask"][(index - 4) % 9] for index in range(9)]
+    masks = found["mask"][[4, 5, 6, 7, 0, 1, 2, 3, 0]]
     np.testing.assert_allclose(found["rate_em_other_channel"], plain_rates(masks))
+
+
+def test_the_controls_interval_matches_its_spread_over_fresh_draws():
+    channels = synthetic_channels(60 * 40, SMALL, users=3).reshape(60, 40, 3, -1)
+    rows = [run(["gain"], h).summary["selectors"]["gain"] for h in channels]
+    spread = np.std([row["csi_gain"] for row in rows], ddof=1)
+    assert np.mean([row["csi_gain_ci95"] for row in rows]) == pytest.approx(2.09 * spread, rel=0.25)
+
+
+@pytest.mark.parametrize("name", ["array", "backend", "positions", "impedance", "coupling"])
+def test_a_system_cannot_be_changed_under_its_caches(name):
+    with pytest.raises(AttributeError, match="Make a new System"):
+        setattr(System(SMALL), name, getattr(SYSTEM, name))
+
+
+def test_the_heading_names_an_idle_load():
+    results = run(["uniform"], system=System(SMALL.replace(idle_load="50-25j")))
+    assert "idle ports on 50-25j ohms" in str(results) and "idle" not in str(run(["uniform"]))
+    assert list(results) == ["uniform"] and "gain" not in results
 
 
 def test_csi_is_worth_something_only_to_a_selector_that_uses_it():

@@ -24,9 +24,9 @@ def test_intervals_are_students_and_differences_are_paired(results):
     gain, summary = results["gain"], results.summary
     found = summary["selectors"]["gain"]
     assert found["rate_em_ci95"] == pytest.approx(half(stats.ttest_1samp(gain["rate_em"], 0)))
-    assert found["csi_gain_ci95"] == pytest.approx(
-        half(stats.ttest_rel(gain["rate_em"], gain["rate_em_other_channel"]))
-    )
+    lost = gain["rate_em"] - gain["rate_em_other_channel"]
+    pairs = lost[: len(lost) // 2 * 2].reshape(2, -1).mean(axis=0)
+    assert found["csi_gain_ci95"] == pytest.approx(half(stats.ttest_1samp(pairs, 0)))
     assert len(summary["differences"]) == 3
     for entry in summary["differences"]:
         first, second = (results[entry[side]]["rate_em"] for side in ("first", "second"))

@@ -42,7 +42,7 @@ def test_the_terminal_shows_each_figure_of_a_selector():
     assert "uniform 61.00 ± 2.48 -11.00 ± 2.48 6.10 - -" in lines
     assert "mine -13.00 -11.00 66.7 0.03000 0.400" in lines
     assert "mine 0.1800 voltage 100.0 25.0 50.0 100.0" in lines
-    assert "mine 72.00 70.00 +2.00 ± 2.48" in lines
+    assert "mine 72.00 70.00 +2.00" in lines
     assert "Note: Mind the gap." in lines
     assert "Realized sidelobes" not in lines
 

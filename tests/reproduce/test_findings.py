@@ -52,7 +52,7 @@ def test_checkpoints_are_pooled_without_counting_a_channel_twice():
     assert (row["rate_em"], row["psll_worst_db"], row["decision_ms"]) == (21, -12, 1.5)
     assert row["psll_pass_fraction"] == 5 / 6
     assert row["rate_em_ci95"] == half_width(np.array([12, 21, 30]))
-    assert row["csi_gain_ci95"] == half_width(np.array([0.5, 0.5, 1]))
+    assert (row["csi_gain"], row["csi_gain_ci95"]) == (2 / 3, None)  # three channels make one pair
     assert pooled.difference("ia_zpa", "uniform") == (2, half_width(np.array([1, 2, 3])))
     assert pooled.summary["selectors"]["ia_zpa_2"]["rate_em"] == 22
 

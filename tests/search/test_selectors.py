@@ -126,10 +126,27 @@ def test_an_impossible_goal_is_refused_with_the_best_psll(goal, words, monkeypat
     system = System(Array(shape=(6, 4), aperture=(2.0, 1.0), active=6, zones=(3, 2)))
     with pytest.raises(NoFeasibleMask, match=words) as refusal:
         quick_design(system, goal)
-    assert f"{refusal.value.best_psll_db:.2f} dB" in str(refusal.value)
     if not goal.min_spacing:
         lowest = system.psll_db(feasible_masks(system, 0.0)).min()
-        assert refusal.value.best_psll_db == pytest.approx(lowest, abs=1e-4)
+        assert f"reached is {lowest:.2f} dB" in str(refusal.value)
+
+
+def test_results_note_a_search_with_a_looser_target_than_its_design(folder):
+    start = load_selector(folder / "designed.npz")
+    like, loose = (
+        make_selector("search", start.system, start=start, moves=1, psll_target_db=t) for t in (-9, -5)
+    )
+    (note,) = compare({"like": like, "loose": loose}, channels(1), start.system, timing=False).summary[
+        "notes"
+    ]
+    assert "'loose'" in note and "psll_target_db=-9" in note
+
+
+def test_results_note_zones_that_stay_empty():
+    system = System(ARRAY.replace(active=8))
+    search = make_selector("search", system, moves=1, psll_target_db=-1)
+    (note,) = compare({"search": search, "gain": "gain"}, channels(1), system, timing=False).summary["notes"]
+    assert "'search' can never use 4 of its zones" in note
 
 
 def test_search_refuses_another_kind_of_start():

@@ -14,7 +14,7 @@ from faa_lightning._settings.projection import Projection
 class IaZpa(Selector):
     """Features, scorer and projection, all compiled."""
 
-    _tuned_to_model = True
+    _tuned_to_model = _keeps_zones = True
     _kind = "ia_zpa"
 
     def __init__(self, system: System, weights: Weights, projection: Projection) -> None:
