@@ -13,10 +13,10 @@ from faa_lightning._selectors.names import NAMES
 
 
 def test_no_two_selectors_look_alike():
-    found = looks(
-        [*NAMES, *(f"{'a long label ' * 2}{i}{' with a long tail' * 2}" for i in range(30))]
-    ).values()
-    assert len({(look.colour, look.marker) for look in found}) == len({look.label for look in found}) == 41
+    names = [*NAMES, *(f"{'a long label ' * 2}{i}{' with a long tail' * 2}" for i in range(30))]
+    found = looks(names).values()
+    assert len({(look.colour, look.marker) for look in found}) == len(names)
+    assert len({look.label for look in found}) == len(names)
     assert len({look.colour for look in looks(NAMES).values()}) == len(NAMES)
 
 

@@ -92,7 +92,7 @@ def test_a_target_without_a_design_is_recorded_once_and_is_not_fatal(tmp_path, m
 
     def refuse(*inputs, **options):
         calls.append(inputs[3].psll_target_db)
-        raise own_stages.NoFeasibleMask("None found.", -9.0)
+        raise own_stages.NoFeasibleMask("None found.")
 
     monkeypatch.setattr(own_stages, "make_design", refuse)
     found = bench(tmp_path, "data.split=[2,2,2]", "reproduce.front_targets_db=[-40]")
