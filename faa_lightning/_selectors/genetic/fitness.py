@@ -35,7 +35,7 @@ class Fitness:
 
 def _coarse_quadrant(system: System) -> Quadrant:
     whole = system._quadrant
-    height, width = len(whole.spans), whole.along_y.shape[1] // 2
+    height, width = len(whole.spans), whole.along_y.shape[-1]
     rows, columns = (
         _samples(size, length) for size, length in zip((height, width), system.array.aperture, strict=True)
     )
@@ -43,7 +43,7 @@ def _coarse_quadrant(system: System) -> Quadrant:
         np.ascontiguousarray(
             whole.along_x.reshape(height, 2, -1)[rows].reshape(2 * len(rows), -1), np.float32
         ),
-        np.ascontiguousarray(whole.along_y[:, np.r_[columns, width + columns]], np.float32),
+        np.ascontiguousarray(whole.along_y[..., columns], np.float32),
         np.searchsorted(columns, whole.spans[rows]),
     )
 

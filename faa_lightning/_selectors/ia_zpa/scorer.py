@@ -1,9 +1,11 @@
 """The CNN scorer as it is trained. `compiled` is its fast path for deployment."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from faa_lightning._selectors.ia_zpa.compiled import NORM_EPSILON, Stage, Weights
+from faa_lightning._selectors.ia_zpa.convolution import transformed_taps
 from faa_lightning._selectors.ia_zpa.features import FEATURES
 from faa_lightning._settings.training import ModelSettings
 
@@ -31,10 +33,13 @@ class Scorer(nn.Module):
     def export(self) -> Weights:
         """A float32 copy of the weights as they are now."""
 
-        def stage(conv: nn.Conv2d, norm: nn.GroupNorm) -> Stage:
-            parts = (conv.weight.flatten(1), conv.bias, norm.weight, norm.bias)
-            return Stage(*(part.float().numpy(force=True).copy() for part in parts if part is not None))
+        def copied(weight: Tensor | None) -> np.ndarray:
+            assert weight is not None
+            return weight.float().numpy(force=True).copy()
 
-        head = self.head.weight.flatten().float().numpy(force=True).copy()
+        def stage(conv: nn.Conv2d, norm: nn.GroupNorm) -> Stage:
+            taps, *others = map(copied, (conv.weight, conv.bias, norm.weight, norm.bias))
+            return Stage(transformed_taps(taps), *others)
+
         first, second = stage(self.conv1, self.norm1), stage(self.conv2, self.norm2)
-        return Weights(first, second, head, self.norm1.num_groups, self.shape[1])
+        return Weights(first, second, copied(self.head.weight).ravel(), self.norm1.num_groups, self.shape[1])
