@@ -3,8 +3,8 @@ min_spacing: 0.0  # wavelengths between active ports
 
 designed:
   population: 16
-  generations: 12
+  generations: 6
   moves: 3072  # of each annealing; time grows with all three
 
 adaptive:
-  trials: 55  # swaps tried on each channel: more gives more rate and takes longer
+  trials: 30  # swaps tried on each channel: more gives more rate and takes longer

@@ -15,7 +15,7 @@ from faa_lightning._search.annealing import NoFeasibleMask, feasible_ports
 from faa_lightning._search.evolution import Evolution
 from faa_lightning._search.model import Links, links
 from faa_lightning._search.problem import Problem
-from faa_lightning._search.schedule import choose_codebook, learn_schedule
+from faa_lightning._search.schedule import Codebook, choose_codebook, learn_swaps
 from faa_lightning._settings.selectors import AdaptiveSettings, DesignedSettings, Goal
 
 __all__ = ["Design", "NoFeasibleMask", "make_design"]
@@ -33,8 +33,7 @@ _MOST_CHANNELS, _CODEBOOK_CHANNELS, _SCHEDULE_CHANNELS = 2048, 600, 160
 class Design:
     system: System
     goal: Goal
-    codebook: np.ndarray  # [B, M], masks as ports in slots; the first is the designed one
-    swaps: np.ndarray  # [B, L, 2], each mask's schedule
+    codebook: Codebook
     adaptive: AdaptiveSettings
     seen: np.ndarray  # fingerprints of the training and validation channels
     record: dict[str, Any]  # how it was made, for people
@@ -66,22 +65,22 @@ def _spread(channels: np.ndarray, system: System, most: int) -> Links:
 
 def _teach_adaptive(
     problem: Problem, masks: list[np.ndarray], train: Links, pool: Executor, progress: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The codebook, from `masks` and their mirror images with `masks[0]` first, and its schedules."""
+) -> Codebook:
+    """From `masks` and their mirror images, with `masks[0]` first."""
     candidates = [masks[0], *(image for ports in masks for image in problem.mirror_images(ports))]
     rates = np.array(list(pool.map(lambda ports: problem.rates(ports, train), candidates)))
     chosen = choose_codebook(rates)
     shortfall = rates[chosen].max(axis=0) - rates
 
-    def schedule(index: int) -> np.ndarray:
+    def learn(index: int) -> tuple[np.ndarray, np.ndarray]:
         suited = np.argsort(shortfall[index], kind="stable")[:_SCHEDULE_CHANNELS]
-        return learn_schedule(problem, candidates[index], train.take(suited))
+        return learn_swaps(problem, candidates[index], train.take(suited))
 
-    bar, schedules = _Progress("adaptive", len(chosen), progress), []
-    for swaps in pool.map(schedule, chosen):
-        schedules.append(swaps)
+    bar, learned = _Progress("adaptive", len(chosen), progress), []
+    for pair in pool.map(learn, chosen):
+        learned.append(pair)
         bar.step()
-    return np.array(candidates)[chosen], np.array(schedules)
+    return Codebook(np.array(candidates)[chosen], *map(np.array, zip(*learned, strict=True)))
 
 
 def make_design(
@@ -110,17 +109,17 @@ def make_design(
             rates = [float(problem.rates(ports, judge).mean()) for ports in finalists]
             masks = [finalists[int(np.argmax(rates))], *(ports for _, ports in population + founders)]
             teaching = _spread(train, system, _CODEBOOK_CHANNELS)
-            codebook, swaps = _teach_adaptive(problem, masks, teaching, pool, progress)
+            codebook = _teach_adaptive(problem, masks, teaching, pool, progress)
     finally:
         pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for a whole generation
-    if not problem.is_feasible(problem.mask(codebook[0])):
+    if not problem.is_feasible(problem.mask(codebook.ports[0])):
         raise RuntimeError("The search and the evaluation disagree on a mask's feasibility.")
     record = {
         "seed": seed,
         "designed": dict(designed),
         "training_channels": len(training.h),
-        "training_rate_em": float(problem.rates(codebook[0], training).mean()),
+        "training_rate_em": float(problem.rates(codebook.ports[0], training).mean()),
         "validation_rate_em": max(rates),
     }
     seen = np.concatenate([fingerprints(train), fingerprints(validation)])
-    return Design(system, goal, codebook, swaps, adaptive, seen, record)
+    return Design(system, goal, codebook, adaptive, seen, record)

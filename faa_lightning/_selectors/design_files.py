@@ -11,6 +11,7 @@ from faa_lightning._files.archive import read_archive, write_archive
 from faa_lightning._files.atomic import write_text
 from faa_lightning._physics.geometry import mask_of, zone_ports, zone_quotas
 from faa_lightning._physics.system import System, describe_system, restore_system
+from faa_lightning._search.forecast import TERMS
 from faa_lightning._selectors.base import FixedMask, Selector
 from faa_lightning._selectors.fit import check_fit
 from faa_lightning._settings.selectors import AdaptiveSettings, Goal
@@ -39,7 +40,7 @@ def design_file(design: str, name: str) -> Path:
 def save_design(design: "Design", folder: Path) -> None:
     settings, impedance = describe_system(design.system)
     header = {"system": settings, "goal": dict(design.goal), "record": design.record, "release": __version__}
-    ports = design.codebook[0]
+    codebook, ports = design.codebook, design.codebook.ports[0]
     arrays = {"mask": mask_of(ports, design.system.array.ports), "codebook": ports[None], "seen": design.seen}
     if impedance is not None:
         arrays["impedance"] = impedance
@@ -48,7 +49,7 @@ def save_design(design: "Design", folder: Path) -> None:
         folder / "adaptive.npz",
         "design",
         {"kind": "adaptive", "adaptive": dict(design.adaptive), **header},
-        {**arrays, "codebook": design.codebook, "swaps": design.swaps},
+        {**arrays, "codebook": codebook.ports, "forecasts": codebook.forecasts, "swaps": codebook.schedules},
     )
     columns, positions = design.system.array.shape[1], design.system.positions
     rows = (
@@ -66,6 +67,9 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
         codebook = np.ascontiguousarray(arrays["codebook"], np.int64)
         swaps = np.ascontiguousarray(np.zeros((1, 0, 2)) if kind == "designed" else arrays["swaps"], np.int64)
         stored = {} if kind == "designed" else dict(header["adaptive"])
+        forecasts = (
+            None if kind == "designed" else _checked_forecasts(own, arrays["forecasts"], len(codebook))
+        )
         if not len(codebook):
             raise ValueError("it has no mask")
         for ports, schedule in zip(codebook, swaps, strict=True):
@@ -75,18 +79,26 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
     system = system or own
     mismatch = check_fit(str(path), own, system)
     selector: Selector
-    if kind == "designed":
+    if forecasts is None:
         if settings:
             raise InputError(f"{path} is a fixed mask and has no settings. Leave out {', '.join(settings)}.")
         selector = Designed(system, goal, codebook[0])
     else:
         from faa_lightning._search.problem import Problem
+        from faa_lightning._search.schedule import Codebook
         from faa_lightning._selectors.adaptive import Adaptive
 
         trials = AdaptiveSettings(**{**stored, **settings}).trials
-        selector = Adaptive(Problem(system, goal), codebook, swaps, trials)
+        selector = Adaptive(Problem(system, goal), Codebook(codebook, forecasts, swaps), trials)
     selector._seen, selector._mismatch = seen, mismatch
     return selector
+
+
+def _checked_forecasts(system: System, forecasts: np.ndarray, masks: int) -> np.ndarray:
+    shape = (masks, system.array.active * zone_ports(system.array).shape[1], TERMS)
+    if forecasts.shape != shape or not np.isfinite(forecasts).all():
+        raise ValueError("its forecasts have the wrong size or are not finite")
+    return forecasts
 
 
 def check_stored_mask(system: System, goal: Goal, ports: np.ndarray, swaps: np.ndarray) -> None:

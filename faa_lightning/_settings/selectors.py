@@ -18,14 +18,14 @@ class DesignedSettings(Settings):
     _section: ClassVar[str] = "designed"
 
     population: Count = 16
-    generations: Natural = 12
+    generations: Natural = 6
     moves: Count = 3072
 
 
 class AdaptiveSettings(Settings):
     _section: ClassVar[str] = "adaptive"
 
-    trials: Annotated[Natural, Field(le=10**9)] = 55
+    trials: Annotated[Natural, Field(le=10**9)] = 30
 
 
 class SearchSettings(Settings):

@@ -92,6 +92,8 @@ def test_a_design_carries_its_own_impedance(tmp_path):
         lambda header, arrays: arrays["swaps"].__setitem__((0, 0, 1), 10**6),
         lambda header, arrays: arrays["swaps"].__setitem__((0, 0, 0), -1),
         lambda header, arrays: arrays.update(codebook=arrays["codebook"][:, ::-1]),
+        lambda header, arrays: arrays.update(forecasts=arrays["forecasts"][:, 1:]),
+        lambda header, arrays: arrays.update(forecasts=arrays["forecasts"] * np.nan),
         lambda header, arrays: header["goal"].update(psll_target_db=-30),
     ],
 )

@@ -90,7 +90,7 @@ def test_search_and_designed_find_the_enumerated_optimum():
 def test_a_design_for_loaded_ports_beats_the_open_one_under_loads():
     loaded, h = System(ARRAY.replace(idle_load=50)), channels(60)
     own, other = (
-        np.isin(np.arange(ARRAY.ports), quick_design(system).codebook[0]) for system in (loaded, None)
+        np.isin(np.arange(ARRAY.ports), quick_design(system).codebook.ports[0]) for system in (loaded, None)
     )
     assert rates(loaded, h, own).mean() > rates(loaded, h, other).mean()
 
@@ -98,8 +98,8 @@ def test_a_design_for_loaded_ports_beats_the_open_one_under_loads():
 def test_a_design_depends_on_its_seed_and_not_on_threads():
     system = System(Array(shape=(12, 8), aperture=(4.0, 2.0), active=24, zones=(6, 4)))
     one, two, other = (quick_design(system, seed=seed, threads=n) for seed, n in ((0, 1), (0, 2), (1, 1)))
-    assert np.array_equal(one.codebook, two.codebook) and np.array_equal(one.swaps, two.swaps)
-    assert not np.array_equal(one.codebook, other.codebook)
+    assert all(map(np.array_equal, one.codebook, two.codebook))
+    assert not np.array_equal(one.codebook.ports, other.codebook.ports)
 
 
 def test_search_depends_on_the_channel_alone():
