@@ -15,8 +15,9 @@ loss:
   snr_jitter_db: 5.0
 
 optimizer:  # Adam
-  lr: 0.005
+  lr: 0.025
   batch_size: 32  # over all devices together
+  restart_steps: 680  # new random weights after the epoch that reaches this many; null for never
 
 projection:
   checkerboard: true
@@ -24,7 +25,7 @@ projection:
   omega: 1.0
 
 trainer:  # Lightning's keys; further ones are set as +trainer.KEY
-  max_epochs: 60
+  max_epochs: 54
   accelerator: cpu  # cuda or auto
   devices: 1
   strategy: auto  # ddp_spawn for several devices; or ddp

@@ -4,6 +4,7 @@ method: swap_scorer
 
 optimizer:
   lr: 0.003
+  restart_steps: null
 
 trainer:
   max_epochs: 15

@@ -70,8 +70,9 @@ class OptimizerSettings(Settings):
 
     _section: ClassVar[str] = "optimizer"
 
-    lr: Annotated[Positive, Field(le=1e30)] = 5e-3
+    lr: Annotated[Positive, Field(le=1e30)] = 0.025
     batch_size: Count = 32
+    restart_steps: Count | None = 680
 
 
 def _precision(value: Any) -> str:
@@ -120,7 +121,7 @@ class TrainerSettings(Settings):
 
     _section: ClassVar[str] = "trainer"
 
-    max_epochs: Count = 60
+    max_epochs: Count = 54
     accelerator: Literal["cpu", "cuda", "gpu", "auto"] = "cpu"
     devices: Annotated[int | tuple[int, ...] | Literal["auto"], BeforeValidator(_devices)] = 1
     strategy: Literal["auto", "ddp_spawn", "ddp"] = "auto"

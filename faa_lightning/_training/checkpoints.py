@@ -16,10 +16,14 @@ from faa_lightning._training.evaluation import Evaluation
 from faa_lightning._training.folder import BEST, LAST
 
 
-def merit(figures: Mapping[str, float], target_db: float) -> tuple[bool, float]:
-    """Higher is better: R_EM among epochs that meet the mean-PSLL target, and below them the nearest."""
-    meets = figures["psll_db"] <= target_db
-    return meets, figures["rate_em"] if meets else -figures["psll_db"]
+def merit(figures: Mapping[str, float], target_db: float) -> tuple[bool, bool, float]:
+    """Higher is better: R_EM among epochs that meet the mean-PSLL target, and below them the nearest.
+
+    Those that meet it with their whole interval come first. Rate rises with the sidelobes, so on a few
+    channels the highest R_EM is often that of an epoch which passed by luck.
+    """
+    meets, surely = (figures[key] <= target_db for key in ("psll_db", "psll_upper_db"))
+    return meets, surely, figures["rate_em"] if meets else -figures["psll_db"]
 
 
 def missed_target(best: Path) -> str | None:

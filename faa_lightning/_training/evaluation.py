@@ -7,6 +7,7 @@ import torch.distributed
 from lightning.pytorch import Callback, LightningModule, Trainer
 
 from faa_lightning._evaluation.metrics import Metrics, aperture_metrics, link_metrics, proxy_metrics
+from faa_lightning._evaluation.statistics import half_width
 from faa_lightning._training.board import log_scalars
 from faa_lightning._training.data import HeldOutBatch
 from faa_lightning._training.module import SelectorModule
@@ -76,6 +77,7 @@ class Evaluation(Callback):
         psll = values["psll_db"]
         return {
             **{key: float(values[key].mean()) for key in _MEANS},
+            "psll_upper_db": float(psll.mean() + (half_width(psll) or 0.0)),
             "psll_pass_fraction": float((psll <= module.settings.psll_target_db).mean()),
             "channels": len(psll),
         }

@@ -9,7 +9,6 @@ from faa_lightning._physics.directions import DirectionGrid
 from faa_lightning._physics.precoding import PROXY_SNR_DB
 from faa_lightning._physics.system import System
 from faa_lightning._selectors.ia_zpa.features import port_features
-from faa_lightning._selectors.ia_zpa.scorer import Scorer
 from faa_lightning._selectors.ia_zpa.selector import IaZpa
 from faa_lightning._settings.training import TrainSettings
 from faa_lightning._training import losses
@@ -24,7 +23,6 @@ class IaZpaModule(SelectorModule):
 
     def __init__(self, settings: TrainSettings, system: System) -> None:
         super().__init__(settings, system)
-        self.scorer = Scorer(settings.model, system.array.shape, settings.seed)
         self.relaxation = ZoneRelaxation(system.array, settings.loss.tau)
         _ = system._grid  # an aperture without sidelobes is refused as such
         try:
@@ -37,9 +35,6 @@ class IaZpaModule(SelectorModule):
 
     def featurise(self, channels: np.ndarray) -> np.ndarray:
         return port_features(channels, self.system.positions)
-
-    def forward(self, features: Tensor) -> Tensor:
-        return self.scorer(features)
 
     def deployed_selector(self) -> IaZpa:
         return IaZpa(self.system, self.scorer.export(), self.settings.projection)

@@ -1,5 +1,6 @@
 """What the callbacks and the fit need of any LightningModule that learns a selector."""
 
+import math
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,7 +9,9 @@ from lightning.pytorch import LightningModule
 
 from faa_lightning._physics.system import System
 from faa_lightning._selectors.base import Selector
+from faa_lightning._selectors.ia_zpa.scorer import Scorer
 from faa_lightning._settings.training import TrainSettings
+from faa_lightning._training.streams import restart_seed
 
 # A short memory for the second moment. Gradients fade as the softmax saturates, and with the usual
 # 0.999 the mask then stops moving, so that validation has few masks to choose among.
@@ -24,6 +27,7 @@ class SelectorModule(LightningModule):
     def __init__(self, settings: TrainSettings, system: System) -> None:
         super().__init__()
         self.settings, self.system = settings, system
+        self.scorer = Scorer(settings.model, system.array.shape, settings.seed)
 
     def featurise(self, channels: np.ndarray) -> np.ndarray:
         """The network's input [n, features, N] for normalised channels [n, K, N]."""
@@ -39,7 +43,7 @@ class SelectorModule(LightningModule):
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         """A score for each port, [n, N]."""
-        raise NotImplementedError
+        return self.scorer(features)
 
     def deployed_selector(self) -> Selector:
         """What `load_selector` would give for the weights as they are now."""
@@ -47,6 +51,14 @@ class SelectorModule(LightningModule):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.Adam(self.parameters(), self.settings.optimizer.lr, _BETAS)
+
+    def on_train_epoch_start(self) -> None:
+        """Restart when due. A start settles on one family of masks, and the loss cannot tell its R_EM."""
+        steps, epoch = self.settings.optimizer.restart_steps, self.current_epoch
+        if steps and epoch and epoch % math.ceil(steps / self.trainer.num_training_batches) == 0:
+            fresh = Scorer(self.settings.model, self.scorer.shape, restart_seed(self.settings.seed, epoch))
+            self.scorer.load_state_dict(fresh.state_dict())
+            self.trainer.optimizers[0].state.clear()
 
     def validation_step(self, *_: Any) -> None:
         """Lightning runs the loop only if this exists. The `Evaluation` callback does the work."""

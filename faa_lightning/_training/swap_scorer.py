@@ -13,7 +13,6 @@ from faa_lightning._search.annealing import anneal, climb, swap_scale
 from faa_lightning._search.model import links
 from faa_lightning._search.problem import Problem
 from faa_lightning._selectors.design_files import Designed
-from faa_lightning._selectors.ia_zpa.scorer import Scorer
 from faa_lightning._selectors.swap_scorer import Sensitivities, SwapScorer
 from faa_lightning._settings.training import TrainSettings
 from faa_lightning._training.data import TrainBatch
@@ -33,7 +32,6 @@ class SwapScorerModule(SelectorModule):
 
     def __init__(self, settings: TrainSettings, designed: Designed) -> None:
         super().__init__(settings, designed.system)
-        self.scorer = Scorer(settings.model, self.system.array.shape, settings.seed)
         self.inherited = designed._seen
         self._around = Sensitivities(Problem(self.system, designed._goal), designed._ports)
         self._zones = zone_ports(self.system.array)
@@ -60,9 +58,6 @@ class SwapScorerModule(SelectorModule):
         with ThreadPoolExecutor(torch.get_num_threads()) as pool:
             masks = np.array(list(pool.map(taught, range(len(channels)))))
         return np.concatenate([self.featurise(channels), masks[:, None]], axis=1, dtype=np.float32)
-
-    def forward(self, features: Tensor) -> Tensor:
-        return self.scorer(features)
 
     def deployed_selector(self) -> SwapScorer:
         return SwapScorer(self._around, self.scorer.export())

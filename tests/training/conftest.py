@@ -32,6 +32,7 @@ TINY = (
     "model.width=8",
     "optimizer.batch_size=8",
     "optimizer.lr=0.02",
+    "optimizer.restart_steps=5",
     "trainer.max_epochs=3",
     "trainer.enable_progress_bar=false",
     "psll_target_db=-1",

@@ -30,9 +30,24 @@ def test_the_same_seed_gives_the_same_run_and_another_does_not(tiny, finished, t
     assert not torch.equal(tiny.weights(tmp_path / "other"), tiny.weights(finished))
 
 
+def test_a_restart_forgets_the_weights_and_the_moments_before_it(tiny, finished, tmp_path):
+    class Spoil(Callback):
+        def on_validation_end(self, trainer, module):
+            if trainer.current_epoch == 1:
+                module.scorer.head.weight.data += 1
+                trainer.optimizers[0].state[module.scorer.head.weight]["exp_avg"] += 1
+
+    tiny.fit(tmp_path / "spoilt", test=False, callbacks=[Spoil()])
+    assert torch.equal(tiny.weights(tmp_path / "spoilt"), tiny.weights(finished))
+    tiny.fit(tmp_path / "single", "optimizer.restart_steps=null", test=False)
+    single, restarted = (tiny.curve(run, "train/loss") for run in (tmp_path / "single", finished))
+    assert single[2] == restarted[2] and single[3] != restarted[3]
+
+
 def test_training_lowers_the_loss_and_the_sidelobes(tiny, tmp_path):
     array = ("array.shape=[16,16]", "array.aperture=[5,2.5]", "array.active=64", "array.zones=[8,8]")
-    tiny.fit(tmp_path, *array, "model.width=32", "data.split=[256,4,0]", "trainer.max_epochs=6", test=False)
+    run = ("data.split=[256,4,0]", "trainer.max_epochs=6", "optimizer.restart_steps=null")
+    tiny.fit(tmp_path, *array, *run, "model.width=32", test=False)
     loss, sidelobes = (tiny.curve(tmp_path, tag) for tag in ("train/loss", "train/loss_sl"))
     assert loss[6] < loss[1] - 1 and sidelobes[6] < sidelobes[1] - 1
 
@@ -51,6 +66,9 @@ def test_logged_figures_are_those_of_the_stored_selector(tiny, tmp_path, overrid
     epoch = tiny.curve(tmp_path, "best/epoch")[3]
     selector = load_selector(tmp_path / "checkpoints" / "best.ckpt")
     validation = compare({"ia_zpa": selector}, splits.validation, system, timing=False).summary
+    levels = system.psll_db(selector(splits.validation))
+    upper = levels.mean() + 2.776 * levels.std(ddof=1) / 5**0.5  # Student's t for five channels
+    assert tiny.curve(tmp_path, "val/psll_upper_db")[epoch] == pytest.approx(upper, abs=1e-3)
     for group, expected in (("val", validation), ("test", summary(tmp_path))):
         for key in ("rate_em", "gamma", "psll_db", "mean_coupling"):
             logged = tiny.curve(tmp_path, f"{group}/{key}")[epoch]
@@ -66,16 +84,18 @@ def test_identical_users_give_finite_results(tiny, tmp_path):
 @pytest.mark.parametrize(
     ("figures", "kept", "warned"),
     [
-        ([(90, -13.4), (70, -13.5), (60, -20.0)], 2, False),
-        ([(70, -14.0), (70, -15.0), (99, -9.0)], 1, False),
-        ([(90, -11.0), (50, -13.0), (99, -12.0)], 2, True),
+        ([(90, -13.4, -13.4), (70, -13.5, -13.5), (60, -20, -20)], 2, False),
+        ([(70, -14, -14), (70, -15, -15), (99, -9, -9)], 1, False),
+        ([(90, -13.6, -13), (70, -14, -13.6), (80, -14, -13.4)], 2, False),
+        ([(99, -13, -13), (70, -14, -13.4), (80, -13.6, -13)], 3, False),
+        ([(90, -11, -11), (50, -13, -10), (99, -12, -12)], 2, True),
     ],
 )
 def test_best_is_the_highest_rate_on_target_or_else_the_nearest(
     tiny, tmp_path, monkeypatch, caplog, figures, kept, warned
 ):
     def scripted(self, *_):
-        return dict(zip(("rate_em", "psll_db"), figures[self.epoch - 1], strict=True))
+        return dict(zip(("rate_em", "psll_db", "psll_upper_db"), figures[self.epoch - 1], strict=True))
 
     monkeypatch.setattr(Evaluation, "_figures", scripted)
     tiny.train(tmp_path, "psll_target_db=-13.5")

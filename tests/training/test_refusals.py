@@ -30,6 +30,7 @@ def test_the_config_the_experiment_and_the_code_have_the_same_defaults(tiny):
         "model.groups=3",
         "optimizer.lr=0",
         "optimizer.batch_size=0",
+        "optimizer.restart_steps=0",
         "projection.omega=-1",
         "trainer.precision=16-true",
         "trainer.precision=16-mixed",

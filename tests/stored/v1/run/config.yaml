@@ -86,8 +86,9 @@ loss:
   grid_points: 51
   snr_jitter_db: 5.0
 optimizer:
-  lr: 0.005
+  lr: 0.025
   batch_size: 32
+  restart_steps: 680
 projection:
   checkerboard: true
   impedance: true
