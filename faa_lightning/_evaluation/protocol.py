@@ -71,9 +71,14 @@ def compare(
     notes = [note for label, selector in chosen.items() for note in _notes(label, selector, system, digests)]
     radiation = Radiation(system)
     metrics = {
-        label: _measure(label, selector, observed, system, radiation, timing, progress)
+        label: _measure(label, selector, observed, system, radiation, progress)
         for label, selector in chosen.items()
     }
+    if timing:
+        online = {label: selector for label, selector in chosen.items() if not selector._fixed}
+        times = decision_times(online, lambda i: observed.known(slice(i, i + 1))[0], len(observed))
+        for label in online:
+            metrics[label]["decision_ms"] = times[label]
     info = {
         "channels": len(channels),
         "users": channels.shape[1],
@@ -136,7 +141,6 @@ def _measure(
     observed: Observed,
     system: System,
     radiation: Radiation,
-    timing: bool,
     progress: bool,
 ) -> Metrics:
     count = len(observed)
@@ -152,8 +156,6 @@ def _measure(
     metrics = {"mask": masks, **_links(system, observed, masks), **aperture_metrics(system, masks, radiation)}
     if not selector._fixed and count > 1:
         metrics["rate_em_other_channel"] = _links(system, observed, masks[partners(count)])["rate_em"]
-    if not selector._fixed and timing:
-        metrics["decision_ms"] = decision_times(selector, lambda i: observed.known(slice(i, i + 1))[0], count)
     return metrics
 
 

@@ -1,7 +1,7 @@
 """Decision time: raw CSI to mask, one channel at a time, on one thread."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,6 +13,10 @@ REPEATS = 3
 # Seconds for each repeat. A slow selector is timed on as many channels as fit.
 _BUDGET = 2.0
 _MOST_CHANNELS = 500
+# Selectors take turns of this many channels, so that a change in the machine's load hits them alike.
+_TURN = 20
+
+Select = Callable[[np.ndarray], Any]
 
 
 @contextmanager
@@ -27,20 +31,30 @@ def one_thread() -> Iterator[None]:
 
 
 def decision_times(
-    select: Callable[[np.ndarray], Any], channel: Callable[[int], np.ndarray], count: int
-) -> np.ndarray:
-    """Milliseconds [REPEATS, timed channels], after one call to warm up. `channel(i)` gives [K, N]."""
+    selectors: Mapping[str, Select], channel: Callable[[int], np.ndarray], count: int
+) -> dict[str, np.ndarray]:
+    """Milliseconds [REPEATS, timed channels] for each, after a call to warm up. `channel(i)` gives [K, N]."""
+    indices, spent = range(min(count, _MOST_CHANNELS)), dict.fromkeys(selectors, 0.0)
+    turns: dict[str, list[np.ndarray]] = {label: [] for label in selectors}
 
-    def timed(index: int) -> float:
-        h = channel(index)
+    def timed(label: str, index: int) -> float:
+        select, h = selectors[label], channel(index)
         start = time.perf_counter()
         select(h)
         return time.perf_counter() - start
 
-    with one_thread():
-        timed(0)
+    def turn(label: str, offered: range) -> np.ndarray:
         first: list[float] = []
-        while len(first) < min(count, _MOST_CHANNELS) and sum(first) < _BUDGET:
-            first.append(timed(len(first)))
-        later = [[timed(index) for index in range(len(first))] for _ in range(REPEATS - 1)]
-    return 1e3 * np.array([first, *later])
+        while len(first) < len(offered) and spent[label] < _BUDGET:
+            first.append(timed(label, offered[len(first)]))
+            spent[label] += first[-1]
+        later = [[timed(label, index) for index in offered[: len(first)]] for _ in range(REPEATS - 1)]
+        return np.array([first, *later])
+
+    with one_thread():
+        for label in selectors:
+            timed(label, 0)
+        for start in indices[::_TURN]:
+            for label in selectors:
+                turns[label].append(turn(label, indices[start : start + _TURN]))
+    return {label: 1e3 * np.hstack(parts) for label, parts in turns.items()}

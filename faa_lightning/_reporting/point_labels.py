@@ -26,21 +26,26 @@ _SAMPLES = 80  # along each stretch of a line
 
 
 def label_points(axes: Axes, points: Sequence[tuple[float, float, Look]]) -> None:
-    """Each label goes where it covers the least. Call it once the figure has been laid out."""
+    """Each label goes where it covers the least, and is nearest its own point. Call it after the layout."""
     ink = _ink(axes)
     taken = [text.get_window_extent() for text in axes.texts]
     margin = 3 * axes.figure.dpi / 72
 
-    def cost(box: Bbox) -> float:
-        inside = all(axes.bbox.contains(*corner) for corner in box.corners())
-        return box.padded(margin).count_contains(ink) + 1000 * (box.count_overlaps(taken) + (not inside))
+    spots = axes.transData.transform(np.reshape([point[:2] for point in points], (-1, 2)))
 
-    for x, y, look in points:
+    def cost(box: Bbox, own: int) -> float:
+        inside = all(axes.bbox.contains(*corner) for corner in box.corners())
+        ends = np.array([(x, box.intervaly.mean()) for x in (box.x0, box.intervalx.mean(), box.x1)])
+        misleads = np.linalg.norm(spots[:, None] - ends, axis=-1).min(axis=1).argmin() != own
+        covered = box.padded(margin).count_contains(ink)
+        return covered + _SAMPLES * misleads + 1000 * (box.count_overlaps(taken) + (not inside))
+
+    for index, (x, y, look) in enumerate(points):
         options = [
             axes.annotate(look.label, (x, y), offset, textcoords="offset points", ha=across, va=up, size=7)
             for offset, across, up in _PLACES
         ]
-        best = min(options, key=lambda text: cost(text.get_window_extent()))
+        best = min(options, key=lambda text: cost(text.get_window_extent(), index))
         for text in options:
             if text is not best:
                 text.remove()

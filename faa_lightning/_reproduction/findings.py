@@ -66,20 +66,16 @@ def run_stages(bench: Bench) -> Findings:
             search = own_stages.search(bench, design)
             searched = Pooled([table, own, search], bench.plan.reproduce.search_channels)
         with _step(9, "Rate against decision time"):
-            others = own_stages.other_trials(bench, design)
-            trials = {
-                count: Pooled([own, others.get(count, own)])
-                for count in (*others, bench.plan.adaptive.trials)
-            }
+            variants = own_stages.trials(bench, design) if bench.plan.reproduce.trials else {}
+            trials = {count: Pooled([own, found]) for count, found in variants.items()}
+            trials = trials or {bench.plan.adaptive.trials: Pooled([own])}
     with _step(10, "Rate-PSLL front"):
         points = own_stages.front(bench).items()
         front = {target: Pooled([p]) if isinstance(p, Results) else p for target, p in points}
     with _step(11, "Rate against CSI error"):
         errors = {error: Pooled([found]) for error, found in own_stages.csi_errors(bench, design).items()}
     notes = [*_setup_notes(bench.plan), *bench.splits.notes, *bench.notes, *(searched or main)._info["notes"]]
-    return Findings(
-        bench.plan, main, ablation, *sweeps, searched, dict(sorted(trials.items())), front, errors, notes
-    )
+    return Findings(bench.plan, main, ablation, *sweeps, searched, trials, front, errors, notes)
 
 
 @contextmanager

@@ -18,30 +18,28 @@ from faa_lightning._selectors.loading import load_selector
 from faa_lightning._selectors.registry import make_selector
 from faa_lightning._settings.selectors import DesignedSettings, Goal
 
+# The most training channels for each design of the front.
+FRONT_CHANNELS = 300
+
 logger = logging.getLogger(__name__)
 
 
 def main_design(bench: Bench) -> Path | None:
     """The folder of the design for `psll_target_db`, if there is one."""
-    refusal = _design(bench, "design", bench.plan.common.goal, bench.plan.designed)
+    refusal = _design(bench, "design", bench.plan.common.goal, bench.plan.designed, bench.splits.train)
     if refusal is None:
         return bench.stages.folder("design")
     bench.note(f"Designed, adaptive and search are left out. {refusal}")
     return None
 
 
-def _design(bench: Bench, stage: str, goal: Goal, designed: DesignedSettings) -> str | None:
+def _design(
+    bench: Bench, stage: str, goal: Goal, designed: DesignedSettings, train: np.ndarray
+) -> str | None:
     """Store a design in the stage's folder. If none meets `goal`, return the reason."""
 
     def compute() -> Arrays:
-        inputs = (
-            bench.system,
-            bench.splits.train,
-            bench.splits.validation,
-            goal,
-            designed,
-            bench.plan.adaptive,
-        )
+        inputs = bench.system, train, bench.splits.validation, goal, designed, bench.plan.adaptive
         try:
             design = make_design(*inputs, seed=bench.seed, threads=bench.threads, progress=True)
         except NoFeasibleMask as error:
@@ -72,16 +70,17 @@ def search(bench: Bench, design: Path) -> Results:
     return bench.stages.results("search", compute)
 
 
-def other_trials(bench: Bench, design: Path) -> dict[int, Results]:
-    def compute(trials: int) -> Results:
-        selector = load_selector(design / "adaptive.npz", bench.system, trials=trials)
-        return bench.compare({"adaptive": selector}, timing=True)
+def trials(bench: Bench, design: Path) -> dict[int, Results]:
+    """`adaptive` for each value of `trials`. They are timed together, so that the times compare."""
+    counts = sorted({*bench.plan.reproduce.trials, bench.plan.adaptive.trials})
 
-    return {
-        trials: bench.stages.results(f"trials_{trials}", partial(compute, trials))
-        for trials in bench.plan.reproduce.trials
-        if trials != bench.plan.adaptive.trials
-    }
+    def compute() -> Results:
+        path = design / "adaptive.npz"
+        selectors = {f"trials_{count}": load_selector(path, bench.system, trials=count) for count in counts}
+        return bench.compare(selectors, timing=True)
+
+    found = bench.stages.results("trials", compute)
+    return {n: Results({"adaptive": found[f"trials_{n}"]}, found.system, found._info) for n in counts}
 
 
 def front(bench: Bench) -> dict[float, Results | str]:
@@ -94,7 +93,7 @@ def front(bench: Bench) -> dict[float, Results | str]:
     for target in plan.reproduce.front_targets_db:
         logger.info("Target %g dB", target)
         stage, goal = f"front_{target}", plan.common.goal.replace(psll_target_db=target)
-        refusal = _design(bench, stage, goal, plan.front_designed)
+        refusal = _design(bench, stage, goal, plan.front_designed, bench.splits.train[:FRONT_CHANNELS])
         test = partial(compute, bench.stages.folder(stage), target)
         points[target] = bench.stages.results(f"{stage}_test", test) if refusal is None else refusal
     return points

@@ -7,6 +7,7 @@ from faa_lightning._reporting.columns import DECISION, PASSES, PSLL, RATE, RATE_
 from faa_lightning._reporting.table import Column, Table, counted
 from faa_lightning._reporting.titles import titles
 from faa_lightning._reproduction.findings import Findings
+from faa_lightning._reproduction.own_stages import FRONT_CHANNELS
 from faa_lightning._reproduction.pooled import Pooled
 
 OWN = ("search", "adaptive", "designed")
@@ -58,8 +59,8 @@ def front_table(findings: Findings) -> Table:
     columns = [Column("target_db", "Target", "dB", "g"), SELECTOR, RATE, PSLL, WORST_PSLL, PASSES, *remark]
     plan = findings.plan
     caption = (
-        f"Each target has its own design, with the same effort: {plan.front_designed.moves} moves, where "
-        f"the main design has {plan.designed.moves}. ± is half a 95% interval over channels."
+        f"Each target has its own design, with {plan.reproduce.front_effort:.0%} of the main design's moves "
+        f"and generations, on up to {FRONT_CHANNELS} training channels. ± is half a 95% interval."
     )
     return Table("front", "Rate for each PSLL target", columns, rows, caption)
 

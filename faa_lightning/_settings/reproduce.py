@@ -33,7 +33,7 @@ class ReproduceSettings(Settings):
     sweep_active: Annotated[tuple[Count, ...], _Ascending] = (16, 32, 48, 64, 80, 96, 112, 128)
     sweep_users: Annotated[tuple[_Users, ...], _Ascending] = (4, 8, 12, 16, 20)
     search_channels: Count = 100
-    front_targets_db: Annotated[tuple[_Target, ...], _Ascending] = (-16.5, -15.0, -13.5, -12.0, -10.5)
+    front_targets_db: Annotated[tuple[_Target, ...], _Ascending] = (-16.5, -15.0, -13.5, -12.0)
     front_effort: Annotated[Positive, Field(le=1)] = 0.15
     trials: Annotated[tuple[Natural, ...], _Ascending] = (0, 10, 60, 120, 400)
     csi_errors_db: Annotated[tuple[_Error, ...], _Ascending] = (-30.0, -25.0, -20.0, -15.0, -10.0)
@@ -60,7 +60,10 @@ class Plan:
 
     @property
     def front_designed(self) -> DesignedSettings:
-        return self.designed.replace(moves=math.ceil(self.reproduce.front_effort * self.designed.moves))
+        share, full = self.reproduce.front_effort, self.designed
+        return full.replace(
+            moves=math.ceil(share * full.moves), generations=math.ceil(share * full.generations)
+        )
 
     def keys(self) -> dict[str, Any]:
         """The checked value of each dotted key that can change a result."""

@@ -163,6 +163,18 @@ def test_decision_time_leaves_out_the_warm_up_and_keeps_to_its_budget(monkeypatc
     assert (mine["decision_ms"], uniform["decision_ms"]) == (pytest.approx(1e3 * seconds), None)
 
 
+def test_a_machine_that_slows_down_favours_no_selector(monkeypatch):
+    clock = [0.0]
+
+    def select(h):
+        clock.append(clock[-1] + 1e-3 * (1 + len(clock) / 1000))
+
+    monkeypatch.setattr(timing, "time", SimpleNamespace(perf_counter=lambda: clock[-1]))
+    first, second = timing.decision_times({"a": select, "b": select}, lambda _: H[0], 250).values()
+    assert first.shape == second.shape == (3, 250)
+    assert np.median(second) / np.median(first) == pytest.approx(1, abs=0.05)  # one after the other: 1.5
+
+
 def test_channels_that_a_selector_has_seen_are_pointed_out():
     selector = make_selector("uniform", SYSTEM)
     selector._seen = fingerprints(H[:4])
