@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 _FIRST_DECISION = "import sys, faa_lightning as f; f.load_selector(sys.argv[1])(f.synthetic_channels(1))"
+_EMPTY_APP = "import hydra; hydra.main(None, None, version_base='1.3')(lambda _: None)()"
 
 
 def _seconds(folder: str, *arguments: str, code: int = 0, **environment: str) -> float:
@@ -37,6 +38,9 @@ def report(checkpoint: Path, design: Path) -> None:
                 for key, code in (("--help", 0), (error, 1))
             ]
             print(f"| `{name}` | {times[0]:.2f} | {times[1]:.2f} |", flush=True)
+        Path(folder, "empty.py").write_text(_EMPTY_APP)
+        floor = statistics.median(_seconds(folder, "empty.py", "--help") for _ in range(3))
+        print(f"| An empty Hydra application | {floor:.2f} | |")
         print("\n| A new process, up to its first mask | Compiling, s | Cached, s |\n|---|---|---|")
         for name, path in (("IA-ZPA", checkpoint), ("`adaptive`", design)):
             cache = str(Path(folder, path.stem))

@@ -44,6 +44,11 @@ def test_the_custom_selector_example(tmp_path):
     assert "mine" in done.stdout and (tmp_path / "outputs/mine/report.html").is_file()
 
 
+def test_the_readme_example(tmp_path):
+    done = run(tmp_path, *(block for block in blocks("README.md") if block[0] == "python"))
+    assert "20 channels" in done.stdout and "fixed" in done.stdout
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
