@@ -160,8 +160,11 @@ def _measure(
 
 
 def _links(system: System, observed: Observed, masks: np.ndarray) -> Metrics:
-    parts = [
-        link_metrics(system, observed.true(part), masks[part], observed.estimate(part))
-        for part in observed.parts()
-    ]
-    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    # Filled in place: small tensors kept from each chunk would pin the freed heap between them.
+    whole: Metrics = {}
+    for part in observed.parts():
+        found = link_metrics(system, observed.true(part), masks[part], observed.estimate(part))
+        whole = whole or {key: np.empty((len(masks), *v.shape[1:]), v.dtype) for key, v in found.items()}
+        for key, values in found.items():
+            whole[key][part] = values
+    return whole
