@@ -1,6 +1,6 @@
 """Check the induced-EMF impedances and the idle-port equations against NEC-2, a method-of-moments solver.
 
-    python scripts/nec.py channels.npy 100 designed.npz --cache /tmp/nec
+    python scripts/nec.py channels.npy 100 designed.npz --cache nec-cache
 
 Needs PyNEC, which is under the GPL and so is for development only.
 """

@@ -23,7 +23,7 @@ _WAVE_COMMENT = re.compile(r"s-parameter uses the (power|pseudo|traveling) defin
 
 @dataclass
 class Header:
-    """What the tidy copy no longer tells. `parameter` is s, y or z."""
+    """What the tidy copy cannot tell. `parameter` is s, y or z."""
 
     parameter: str | None = None
     version: int = 1
