@@ -26,10 +26,10 @@ def main() -> None:
 
     from benchmarks import growth, made, optimum, speed, startup
     from faa_lightning import System
-    from faa_lightning._channels.splits import Splits
-    from faa_lightning._evaluation.results import versions
-    from faa_lightning._settings.selectors import DesignedSettings, Goal
-    from faa_lightning._settings.synthetic import SyntheticSource
+    from faa_lightning._search.settings import DesignedSettings, Goal
+    from faa_lightning.channels._settings import SyntheticSource
+    from faa_lightning.channels._splits import Splits
+    from faa_lightning.evaluation._results import versions
 
     print(
         platform.machine(), ", ".join(f"{name} {version}" for name, version in versions().items()), flush=True

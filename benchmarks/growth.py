@@ -14,10 +14,10 @@ import numpy as np
 
 from benchmarks.made import one_epoch, short_design
 from faa_lightning import Array, System, compare, load_selector, make_selector
-from faa_lightning._channels.splits import Splits
-from faa_lightning._evaluation.timing import one_thread
-from faa_lightning._settings.selectors import DesignedSettings, Goal
-from faa_lightning._settings.synthetic import SyntheticSource
+from faa_lightning._search.settings import DesignedSettings, Goal
+from faa_lightning.channels._settings import SyntheticSource
+from faa_lightning.channels._splits import Splits
+from faa_lightning.evaluation._timing import one_thread
 
 _WIDE = Array(shape=(32, 32), aperture=(31 / 3, 31 / 6), active=256, zones=(16, 16))
 # Array, users, and the multiple of the split. The first of each pair is the base of the ratios.

@@ -3,16 +3,16 @@
 from pathlib import Path
 
 from faa_lightning import System
-from faa_lightning._channels.splits import Splits
 from faa_lightning._search.design import make_design
-from faa_lightning._selectors.design_files import save_design
-from faa_lightning._settings.selectors import AdaptiveSettings, DesignedSettings, Goal
+from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, Goal
+from faa_lightning.channels._splits import Splits
+from faa_lightning.selectors._design_files import save_design
 
 
 def one_epoch(system: System, splits: Splits, folder: Path) -> Path:
     """The path of a checkpoint."""
-    from faa_lightning._settings.training import TrainerSettings, TrainSettings
-    from faa_lightning._training.fit import fit_ia_zpa
+    from faa_lightning.training._fit import fit_ia_zpa
+    from faa_lightning.training._settings import TrainerSettings, TrainSettings
 
     settings = TrainSettings(
         trainer=TrainerSettings(max_epochs=1, enable_progress_bar=False), psll_target_db=-1.0

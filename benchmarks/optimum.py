@@ -3,9 +3,9 @@
 import numpy as np
 
 from faa_lightning import Array, System, make_selector, synthetic_channels
-from faa_lightning._evaluation.metrics import link_metrics
-from faa_lightning._physics.geometry import mask_of, zone_ports
-from faa_lightning._settings.selectors import SearchSettings
+from faa_lightning._search.settings import SearchSettings
+from faa_lightning.evaluation._metrics import link_metrics
+from faa_lightning.physics._geometry import mask_of, zone_ports
 
 # The paper's pitch and zones: 4¹⁰ masks.
 ARRAY = Array(shape=(10, 4), aperture=(3.0, 0.5), active=10, zones=(5, 2))

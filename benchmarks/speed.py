@@ -11,8 +11,8 @@ import torch
 from benchmarks.plain import direct_psll_db, plain_greedy
 from benchmarks.training import epoch_seconds
 from faa_lightning import System, compare, load_selector, make_selector, synthetic_channels
-from faa_lightning._evaluation.timing import one_thread
-from faa_lightning._physics.precoding import rzf_precoder
+from faa_lightning.evaluation._timing import one_thread
+from faa_lightning.physics._precoding import rzf_precoder
 
 # Each baseline and its rivals take turns this often, so that a change in the machine's load hits both.
 _ROUNDS = 10

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from lightning.pytorch import Callback, LightningModule, Trainer
 
-from faa_lightning._channels.splits import Splits
-from faa_lightning._evaluation.timing import one_thread
-from faa_lightning._physics.system import System
-from faa_lightning._settings.synthetic import SyntheticSource
-from faa_lightning._settings.training import TrainerSettings, TrainSettings
-from faa_lightning._training.data import ChannelData
-from faa_lightning._training.fit import fit_ia_zpa
-from faa_lightning._training.ia_zpa import IaZpaModule
+from faa_lightning.channels._settings import SyntheticSource
+from faa_lightning.channels._splits import Splits
+from faa_lightning.evaluation._timing import one_thread
+from faa_lightning.physics._system import System
+from faa_lightning.training._data import ChannelData
+from faa_lightning.training._fit import fit_ia_zpa
+from faa_lightning.training._ia_zpa import IaZpaModule
+from faa_lightning.training._settings import TrainerSettings, TrainSettings
 
 
 class _Alternate(Callback):

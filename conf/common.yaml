@@ -20,6 +20,7 @@ array:
   impedance_file: null  # Touchstone, or a matrix; null is the induced-EMF model
   impedance_key: null
   frequency_hz: null
+  passivity_tolerance: 0.05  # how far above 1 a singular value of the file's S-matrix may be, and be repaired
   pattern_file: null  # embedded element patterns; null is isotropic
   pattern_convention: null  # open_circuit or terminated
   realized_drive: current  # or voltage

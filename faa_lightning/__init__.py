@@ -1,32 +1,17 @@
-"""Port activation for fluid antenna arrays. The names in `__all__` are the whole Python interface."""
+"""Port activation for fluid antenna arrays. Each public package lists its interface in `__all__`."""
 
-from importlib import import_module as _import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from faa_lightning._errors import InputError, ModelMismatchWarning
+from faa_lightning._lazy import lazy_names as _lazy_names
 from faa_lightning._version import __version__
 
 if TYPE_CHECKING:
-    from faa_lightning._channels.api import load_channels, synthetic_channels
-    from faa_lightning._evaluation.protocol import compare
-    from faa_lightning._evaluation.results import Results
-    from faa_lightning._physics.system import System
-    from faa_lightning._selectors.loading import load_selector
-    from faa_lightning._selectors.registry import make_selector
-    from faa_lightning._settings.system import Array, Backend
-
-# Imported on first use, so that a command can refuse a bad key before torch has loaded.
-_HOMES = {
-    "Array": "_settings.system",
-    "Backend": "_settings.system",
-    "Results": "_evaluation.results",
-    "System": "_physics.system",
-    "compare": "_evaluation.protocol",
-    "load_channels": "_channels.api",
-    "load_selector": "_selectors.loading",
-    "make_selector": "_selectors.registry",
-    "synthetic_channels": "_channels.api",
-}
+    from faa_lightning import channels, evaluation, physics, selectors, training
+    from faa_lightning.channels import load_channels, synthetic_channels
+    from faa_lightning.evaluation import Results, compare
+    from faa_lightning.physics import Array, Backend, System
+    from faa_lightning.selectors import load_selector, make_selector
 
 __all__ = [
     "Array",
@@ -36,19 +21,34 @@ __all__ = [
     "Results",
     "System",
     "__version__",
+    "channels",
     "compare",
+    "evaluation",
     "load_channels",
     "load_selector",
     "make_selector",
+    "physics",
+    "selectors",
     "synthetic_channels",
+    "training",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = _lazy_names(
+    __name__,
+    {
+        "Array": "physics",
+        "Backend": "physics",
+        "System": "physics",
+        "Results": "evaluation",
+        "compare": "evaluation",
+        "load_channels": "channels",
+        "synthetic_channels": "channels",
+        "load_selector": "selectors",
+        "make_selector": "selectors",
+        "channels": "",
+        "evaluation": "",
+        "physics": "",
+        "selectors": "",
+        "training": "",
+    },
+)

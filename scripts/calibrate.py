@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from faa_lightning import System, make_selector
-from faa_lightning._channels.splits import CALIBRATION_STREAM
-from faa_lightning._channels.synthetic import draw_synthetic
-from faa_lightning._evaluation.metrics import link_metrics
-from faa_lightning._settings.synthetic import SyntheticSource
+from faa_lightning.channels._settings import SyntheticSource
+from faa_lightning.channels._splits import CALIBRATION_STREAM
+from faa_lightning.channels._synthetic import draw_synthetic
+from faa_lightning.evaluation._metrics import link_metrics
 
 # R_EM in the paper, and the miss that counts as one unit. Both in bit/s/Hz.
 ROWS = {"uniform": (74.92, 0.5), "random": (66.12, 0.75), "full": (62.99, 0.75), "gain": (42.26, 2.0)}

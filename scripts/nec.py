@@ -14,10 +14,10 @@ import PyNEC
 
 import faa_lightning
 from faa_lightning import Array, InputError, System
-from faa_lightning._evaluation.metrics import link_metrics
-from faa_lightning._files.cache import cached_array
-from faa_lightning._physics.geometry import port_positions
-from faa_lightning._physics.radiation import Radiation
+from faa_lightning._io.cache import cached_array
+from faa_lightning.evaluation._metrics import link_metrics
+from faa_lightning.physics._geometry import port_positions
+from faa_lightning.physics._radiation import Radiation
 
 # At this frequency NEC's metres are wavelengths.
 FREQUENCY_MHZ = 299.7925

@@ -60,7 +60,7 @@ def test_links(page):
 
 
 def test_the_method_page_names_functions_that_exist():
-    names = re.findall(r"`(_[\w/]+\.py): ([\w., ]+)`", (ROOT / "docs/method.md").read_text())
+    names = re.findall(r"`([\w/]+\.py): ([\w., ]+)`", (ROOT / "docs/method.md").read_text())
     assert len(names) > 10
     for file, listed in names:
         source = (ROOT / "faa_lightning" / file).read_text()

@@ -1,7 +1,10 @@
 """The package as users get it: its public names, its defaults, and its installs."""
 
+import collections
+import graphlib
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,15 +16,16 @@ from omegaconf import OmegaConf
 
 import faa_lightning
 from faa_lightning._commands.app import config_folder
-from faa_lightning._settings.common import RunSettings, section
-from faa_lightning._settings.genetic import CompactSettings, IterativeSettings
-from faa_lightning._settings.selectors import AdaptiveSettings, DesignedSettings, Goal, SearchSettings
-from faa_lightning._settings.sources import FileSource, SionnaSource
-from faa_lightning._settings.synthetic import SyntheticSource
-from faa_lightning._settings.system import Array, Backend
+from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, Goal, SearchSettings
+from faa_lightning._settings import RunSettings, section
+from faa_lightning.channels._settings import FileSource, SionnaSource, SyntheticSource
+from faa_lightning.physics._settings import Array, Backend
+from faa_lightning.selectors._genetic.settings import CompactSettings, IterativeSettings
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMANDS = ["design", "evaluate", "reproduce", "summarize", "train"]
+PUBLIC_PACKAGES = ["channels", "evaluation", "physics", "selectors", "training"]
+PACKAGE = Path(faa_lightning.__file__).parent
 
 
 def python(*arguments, cwd=None, **environment):
@@ -36,10 +40,26 @@ def python(*arguments, cwd=None, **environment):
     return done
 
 
-def test_only_the_commands_and_the_listed_names_are_public():
-    package = Path(faa_lightning.__file__).parent
-    assert sorted(path.stem for path in package.iterdir() if path.name[0] not in "_.p") == COMMANDS
+def test_only_the_commands_and_five_packages_are_public():
+    found = [path.stem for path in PACKAGE.iterdir() if path.name[0] not in "_." and path.name != "py.typed"]
+    assert sorted(found) == sorted([*COMMANDS, *PUBLIC_PACKAGES])
     assert all(getattr(faa_lightning, name) for name in faa_lightning.__all__)
+
+
+@pytest.mark.parametrize("name", PUBLIC_PACKAGES)
+def test_a_public_package_offers_its_documented_names_and_no_module(name):
+    package = getattr(faa_lightning, name)
+    assert all(getattr(package, entry).__doc__ for entry in package.__all__)
+    assert all(path.name[0] == "_" for path in (PACKAGE / name).iterdir())
+
+
+def test_no_packages_import_each_other():
+    imports = collections.defaultdict(set)
+    for path in PACKAGE.rglob("*.py"):
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        imports[own] |= set(re.findall(r"from faa_lightning\.(\w+)", path.read_text())) - {own}
+    assert "physics" in imports["evaluation"]
+    graphlib.TopologicalSorter(imports).prepare()  # raises on a circle, and names it
 
 
 @pytest.mark.parametrize(

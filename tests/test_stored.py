@@ -11,7 +11,7 @@ import pytest
 import torch
 
 from faa_lightning import Results, compare, load_selector, synthetic_channels
-from faa_lightning._files.archive import FORMAT_VERSIONS
+from faa_lightning._io.archive import FORMAT_VERSIONS
 
 STORED = Path(__file__).parent / "stored"
 FILES = {

@@ -18,7 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from faa_lightning._commands.job import FAILURE_FILE, Job
 from faa_lightning._errors import InputError, ModelMismatchWarning
-from faa_lightning._files.atomic import write_text
+from faa_lightning._io.atomic import write_text
 
 Task = Callable[[Job], float | None]
 

@@ -2,8 +2,9 @@
 
 from faa_lightning._commands.job import Job
 from faa_lightning._errors import InputError
-from faa_lightning._settings.common import common_settings, section
-from faa_lightning._settings.selectors import AdaptiveSettings, DesignedSettings
+from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
+from faa_lightning._settings import section
+from faa_lightning.evaluation._settings import common_settings
 
 
 def design(job: Job) -> float:
@@ -17,10 +18,10 @@ def design(job: Job) -> float:
     system, splits = job.open(common)
     splits.require("train", "validation", "test")
 
-    from faa_lightning._evaluation.protocol import compare
-    from faa_lightning._search.design import make_design
-    from faa_lightning._selectors.design_files import save_design
-    from faa_lightning._selectors.loading import load_selector
+    from faa_lightning._search import make_design
+    from faa_lightning.evaluation._protocol import compare
+    from faa_lightning.selectors._design_files import save_design
+    from faa_lightning.selectors._loading import load_selector
 
     run = common.run
     made = make_design(

@@ -6,15 +6,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from faa_lightning._commands.job import Job
 from faa_lightning._errors import InputError
-from faa_lightning._selectors.names import BASELINES, NAMES, STORED, check_label
-from faa_lightning._settings.base import Settings, Text
-from faa_lightning._settings.common import Common, common_settings, section
-from faa_lightning._settings.genetic import CompactSettings, IterativeSettings
-from faa_lightning._settings.projection import Projection
-from faa_lightning._settings.selectors import AdaptiveSettings, SearchSettings
+from faa_lightning._settings import Settings, Text, section
+from faa_lightning.evaluation._settings import Common, common_settings
+from faa_lightning.selectors._registry import SELECTORS, check_label
 
 if TYPE_CHECKING:
-    from faa_lightning._physics.system import System
+    from faa_lightning.physics._system import System
 
 
 class EvaluateSettings(Settings):
@@ -31,10 +28,10 @@ def evaluate(job: Job) -> None:
     system, splits = job.open(common)
     channels = splits.test if settings.split == "test" else splits.everything()
 
-    from faa_lightning._evaluation.protocol import compare
+    from faa_lightning.evaluation._protocol import compare
 
     # Files and users' code first: they are what can fail, and the genetic searches take a while.
-    order = sorted(entries, key=lambda label: entries[label] in BASELINES)
+    order = sorted(entries, key=lambda label: _is_made_here(entries[label]))
     built = {label: _build(label, entries[label], job, common, settings, options, system) for label in order}
     job.finish(
         compare(
@@ -51,11 +48,20 @@ def evaluate(job: Job) -> None:
     )
 
 
+def _is_made_here(entry: Any) -> bool:
+    return isinstance(entry, str) and not SELECTORS[entry].stored_in
+
+
+def _is_at_hand(name: str, settings: EvaluateSettings) -> bool:
+    """Whether the built-in selector needs no file, or the key for its file is set."""
+    key = SELECTORS[name].stored_in
+    return key is None or bool(getattr(settings, key))
+
+
 def _entries(listed: Any, settings: EvaluateSettings) -> dict[str, Any]:
     """Labels, each with a built-in name or the mapping of a user's selector."""
     if listed is None:
-        stored = (name for name, key in STORED.items() if getattr(settings, key) and name != "swap_scorer")
-        listed = [*stored, *BASELINES]
+        listed = [name for name, row in SELECTORS.items() if row.by_default and _is_at_hand(name, settings)]
     entries: dict[str, Any] = {}
     for entry in listed if isinstance(listed, list) else [listed]:
         if isinstance(entry, Mapping):
@@ -68,18 +74,15 @@ def _entries(listed: Any, settings: EvaluateSettings) -> dict[str, Any]:
                 entry.pop("name", None)
                 or str(entry.get("_target_") or Path(str(entry["path"])).stem).split(".")[-1]
             )
-        elif entry not in NAMES:
+        elif not isinstance(entry, str) or entry not in SELECTORS:
             raise InputError(
-                f"selectors has the unknown name {entry!r}. Choose from: {', '.join(NAMES)}; "
+                f"selectors has the unknown name {entry!r}. Choose from: {', '.join(SELECTORS)}; "
                 "or give your own as {name:mine,_target_:module.function}."
             )
-        elif entry in STORED and not getattr(settings, STORED[entry]):
-            value = (
-                "RUN_DIR/checkpoints/best.ckpt"
-                if STORED[entry] == "ckpt"
-                else "RUN_DIR, from the design command"
-            )
-            raise InputError(f"selectors has {entry}, which comes from a file. Set {STORED[entry]}={value}.")
+        elif not _is_at_hand(entry, settings):
+            key = SELECTORS[entry].stored_in
+            value = "RUN_DIR/checkpoints/best.ckpt" if key == "ckpt" else "RUN_DIR, from the design command"
+            raise InputError(f"selectors has {entry}, which comes from a file. Set {key}={value}.")
         else:
             label = entry
         check_label(label)
@@ -93,15 +96,15 @@ def _entries(listed: Any, settings: EvaluateSettings) -> dict[str, Any]:
 
 def _options(config: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """The checked settings of each built-in selector. For a stored one, null keeps the file's value."""
-    fresh: tuple[type[Settings], ...] = (CompactSettings, IterativeSettings, SearchSettings)
-    stored: dict[str, type[Settings]] = {"ia_zpa": Projection, "adaptive": AdaptiveSettings}
-    options = {kind._section: dict(section(kind, config)) for kind in fresh}
-    for name, kind in stored.items():
-        values = config[kind._section]
-        if isinstance(values, Mapping):
+    options = {}
+    for name, row in SELECTORS.items():
+        if row.settings is None:
+            continue
+        values = config[row.settings._section]
+        if row.stored_in and isinstance(values, Mapping):
             values = {key: value for key, value in values.items() if value is not None}
-        section(kind, {kind._section: values})
-        options[name] = values
+        checked = section(row.settings, {row.settings._section: values})
+        options[name] = values if row.stored_in else dict(checked)
     return options
 
 
@@ -115,16 +118,16 @@ def _build(
     system: "System",
 ) -> Any:
     from faa_lightning._commands.targets import instantiate_selector
-    from faa_lightning._selectors.design_files import design_file
-    from faa_lightning._selectors.loading import load_selector
-    from faa_lightning._selectors.registry import make_selector
+    from faa_lightning.selectors._design_files import design_file
+    from faa_lightning.selectors._loading import load_selector
+    from faa_lightning.selectors._registry import make_selector
 
     if isinstance(entry, dict):
         if "_target_" in entry:
             return instantiate_selector(label, entry, system)
         return load_selector(str(entry["path"]), system, **{k: v for k, v in entry.items() if k != "path"})
     keys = dict(options.get(entry, {}))
-    if STORED.get(entry) == "ckpt":
+    if SELECTORS[entry].stored_in == "ckpt":
         selector = load_selector(str(settings.ckpt), system, **keys)
         if selector._kind != entry:
             kind = selector._kind or "a design"
@@ -133,7 +136,7 @@ def _build(
                 "a design goes in design=DIR."
             )
         return selector
-    if entry in STORED:
+    if SELECTORS[entry].stored_in == "design":
         return load_selector(design_file(str(settings.design), entry), system, **keys)
     if entry == "search" and settings.design:
         keys["start"] = load_selector(design_file(settings.design, "adaptive"), system, **options["adaptive"])

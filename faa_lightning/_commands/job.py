@@ -6,12 +6,13 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from faa_lightning._settings.common import Common, RunSettings
+from faa_lightning._settings import RunSettings
+from faa_lightning.evaluation._settings import Common
 
 if TYPE_CHECKING:
-    from faa_lightning._channels.splits import Splits
-    from faa_lightning._evaluation.results import Results
-    from faa_lightning._physics.system import System
+    from faa_lightning.channels._splits import Splits
+    from faa_lightning.evaluation._results import Results
+    from faa_lightning.physics._system import System
 
 logger = logging.getLogger(__name__)
 
@@ -39,8 +40,8 @@ class Job:
 
     def open(self, common: Common) -> tuple["System", "Splits"]:
         """Start the heavy part of a command. Call it once all settings have been checked."""
-        from faa_lightning._channels.splits import Splits
-        from faa_lightning._physics.system import System
+        from faa_lightning.channels._splits import Splits
+        from faa_lightning.physics._system import System
 
         system = System(common.array, common.backend)
         splits = Splits(common.source, common.array, self.cache_dir(common.run))
@@ -52,7 +53,7 @@ class Job:
         threadpool_limits(1, "blas")  # NumPy's and SciPy's pools would only spin against torch's
         torch.set_num_threads(self.threads(common.run))
         if common.array.pattern_file:
-            from faa_lightning._physics.radiation import Radiation
+            from faa_lightning.physics._radiation import Radiation
 
             Radiation(system)  # a bad file is refused now, not after the work
         return system, splits

@@ -6,11 +6,10 @@ from pathlib import Path
 
 from faa_lightning._commands.job import Job
 from faa_lightning._errors import InputError
+from faa_lightning._paper.plan import reproduce_plan
+from faa_lightning._paper.stages import Stages
 from faa_lightning._reporting.table import counted
-from faa_lightning._reproduction.stages import Stages
-from faa_lightning._settings.base import Settings, Text
-from faa_lightning._settings.common import section
-from faa_lightning._settings.reproduce import reproduce_plan
+from faa_lightning._settings import Settings, Text, section
 
 logger = logging.getLogger(__name__)
 
@@ -25,8 +24,8 @@ def reproduce(job: Job) -> None:
         store.check(plan.keys())
     system, splits = job.open(plan.common)
 
-    from faa_lightning._reproduction.bench import Bench
-    from faa_lightning._reproduction.findings import run_stages
+    from faa_lightning._paper.bench import Bench
+    from faa_lightning._paper.findings import run_stages
 
     run = plan.common.run
     bench = Bench(plan, system, splits, stages, job.threads(run), job.cache_dir(run))
@@ -39,7 +38,7 @@ def reproduce(job: Job) -> None:
         findings = run_stages(bench)
         findings.main._info.update(config=job.config, overrides=list(job.overrides), notes=findings.notes)
 
-        from faa_lightning._reproduction.report import closing_text, write_reproduction_report
+        from faa_lightning._paper.report import closing_text, write_reproduction_report
 
         findings.main.save(job.folder)
         print(f"\n{closing_text(findings)}", flush=True)

@@ -11,16 +11,14 @@ from omegaconf import OmegaConf
 from faa_lightning._commands.app import config_folder
 from faa_lightning._commands.job import Job
 from faa_lightning._errors import InputError
-from faa_lightning._files.atomic import atomic_file, write_text
-from faa_lightning._settings.base import Settings, Text
-from faa_lightning._settings.common import section
-from faa_lightning._settings.training import (
+from faa_lightning._io.atomic import atomic_file, write_text
+from faa_lightning._settings import Settings, Text, dotted, section
+from faa_lightning.training._folder import BEST, BOARD, LAST, check_unused
+from faa_lightning.training._settings import (
     FREE_ON_RESUME,
     TrainerSettings,
     check_continuation,
-    dotted,
 )
-from faa_lightning._training.folder import BEST, BOARD, LAST, check_unused
 
 CONFIG = "config.yaml"
 _PATHS = (("data", "path"), ("array", "impedance_file"), ("array", "pattern_file"))

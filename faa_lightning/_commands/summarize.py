@@ -7,8 +7,7 @@ from faa_lightning._errors import InputError
 from faa_lightning._reporting.runs import find_runs
 from faa_lightning._reporting.seeds import over_seeds
 from faa_lightning._reporting.terminal import notes_text, table_text
-from faa_lightning._settings.base import Settings, Text
-from faa_lightning._settings.common import section
+from faa_lightning._settings import Settings, Text, section
 
 
 class SummarizeSettings(Settings):

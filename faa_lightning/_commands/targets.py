@@ -8,7 +8,7 @@ from typing import Any
 from hydra.utils import instantiate
 
 from faa_lightning._errors import InputError
-from faa_lightning._physics.system import System
+from faa_lightning.physics._system import System
 
 
 def instantiate_selector(label: str, entry: Mapping[str, Any], system: System) -> Any:

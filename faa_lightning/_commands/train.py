@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.resume import claim_folder, continued, resumed_folder
 from faa_lightning._errors import InputError
-from faa_lightning._settings.common import common_settings, section
-from faa_lightning._settings.training import Method, TrainSettings, train_settings
-from faa_lightning._training.folder import is_first_process
+from faa_lightning._settings import section
+from faa_lightning.evaluation._settings import common_settings
+from faa_lightning.training._folder import is_first_process
+from faa_lightning.training._settings import Method, TrainSettings, train_settings
 
 if TYPE_CHECKING:
-    from faa_lightning._physics.system import System
-    from faa_lightning._training.module import SelectorModule
+    from faa_lightning.physics._system import System
+    from faa_lightning.training._module import SelectorModule
 
 logger = logging.getLogger(__name__)
 
@@ -32,12 +33,12 @@ def train(job: Job) -> float | None:
         claim_folder(job, earlier)
     system, splits = job.open(common)
 
-    from faa_lightning._evaluation.protocol import compare
-    from faa_lightning._selectors.checkpoint import ENTRY, read_checkpoint
-    from faa_lightning._selectors.loading import load_selector
-    from faa_lightning._training.checkpoints import missed_target
-    from faa_lightning._training.data import limited
-    from faa_lightning._training.fit import fit
+    from faa_lightning._io.checkpoint import ENTRY, read_checkpoint
+    from faa_lightning.evaluation._protocol import compare
+    from faa_lightning.selectors._loading import load_selector
+    from faa_lightning.training._checkpoints import missed_target
+    from faa_lightning.training._data import limited
+    from faa_lightning.training._fit import fit
 
     module, rivals = _module(section(Method, job.config), settings, system)
     if is_first_process():
@@ -64,11 +65,11 @@ def _module(
 ) -> tuple["SelectorModule", dict[str, Any]]:
     """The LightningModule, and the selectors that its test shows beside Uniform."""
     if method.design is None:
-        from faa_lightning._training.ia_zpa import IaZpaModule
+        from faa_lightning.training._ia_zpa import IaZpaModule
 
         return IaZpaModule(settings, system), {}
-    from faa_lightning._selectors.design_files import Designed, design_file, load_design
-    from faa_lightning._training.swap_scorer import SwapScorerModule
+    from faa_lightning.selectors._design_files import Designed, design_file, load_design
+    from faa_lightning.training._swap_scorer import SwapScorerModule
 
     designed = load_design(design_file(method.design, "designed"), system, {})
     if not isinstance(designed, Designed):

@@ -11,11 +11,11 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Rectangle
 from scipy.spatial import KDTree
 
-from faa_lightning._physics.geometry import ports_of
-from faa_lightning._physics.pattern import pattern_db
-from faa_lightning._physics.radiation import Radiation
-from faa_lightning._physics.system import System
 from faa_lightning._reporting.style import PAGE, looks, paper_style
+from faa_lightning.physics._geometry import ports_of
+from faa_lightning.physics._pattern import pattern_db
+from faa_lightning.physics._radiation import Radiation
+from faa_lightning.physics._system import System
 
 FLOOR_DB = -40.0
 _COLUMNS = 4

@@ -2,37 +2,35 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from faa_lightning._errors import InputError
-from faa_lightning._physics.radiation import Radiation
-from faa_lightning._physics.system import System
 from faa_lightning._reporting.aperture_figures import mask_figure, pattern_figure
 from faa_lightning._reporting.page import Page
 from faa_lightning._reporting.rate_figures import BOX_CAPTION, PSLL_CAPTION, rate_against_psll, rate_box
 from faa_lightning._reporting.result_tables import Summary, conditions, difference_table, result_tables
-
-if TYPE_CHECKING:
-    from faa_lightning._evaluation.results import Results
+from faa_lightning.physics._radiation import Radiation
+from faa_lightning.physics._system import System
 
 # More pairs than this are shown only on a click.
 _OPEN_PAIRS = 10
 
 
-def write_evaluation_report(results: "Results", folder: Path) -> None:
-    summary = results.summary
+def write_evaluation_report(
+    summary: Summary, metrics: Mapping[str, Mapping[str, np.ndarray]], system: System, folder: Path
+) -> None:
+    """`metrics` holds each selector's arrays over the channels, as results.npz does."""
     page = Page(folder, "Selector comparison", conditions(summary), summary["notes"])
     page.section("Results")
     for table in result_tables(summary):
         page.table(table)
     page.table(difference_table(summary), folded=len(summary["differences"]) > _OPEN_PAIRS)
     page.section("Rates")
-    page.figure("rate_box", rate_box({name: results[name]["rate_em"] for name in results.names}), BOX_CAPTION)
+    page.figure("rate_box", rate_box({name: metrics[name]["rate_em"] for name in metrics}), BOX_CAPTION)
     page.figure("rate_psll", rate_against_psll(summary["selectors"], summary["psll_target_db"]), PSLL_CAPTION)
     page.section("Masks and patterns")
-    add_apertures(page, results.system, {name: results[name]["mask"][0] for name in results.names}, 0)
+    add_apertures(page, system, {name: metrics[name]["mask"][0] for name in metrics}, 0)
     add_settings(page, summary)
     page.write()
 

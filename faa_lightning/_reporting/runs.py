@@ -11,8 +11,8 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from faa_lightning._errors import InputError
-from faa_lightning._files.archive import check_stamp
-from faa_lightning._settings.training import dotted
+from faa_lightning._io.archive import check_stamp
+from faa_lightning._settings import dotted
 
 METRICS = ("rate_em", "gamma", "psll_db", "psll_pass_fraction", "mean_coupling", "decision_ms")
 

@@ -3,13 +3,9 @@
 import textwrap
 import unicodedata
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
-from faa_lightning._reporting.result_tables import conditions, result_tables, timing_remark
+from faa_lightning._reporting.result_tables import Summary, conditions, result_tables, timing_remark
 from faa_lightning._reporting.table import Table
-
-if TYPE_CHECKING:
-    from faa_lightning._evaluation.results import Results
 
 WIDTH = 110
 _GAP = "  "
@@ -18,8 +14,7 @@ _NARROWEST_TEXT = 12
 _PLAIN = str.maketrans({"γ": "gamma", "λ": "lambda", "−": "-"})
 
 
-def results_text(results: "Results") -> str:
-    summary = results.summary
+def results_text(summary: Summary) -> str:
     heading = conditions(summary) + (" ± is half a 95% interval." if summary["channels"] > 1 else "")
     tables = (table_text(table) for table in result_tables(summary))
     return "\n\n".join([paragraph(heading + timing_remark(summary)), *tables, *notes_text(summary["notes"])])

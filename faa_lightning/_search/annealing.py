@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from faa_lightning._errors import InputError
-from faa_lightning._search.model import Links
+from faa_lightning._search.model import PreparedChannels
 from faa_lightning._search.problem import UNLIMITED, Problem
 from faa_lightning._search.walk import Plan
 
@@ -17,6 +17,8 @@ _GEOMETRY_TEMPERATURES = (0.15, 0.015)
 _PRICE_STEP = 1.15
 # Rounding alone must not keep a climb going. bit/s/Hz.
 LEAST_GAIN = 1e-4
+# A mask must win by more than two double-precision implementations can differ. bit/s/Hz.
+CLEAR_GAIN = 1e-6
 _MOST_CYCLES = 16
 
 
@@ -33,7 +35,7 @@ def _random_plan(
 
 def feasible_ports(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     """Any mask that meets the goal, found from the geometry alone."""
-    none = Links(np.zeros((0, 1, problem.system.array.ports), complex), np.zeros(0))
+    none = PreparedChannels(np.zeros((0, 1, problem.system.array.ports), complex), np.zeros(0))
     best, least = problem.random_ports(rng), np.inf
     for moves in _ATTEMPTS:
         ports = problem.random_ports(rng)
@@ -59,26 +61,28 @@ def _refusal(problem: Problem, nearest: np.ndarray) -> NoFeasibleMask:
     )
 
 
-def swap_scale(problem: Problem, ports: np.ndarray, links: Links, rng: np.random.Generator) -> float:
+def swap_scale(
+    problem: Problem, ports: np.ndarray, prepared: PreparedChannels, rng: np.random.Generator
+) -> float:
     """The typical change of one channel's rate by one swap, bit/s/Hz. It is the unit of temperature."""
     free = problem.swaps[~np.isin(problem.swaps[:, 1], ports)]
-    before, changes = problem.rates(ports, links), [np.zeros(1)]
+    before, changes = problem.rates(ports, prepared), [np.zeros(1)]
     for slot, port in rng.permutation(free)[:32]:
         swapped = ports.copy()
         swapped[slot] = port
-        changes.append(problem.rates(swapped, links) - before)
+        changes.append(problem.rates(swapped, prepared) - before)
     return max(float(np.abs(np.concatenate(changes)).mean()), LEAST_GAIN)
 
 
 def anneal(
     problem: Problem,
     ports: np.ndarray,
-    links_at: Callable[[float], Links],
+    channels_at: Callable[[float], PreparedChannels],
     temperatures: np.ndarray,
     scale: float,
     rng: np.random.Generator,
 ) -> list[tuple[float, np.ndarray]]:
-    """One round at each of `temperatures`·`scale`, on the channels `links_at(share of rounds done)`.
+    """One round at each of `temperatures`·`scale`, on the channels `channels_at(share of rounds done)`.
 
     Returns:
         The rate and ports of the best feasible mask of each round that met one.
@@ -86,7 +90,7 @@ def anneal(
     found, price = [], scale
     for index, temperature in enumerate(temperatures):
         plan = _random_plan(problem, rng, temperature * scale, price, scale)
-        outcome, ports = problem.walk(ports, links_at(index / len(temperatures)), plan)
+        outcome, ports = problem.walk(ports, channels_at(index / len(temperatures)), plan)
         price = float(
             np.clip(price * _PRICE_STEP ** (1 if outcome.violation else -1), 0.1 * scale, 1e3 * scale)
         )
@@ -100,6 +104,6 @@ def climbing_plan(swaps: np.ndarray, trials: int = UNLIMITED) -> Plan:
     return Plan(swaps, np.full(len(swaps), -LEAST_GAIN), trials, _MOST_CYCLES * len(swaps), np.inf, 0.0, 32)
 
 
-def climb(problem: Problem, ports: np.ndarray, links: Links) -> np.ndarray:
+def climb(problem: Problem, ports: np.ndarray, prepared: PreparedChannels) -> np.ndarray:
     """The local optimum above feasible `ports`."""
-    return problem.walk(ports, links, climbing_plan(problem.swaps))[0].best
+    return problem.walk(ports, prepared, climbing_plan(problem.swaps))[0].best

@@ -9,16 +9,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from faa_lightning._channels.checked import fingerprints
-from faa_lightning._physics.system import System
-from faa_lightning._search.annealing import NoFeasibleMask, feasible_ports
+from faa_lightning._search.annealing import feasible_ports
 from faa_lightning._search.evolution import Evolution
-from faa_lightning._search.model import Links, links
+from faa_lightning._search.model import PreparedChannels, prepare_channels
 from faa_lightning._search.problem import Problem
 from faa_lightning._search.schedule import Codebook, choose_codebook, learn_swaps
-from faa_lightning._settings.selectors import AdaptiveSettings, DesignedSettings, Goal
-
-__all__ = ["Design", "NoFeasibleMask", "make_design"]
+from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, Goal
+from faa_lightning.channels._checked import fingerprints
+from faa_lightning.physics._system import System
 
 logger = logging.getLogger(__name__)
 
@@ -57,14 +55,14 @@ class _Progress:
             self._bar.close()
 
 
-def _spread(channels: np.ndarray, system: System, most: int) -> Links:
+def _spread(channels: np.ndarray, system: System, most: int) -> PreparedChannels:
     """At most `most` of the channels, evenly spaced."""
     count = min(len(channels), most, max(16, _MOST_BYTES // (16 * channels[0].size)))
-    return links(channels[np.arange(count) * len(channels) // count], system)
+    return prepare_channels(channels[np.arange(count) * len(channels) // count], system)
 
 
 def _teach_adaptive(
-    problem: Problem, masks: list[np.ndarray], train: Links, pool: Executor, progress: bool
+    problem: Problem, masks: list[np.ndarray], train: PreparedChannels, pool: Executor, progress: bool
 ) -> Codebook:
     """From `masks` and their mirror images, with `masks[0]` first."""
     candidates = [masks[0], *(image for ports in masks for image in problem.mirror_images(ports))]

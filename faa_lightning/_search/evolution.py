@@ -10,9 +10,9 @@ from concurrent.futures import Executor
 import numpy as np
 
 from faa_lightning._search.annealing import ROUND, anneal, climb, swap_scale
-from faa_lightning._search.model import Links
+from faa_lightning._search.model import PreparedChannels
 from faa_lightning._search.problem import Problem
-from faa_lightning._settings.selectors import DesignedSettings
+from faa_lightning._search.settings import DesignedSettings
 
 # First and last temperature in units of `swap_scale`, and first and last channels in a round. Each
 # round draws its own channels, so no subset is overfitted.
@@ -31,7 +31,7 @@ Member = tuple[float, np.ndarray]  # the mean training rate, and the ports
 class Evolution:
     """The result depends on `seed` alone, not on the number of threads."""
 
-    def __init__(self, problem: Problem, train: Links, start: np.ndarray, seed: int) -> None:
+    def __init__(self, problem: Problem, train: PreparedChannels, start: np.ndarray, seed: int) -> None:
         self._problem, self._train, self._start, self._seed = problem, train, start, seed
         self._scale = swap_scale(problem, start, train.take(slice(8)), np.random.default_rng(seed))
         active, users = len(start), train.h.shape[1]
@@ -59,15 +59,15 @@ class Evolution:
 
     def polished(self, ports: np.ndarray) -> np.ndarray:
         """The local optimum on as many training channels as fit in memory."""
-        links = self._draw(np.random.default_rng(self._seed), self._most_channels)
-        return max(self._member(climb(self._problem, ports, links)), self._member(ports), key=lambda m: m[0])[
-            1
-        ]
+        prepared = self._draw(np.random.default_rng(self._seed), self._most_channels)
+        return max(
+            self._member(climb(self._problem, ports, prepared)), self._member(ports), key=lambda m: m[0]
+        )[1]
 
     def _member(self, ports: np.ndarray) -> Member:
         return float(self._problem.rates(ports, self._train).mean()), ports
 
-    def _draw(self, rng: np.random.Generator, count: float) -> Links:
+    def _draw(self, rng: np.random.Generator, count: float) -> PreparedChannels:
         return self._train.take(
             rng.choice(len(self._train.h), min(int(count), self._most_channels), replace=False)
         )

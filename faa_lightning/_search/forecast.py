@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from faa_lightning._compiled import kernel
-from faa_lightning._search.model import Model
-from faa_lightning._search.swaps import Geometry
+from faa_lightning._search.model import SwapModel
+from faa_lightning._search.swaps import MaskCircuit
 
-TERMS = 8
+FORECAST_TERMS = 8
 # Relative to each term's own size. It keeps a fit on a handful of channels finite.
 _RIDGE = 1e-6
 # A near miss is worth a trial too. In standard deviations of the swap's gain; chosen on validation.
@@ -25,22 +25,25 @@ _OPTIMISM = 0.5
 
 class Forecast(NamedTuple):
     swaps: np.ndarray  # [S, 2]
-    weights: np.ndarray  # float32 [S, TERMS]
+    weights: np.ndarray  # float32 [S, FORECAST_TERMS]
     ports: np.ndarray  # [C], the ports that `swaps` bring in, ascending
     columns: np.ndarray  # float32 [C, M], their part of ξ that no channel changes
 
 
-def forecast_of(model: Model, geometry: Geometry, swaps: np.ndarray, weights: np.ndarray) -> Forecast:
-    """For those of `swaps` [S, 2] that have any `weights` [S, TERMS]."""
+def forecast_of(model: SwapModel, circuit: MaskCircuit, swaps: np.ndarray, weights: np.ndarray) -> Forecast:
+    """For those of `swaps` [S, 2] that have any `weights` [S, FORECAST_TERMS]."""
     kept = weights.any(axis=1)
     ports = np.unique(swaps[kept, 1])
-    columns = 2 * (geometry.form[1] * model.coupling[np.ix_(ports, geometry.ports)]).real
+    columns = 2 * (circuit.form[1] * model.interaction[np.ix_(ports, circuit.ports)]).real
     return Forecast(swaps[kept], weights[kept].astype(np.float32), ports, columns.astype(np.float32))
 
 
 @kernel
 def forecast_terms(forecast: Forecast, state: np.ndarray, h: np.ndarray) -> np.ndarray:
-    """1, and r·r, e·e, r·e, q·r, q·e, y·r, y·e over ‖e‖². A tracker's `state` on h [K, N] → [S, TERMS]."""
+    """The inputs of the forecast for each swap, [S, FORECAST_TERMS], from a tracker's `state` on h [K, N].
+
+    They are 1, and the products r·r, e·e, r·e, q·r, q·e, y·r and y·e, each divided by ‖e‖².
+    """
     users, size = len(h), forecast.columns.shape[1]
     left, solution = np.ascontiguousarray(state[:, :size]), state[:, size : size + users]
     both = np.hstack((solution, np.dot(left, np.ascontiguousarray(solution[:size]))))  # x and z, conjugated
@@ -54,7 +57,7 @@ def forecast_terms(forecast: Forecast, state: np.ndarray, h: np.ndarray) -> np.n
         for k in range(half):
             total += own[slot, k] * own[slot, k]
     terms, rows = (
-        np.empty((len(forecast.swaps), TERMS)),
+        np.empty((len(forecast.swaps), FORECAST_TERMS)),
         np.searchsorted(forecast.ports, forecast.swaps[:, 1]),
     )
     for index in range(len(terms)):
@@ -76,15 +79,18 @@ def promising_swaps(forecast: Forecast, state: np.ndarray, h: np.ndarray) -> np.
 
 
 def fitted_weights(samples: Iterable[tuple[np.ndarray, np.ndarray]], count: int) -> np.ndarray:
-    """[S, TERMS] by least squares for each of S = `count` swaps, from each channel's terms and gains [S]."""
-    gram, channels = np.zeros((count, TERMS + 1, TERMS + 1)), 0
+    """The least-squares weights [S, FORECAST_TERMS] of S = `count` swaps.
+
+    Each of `samples` holds one channel's `forecast_terms`, and the true gains [S] on it.
+    """
+    gram, channels = np.zeros((count, FORECAST_TERMS + 1, FORECAST_TERMS + 1)), 0
     for terms, gains in samples:
         row = np.column_stack([terms, gains])
         if np.isfinite(row).all():
             gram, channels = gram + row[:, :, None] * row[:, None], channels + 1
     gram /= max(channels, 1)
     normal = gram[:, :-1, :-1]
-    ridge = (_RIDGE * normal + 1e-30) * np.eye(TERMS)
+    ridge = (_RIDGE * normal + 1e-30) * np.eye(FORECAST_TERMS)
     weights = np.linalg.solve(normal + ridge, gram[:, :-1, -1:])[..., 0]
     weights[:, 0] += _OPTIMISM * np.sqrt(np.maximum(gram[:, -1, -1] - gram[:, 0, -1] ** 2, 0))
     return weights

@@ -14,12 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from faa_lightning._compiled import kernel
-from faa_lightning._physics.noise import noise_power
-from faa_lightning._physics.system import System
+from faa_lightning.physics._system import System
 
 
-class Model(NamedTuple):
-    coupling: np.ndarray  # G [N, N]
+class SwapModel(NamedTuple):
+    interaction: np.ndarray  # G [N, N]
     current: np.ndarray  # (a₀, a₁)
     voltage: np.ndarray  # (b₀, b₁)
     forms: np.ndarray  # [3, 3]: accepted power, current, source voltage
@@ -37,20 +36,23 @@ def _form(left: np.ndarray, right: np.ndarray) -> list[complex]:
     return [product[0, 0].real, (product[0, 1] + product[1, 0].conj()) / 2, product[1, 1].real]
 
 
-def swap_model(system: System) -> Model:
-    backend, load, unit = system.backend, system.array.idle_load, system._self_resistance
+def swap_model(system: System) -> SwapModel:
+    backend, load, unit = system.backend, system._idle_impedance, system._self_resistance
     admittance = system._admittance
     pairs: list[tuple[complex, complex]]
     if load is None or admittance is None:
-        coupling, pairs = system.impedance / unit, [(1, 0), (0, unit)]
+        interaction, pairs = system.impedance / unit, [(1, 0), (0, unit)]
     elif abs(load) <= unit:
-        coupling, pairs = admittance, [(0, 1), (unit + load, -load)]
+        interaction, pairs = admittance, [(0, 1), (unit + load, -load)]
     else:  # the form above would cancel for a large load
-        coupling, pairs = system.impedance @ admittance / unit, [(1 + unit / load, -unit / load), (0, unit)]
+        interaction, pairs = (
+            system.impedance @ admittance / unit,
+            [(1 + unit / load, -unit / load), (0, unit)],
+        )
     current, voltage = np.array(pairs, complex)
     source = voltage + backend.source_resistance * current
-    return Model(
-        np.ascontiguousarray((coupling + coupling.T) / 2),
+    return SwapModel(
+        np.ascontiguousarray((interaction + interaction.T) / 2),
         current,
         voltage,
         np.array([_form(current, voltage), _form(current, current), _form(source, source)], complex),
@@ -63,21 +65,21 @@ def swap_model(system: System) -> Model:
     )
 
 
-class Links(NamedTuple):
+class PreparedChannels(NamedTuple):
     """Channels as the search needs them."""
 
     h: np.ndarray  # HY, complex128 [C, K, N]
     noise: np.ndarray  # N₀ [C]
 
-    def take(self, indices: np.ndarray | slice) -> "Links":
-        return Links(self.h[indices], self.noise[indices])
+    def take(self, indices: np.ndarray | slice) -> "PreparedChannels":
+        return PreparedChannels(self.h[indices], self.noise[indices])
 
 
-def links(channels: np.ndarray, system: System) -> Links:
+def prepare_channels(channels: np.ndarray, system: System) -> PreparedChannels:
     """From normalised channels [C, K, N]."""
     h = channels.astype(complex)
-    noise = noise_power(h, system._self_resistance, system.backend)
-    return Links(h if system._admittance is None else h @ system._admittance, noise)
+    noise = system._noise_power(h)
+    return PreparedChannels(h if system._admittance is None else h @ system._admittance, noise)
 
 
 @kernel
@@ -90,7 +92,7 @@ def submatrix(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.n
 
 
 @kernel
-def metric_form(model: Model, block: np.ndarray) -> np.ndarray:
+def metric_form(model: SwapModel, block: np.ndarray) -> np.ndarray:
     """The coefficients [3] of Ξ for G_SS = `block`. They depend on the mask through r̄ and q̄."""
     size = len(block)
     impedance = model.voltage[1] * block
@@ -133,7 +135,7 @@ def inner(left: np.ndarray, right: np.ndarray) -> complex:
 
 
 @kernel
-def solution_rate(model: Model, solution: np.ndarray, noise: float) -> float:
+def solution_rate(model: SwapModel, solution: np.ndarray, noise: float) -> float:
     """R_EM from a solution [K, M+K+M], whose row k holds user k's e, −(HB + λI)⁻¹ and G_SS·e."""
     users = len(solution)
     size = (solution.shape[1] - users) // 2
@@ -185,7 +187,7 @@ def invert_definite(matrix: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def solve_users(model: Model, basis: np.ndarray, h: np.ndarray, block: np.ndarray) -> np.ndarray:
+def solve_users(model: SwapModel, basis: np.ndarray, h: np.ndarray, block: np.ndarray) -> np.ndarray:
     """The solution [K, M+K+M] from Bᵀ = `basis` [K, M], H_S = `h` [K, M] and G_SS = `block`."""
     users, size = h.shape
     gram = np.dot(basis, h.T)
@@ -204,9 +206,9 @@ def solve_users(model: Model, basis: np.ndarray, h: np.ndarray, block: np.ndarra
 
 
 @kernel
-def exact_rates(model: Model, ports: np.ndarray, h: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """R_EM [C] of one mask on `Links`, from scratch and in double precision."""
-    block = submatrix(model.coupling, ports, ports)
+def exact_rates(model: SwapModel, ports: np.ndarray, h: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """R_EM [C] of one mask on `PreparedChannels`, from scratch and in double precision."""
+    block = submatrix(model.interaction, ports, ports)
     metric = metric_matrix(metric_form(model, block), block)
     count, users = h.shape[:2]
     rows = submatrix(h.reshape(count * users, -1), np.arange(count * users), ports)
@@ -220,11 +222,11 @@ def exact_rates(model: Model, ports: np.ndarray, h: np.ndarray, noise: np.ndarra
 
 @kernel
 def prepared_rates(
-    model: Model, ports: np.ndarray, inverses: np.ndarray, blocks: np.ndarray, h: np.ndarray, noise: float
+    model: SwapModel, ports: np.ndarray, inverses: np.ndarray, blocks: np.ndarray, h: np.ndarray, noise: float
 ) -> np.ndarray:
     """R_EM [B] of the masks `ports` [B, M] on one channel h [K, N], in the precision of `inverses`.
 
-    `inverses` and `blocks` [B, M, M] are those of each mask's `Geometry`.
+    `inverses` and `blocks` [B, M, M] are those of each mask's `MaskCircuit`.
     """
     rates, active = np.empty(len(ports)), np.empty((len(h), ports.shape[1]), inverses.dtype)
     for b in range(len(ports)):

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from faa_lightning._physics.geometry import mask_of, minimum_spacing, zone_ports, zone_quotas
-from faa_lightning._physics.system import System
-from faa_lightning._search.guard import guard_of, peak_limit, sky_of
-from faa_lightning._search.model import Links, exact_rates, swap_model
-from faa_lightning._search.swaps import geometry_of, start_tracker
+from faa_lightning._search.model import PreparedChannels, exact_rates, swap_model
+from faa_lightning._search.settings import Goal
+from faa_lightning._search.sidelobes import peak_limit, sidelobe_grid, tracked_pattern
+from faa_lightning._search.swaps import mask_circuit, start_tracker
 from faa_lightning._search.walk import Outcome, Plan, Rules, walk
-from faa_lightning._settings.selectors import Goal
+from faa_lightning.physics._geometry import mask_of, minimum_spacing, zone_ports, zone_quotas
+from faa_lightning.physics._system import System
 
 # A spacing of λ/3 given as 0.3333333 or 0.3333334 means the same pairs.
 _SPACING_TOLERANCE = 1e-6
@@ -26,7 +26,7 @@ class Problem:
 
     def __init__(self, system: System, goal: Goal) -> None:
         self.system, self.goal = system, goal
-        self.model, self.sky = swap_model(system), sky_of(system)
+        self.model, self.grid = swap_model(system), sidelobe_grid(system)
         self._zones, self._quotas = zone_ports(system.array), zone_quotas(system.array)
         choices = np.repeat(self._zones, self._quotas, axis=0)
         slots = np.repeat(np.arange(len(choices)), choices.shape[1])
@@ -62,11 +62,11 @@ class Problem:
             )
         )
 
-    def rates(self, ports: np.ndarray, links: Links) -> np.ndarray:
-        return exact_rates(self.model, ports, *links)
+    def rates(self, ports: np.ndarray, prepared: PreparedChannels) -> np.ndarray:
+        return exact_rates(self.model, ports, *prepared)
 
-    def walk(self, ports: np.ndarray, links: Links, plan: Plan) -> tuple[Outcome, np.ndarray]:
+    def walk(self, ports: np.ndarray, prepared: PreparedChannels, plan: Plan) -> tuple[Outcome, np.ndarray]:
         """`walk` from freshly computed state. Returns its outcome and the last ports."""
-        tracker = start_tracker(self.model, geometry_of(self.model, ports), *links)
-        guard = guard_of(self.sky, ports)
-        return walk(self.model, self.sky, self.rules, plan, tracker, guard, *links), tracker.ports
+        tracker = start_tracker(self.model, mask_circuit(self.model, ports), *prepared)
+        pattern = tracked_pattern(self.grid, ports)
+        return walk(self.model, self.grid, self.rules, plan, tracker, pattern, *prepared), tracker.ports

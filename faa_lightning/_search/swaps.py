@@ -11,7 +11,7 @@ import numpy as np
 
 from faa_lightning._compiled import copy_into, kernel
 from faa_lightning._search.model import (
-    Model,
+    SwapModel,
     inner,
     metric_form,
     metric_matrix,
@@ -21,7 +21,7 @@ from faa_lightning._search.model import (
 )
 
 
-class Geometry(NamedTuple):
+class MaskCircuit(NamedTuple):
     """All of a mask's backend that no channel changes."""
 
     ports: np.ndarray  # [M]
@@ -50,36 +50,36 @@ class Tracker(NamedTuple):
 
 
 @kernel
-def geometry_of(model: Model, ports: np.ndarray) -> Geometry:
-    block = submatrix(model.coupling, ports, ports)
+def mask_circuit(model: SwapModel, ports: np.ndarray) -> MaskCircuit:
+    block = submatrix(model.interaction, ports, ports)
     form = metric_form(model, block)
     inverse = np.ascontiguousarray(np.linalg.inv(metric_matrix(form, block)).T)
     response = np.hstack((inverse, np.dot(inverse, block)))
-    return Geometry(ports.copy(), form, block, inverse, response.astype(np.complex64))
+    return MaskCircuit(ports.copy(), form, block, inverse, response.astype(np.complex64))
 
 
 @kernel
-def start_tracker(model: Model, geometry: Geometry, h: np.ndarray, noise: np.ndarray) -> Tracker:
+def start_tracker(model: SwapModel, circuit: MaskCircuit, h: np.ndarray, noise: np.ndarray) -> Tracker:
     """Its first `rates` are exact, in double precision."""
-    count, users, size = len(h), h.shape[1], len(geometry.ports)
+    count, users, size = len(h), h.shape[1], len(circuit.ports)
     inputs, width = size + users, 2 * size + users
     state = np.empty((count, inputs, width), np.complex64)
     rates = np.empty(count)
     for c in range(count):
-        active = submatrix(h[c], np.arange(users), geometry.ports)
-        basis = np.dot(active.conj(), geometry.inverse)
-        solution = solve_users(model, basis, active, geometry.block)
+        active = submatrix(h[c], np.arange(users), circuit.ports)
+        basis = np.dot(active.conj(), circuit.inverse)
+        solution = solve_users(model, basis, active, circuit.block)
         rates[c] = solution_rate(model, solution, noise[c])
         copy_into(state[c, size:], solution)
         np.dot((-basis.conj()).astype(np.complex64).T, state[c, size:], state[c, :size])
         for j in range(size):
             for i in range(size):
-                state[c, j, i] += geometry.response[j, i]
-                state[c, j, inputs + i] += geometry.response[j, size + i]
+                state[c, j, i] += circuit.response[j, i]
+                state[c, j, inputs + i] += circuit.response[j, size + i]
     return Tracker(
-        geometry.ports.copy(),
-        geometry.form,
-        geometry.block.astype(np.complex64),
+        circuit.ports.copy(),
+        circuit.form,
+        circuit.block.astype(np.complex64),
         state,
         rates,
         np.zeros((4, size), np.complex64),
@@ -93,11 +93,11 @@ def start_tracker(model: Model, geometry: Geometry, h: np.ndarray, noise: np.nda
 
 
 @kernel
-def propose_swap(model: Model, tracker: Tracker, slot: int, port: int) -> None:
+def propose_swap(model: SwapModel, tracker: Tracker, slot: int, port: int) -> None:
     """Put on trial `port` in place of `tracker.ports[slot]`."""
     ports, change, vectors, old = tracker.ports, tracker.change, tracker.vectors, tracker.block[slot]
     c1, c2 = tracker.form[1], tracker.form[2].real
-    new, size = model.coupling[port], len(ports)
+    new, size = model.interaction[port], len(ports)
     for i in range(size):
         delta = new[port if i == slot else ports[i]] - old[i]
         change[0, i], change[1, i] = delta, complex(-delta.imag, delta.real)
@@ -168,7 +168,7 @@ def _swapped_rows(tracker: Tracker, c: int, slot: int, first: int) -> np.ndarray
 
 @kernel
 def trial_rate(
-    model: Model, tracker: Tracker, c: int, slot: int, port: int, h: np.ndarray, noise: float
+    model: SwapModel, tracker: Tracker, c: int, slot: int, port: int, h: np.ndarray, noise: float
 ) -> float:
     """R_EM on channel c, which is h [K, N], with the swap from `propose_swap`."""
     state, responses, core, vectors = (
@@ -201,11 +201,11 @@ def trial_rate(
 
 
 @kernel
-def accept_swap(model: Model, tracker: Tracker, slot: int, port: int) -> None:
+def accept_swap(model: SwapModel, tracker: Tracker, slot: int, port: int) -> None:
     """Keep the swap on trial. `trial_rate` must have seen every channel."""
     for c in range(len(tracker.state)):
         copy_into(tracker.state[c], _swapped_rows(tracker, c, slot, 0))
         tracker.rates[c] = tracker.trial_rates[c]
     tracker.ports[slot] = port
     for i in range(len(tracker.ports)):
-        tracker.block[i, slot] = tracker.block[slot, i] = model.coupling[port, tracker.ports[i]]
+        tracker.block[i, slot] = tracker.block[slot, i] = model.interaction[port, tracker.ports[i]]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from faa_lightning._compiled import copy_into, kernel
-from faa_lightning._search.guard import Guard, Sky, move_port, peak_power
-from faa_lightning._search.model import Model
+from faa_lightning._search.model import SwapModel
+from faa_lightning._search.sidelobes import SidelobeGrid, TrackedPattern, move_port, peak_power
 from faa_lightning._search.swaps import Tracker, accept_swap, propose_swap, trial_rate
 
 # A swap is dropped early once its mean gain is this many standard errors short of what it needs.
@@ -47,20 +47,22 @@ def _close_pairs(rules: Rules, ports: np.ndarray, slot: int, port: int) -> int:
 
 
 @kernel
-def _excess_db(sky: Sky, guard: Guard, old: int, new: int, limit: float, room_db: float) -> float:
-    """Swap in `guard`, and return the dB above `limit`. If that is more than `room_db`: undo, and inf."""
+def _excess_db(
+    grid: SidelobeGrid, pattern: TrackedPattern, old: int, new: int, limit: float, room_db: float
+) -> float:
+    """Swap in `pattern`, and return the dB above `limit`. If that is more than `room_db`: undo, and inf."""
     ceiling = limit * 10 ** (min(room_db, 300.0) / 10)
-    move_port(sky, guard, old, new)
-    peak = peak_power(sky, guard, limit, ceiling)
+    move_port(grid, pattern, old, new)
+    peak = peak_power(grid, pattern, limit, ceiling)
     if peak <= ceiling:
         return 10 * np.log10(peak / limit)
-    move_port(sky, guard, new, old)
+    move_port(grid, pattern, new, old)
     return np.inf
 
 
 @kernel
 def _mean_gain(
-    model: Model,
+    model: SwapModel,
     tracker: Tracker,
     slot: int,
     port: int,
@@ -86,28 +88,28 @@ def _mean_gain(
 
 @kernel
 def walk(
-    model: Model,
-    sky: Sky,
+    model: SwapModel,
+    grid: SidelobeGrid,
     rules: Rules,
     plan: Plan,
     tracker: Tracker,
-    guard: Guard,
+    pattern: TrackedPattern,
     h: np.ndarray,
     noise: np.ndarray,
 ) -> Outcome:
-    """Keep each swap for which gain − price·(rise in violation) > −slack. Updates `tracker` and `guard`.
+    """Keep each swap for which gain − price·(rise in violation) > −slack. Updates `tracker` and `pattern`.
 
     With no channels, the walk lowers the violation alone.
     """
     ports, limit = tracker.ports, rules.limit
-    active, pairs, rate = np.zeros(len(model.coupling), np.bool_), 0, 0.0
+    active, pairs, rate = np.zeros(len(model.interaction), np.bool_), 0, 0.0
     for slot in range(len(ports)):
         active[ports[slot]] = True
         pairs += _close_pairs(rules, ports, slot, ports[slot])
     pairs //= 2
     for c in range(len(h)):
         rate += tracker.rates[c] / len(h)
-    violation = 10 * np.log10(peak_power(sky, guard, limit, np.inf) / limit) + pairs
+    violation = 10 * np.log10(peak_power(grid, pattern, limit, np.inf) / limit) + pairs
     best, best_violation, best_rate = ports.copy(), violation, rate
     trials = idle = 0
     for step in range(plan.steps):
@@ -126,7 +128,7 @@ def walk(
         # The cheaper test goes first: the rate on one channel, the sidelobes on several.
         if len(h) != 1:
             room_db = spare + (plan.most_gain + slack) / plan.price
-            new_violation += _excess_db(sky, guard, old, port, limit, room_db)
+            new_violation += _excess_db(grid, pattern, old, port, limit, room_db)
             if new_violation == np.inf:
                 continue
         needed = (plan.price * (new_violation - violation) if new_violation != violation else 0.0) - slack
@@ -134,10 +136,10 @@ def walk(
         gain = _mean_gain(model, tracker, slot, port, h, noise, needed, plan.first_look)
         if not gain > needed:
             if len(h) != 1:
-                move_port(sky, guard, port, old)
+                move_port(grid, pattern, port, old)
             continue
         if len(h) == 1:
-            new_violation += _excess_db(sky, guard, old, port, limit, spare + (gain + slack) / plan.price)
+            new_violation += _excess_db(grid, pattern, old, port, limit, spare + (gain + slack) / plan.price)
             if new_violation == np.inf:
                 continue
         accept_swap(model, tracker, slot, port)
@@ -150,7 +152,9 @@ def walk(
 
 
 @kernel
-def swap_gains(model: Model, tracker: Tracker, swaps: np.ndarray, h: np.ndarray, noise: float) -> np.ndarray:
+def swap_gains(
+    model: SwapModel, tracker: Tracker, swaps: np.ndarray, h: np.ndarray, noise: float
+) -> np.ndarray:
     """The gain [S] of each of `swaps` on the tracker's one channel h [K, N]; 0 where the port is active."""
     gains = np.zeros(len(swaps))
     for index in range(len(swaps)):
@@ -162,13 +166,15 @@ def swap_gains(model: Model, tracker: Tracker, swaps: np.ndarray, h: np.ndarray,
 
 
 @kernel
-def permitted(sky: Sky, rules: Rules, guard: Guard, ports: np.ndarray, swaps: np.ndarray) -> np.ndarray:
+def permitted(
+    grid: SidelobeGrid, rules: Rules, pattern: TrackedPattern, ports: np.ndarray, swaps: np.ndarray
+) -> np.ndarray:
     """Whether each of `swaps` [S, 2], taken alone, keeps a feasible mask feasible."""
     passes = np.zeros(len(swaps), np.bool_)
     for index in range(len(swaps)):
         slot, port = swaps[index, 0], swaps[index, 1]
         if not _close_pairs(rules, ports, slot, port):
-            passes[index] = _excess_db(sky, guard, ports[slot], port, rules.limit, 0.0) == 0
+            passes[index] = _excess_db(grid, pattern, ports[slot], port, rules.limit, 0.0) == 0
             if passes[index]:
-                move_port(sky, guard, port, ports[slot])
+                move_port(grid, pattern, port, ports[slot])
     return passes

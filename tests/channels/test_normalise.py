@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from physics.references import rayleigh, unit_power
 
 from faa_lightning import InputError
-from faa_lightning._channels.checked import as_channels, fingerprints, normalised
+from faa_lightning.channels._checked import as_channels, fingerprints, normalised
 
 H = rayleigh(3, 4, 24)
 

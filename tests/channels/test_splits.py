@@ -5,9 +5,8 @@ from hypothesis import strategies as st
 from physics.references import SMALL, rayleigh
 
 from faa_lightning import InputError, synthetic_channels
-from faa_lightning._channels.splits import PARTS, Splits, default_split
-from faa_lightning._settings.sources import FileSource
-from faa_lightning._settings.synthetic import SyntheticSource
+from faa_lightning.channels._settings import FileSource, SyntheticSource
+from faa_lightning.channels._splits import PARTS, Splits, default_split
 
 STORED = rayleigh(19, 3, SMALL.ports)
 

@@ -4,9 +4,9 @@ from omegaconf import OmegaConf
 from physics.references import SMALL, unit_power
 
 from faa_lightning import InputError, System, synthetic_channels
-from faa_lightning._channels.synthetic import draw_paths, draw_synthetic, visible_codebook
 from faa_lightning._commands.app import config_folder
-from faa_lightning._settings.synthetic import SyntheticSource
+from faa_lightning.channels._settings import SyntheticSource
+from faa_lightning.channels._synthetic import draw_paths, draw_synthetic, visible_codebook
 
 # Every source of randomness in the power is off, so that a test can switch on one.
 STEADY = {

@@ -17,9 +17,10 @@ from faa_lightning import (
     make_selector,
     synthetic_channels,
 )
-from faa_lightning._channels.checked import fingerprints
-from faa_lightning._evaluation import metrics, timing
-from faa_lightning._evaluation.observed import Observed
+from faa_lightning.channels._checked import fingerprints
+from faa_lightning.channels._observed import Observed
+from faa_lightning.evaluation import _metrics as metrics
+from faa_lightning.evaluation import _timing as timing
 
 SYSTEM, H = System(SMALL), rayleigh(9, 3, SMALL.ports)
 
@@ -128,7 +129,7 @@ def test_the_seed_decides_the_csi_error():
 def test_results_do_not_depend_on_chunks_or_on_the_other_selectors(monkeypatch, system, entries):
     names = ["uniform", "random", "greedy"]
     whole = run(names, system=system, csi_error_db=-10)
-    monkeypatch.setattr(metrics, "_CHUNK_ENTRIES", entries)
+    monkeypatch.setattr("faa_lightning._chunks._CHUNK_ENTRIES", entries)
     for name in names:
         for key, values in run([name], system=system, csi_error_db=-10)[name].items():
             np.testing.assert_allclose(values, whole[name][key], rtol=1e-9, err_msg=key)

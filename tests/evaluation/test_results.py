@@ -6,7 +6,7 @@ from physics.references import SMALL, rayleigh
 from scipy import stats
 
 from faa_lightning import InputError, Results, System, __version__, compare
-from faa_lightning._files import archive
+from faa_lightning._io import archive
 
 H = rayleigh(12, 3, SMALL.ports)
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from faa_lightning import Array
-from faa_lightning._channels.file import read_channels
-from faa_lightning._settings.sources import FileSource
+from faa_lightning import Array, System
+from faa_lightning._io import patterns
+from faa_lightning.channels._file import read_channels
+from faa_lightning.channels._settings import FileSource
 
 # No two of its lengths are equal, so a swap of axes cannot hide.
 SMALL = Array(shape=(4, 3), aperture=(1.5, 0.8), active=4, zones=None)
@@ -46,3 +47,11 @@ def scattering(impedance, reference=50.0):
     root = np.sqrt(np.broadcast_to(reference, len(impedance)))
     normalised, identity = impedance / np.outer(root, root), np.eye(len(impedance))
     return (normalised - identity) @ np.linalg.inv(normalised + identity)
+
+
+def read_impedance(array):
+    return System(array)._given_impedance
+
+
+def read_patterns(array):
+    return patterns.read_patterns(array.pattern_file, System(array).positions, array.shape)

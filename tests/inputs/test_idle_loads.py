@@ -6,7 +6,7 @@ import torch
 from inputs.samples import SMALL, gaussian, read
 
 from faa_lightning import Array, System
-from faa_lightning._evaluation.metrics import link_metrics
+from faa_lightning.evaluation._metrics import link_metrics
 
 PORTS = np.array([[0, 4, 5, 11], [1, 2, 7, 9]])
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 import scipy.io
-from inputs.samples import SMALL, gaussian, scattering
+from inputs.samples import SMALL, gaussian, read_impedance, scattering
 
 from faa_lightning import Array, Backend, InputError, System
-from faa_lightning._evaluation.metrics import link_metrics
-from faa_lightning._physics.impedance_file import checked_impedance, read_impedance
+from faa_lightning._io.impedance import checked_impedance
+from faa_lightning.evaluation._metrics import link_metrics
 
 Z = System(SMALL).impedance
 IDENTITY = np.eye(12)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from inputs.samples import SMALL, assert_channels, gaussian, read, read_saved
 
 from faa_lightning import Array, InputError
-from faa_lightning._files.formats import variable
-from faa_lightning._settings.sources import FileSource
+from faa_lightning._io.formats import variable
+from faa_lightning.channels._settings import FileSource
 
 
 @given(

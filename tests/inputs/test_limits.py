@@ -6,7 +6,7 @@ import pytest
 from inputs.samples import assert_channels, gaussian, read, read_saved
 
 from faa_lightning import Array, InputError
-from faa_lightning._files.formats import variable
+from faa_lightning._io.formats import variable
 
 
 @pytest.mark.parametrize(

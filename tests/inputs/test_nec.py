@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from faa_lightning import Array, System
-from faa_lightning._physics.radiation import Radiation
+from faa_lightning.physics._radiation import Radiation
 
 pytest.importorskip("PyNEC")
 

@@ -3,10 +3,9 @@ import pickle
 import numpy as np
 import pytest
 import torch
-from inputs.samples import SMALL, assert_channels, gaussian, read
+from inputs.samples import SMALL, assert_channels, gaussian, read, read_impedance
 
 from faa_lightning import InputError
-from faa_lightning._physics.impedance_file import read_impedance
 
 
 class Marker:

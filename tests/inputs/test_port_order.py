@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from inputs.samples import SMALL, assert_channels, read_saved
 
-from faa_lightning._channels.sionna_umi import sionna_panel
-from faa_lightning._physics.geometry import port_positions
+from faa_lightning.channels._sionna_umi import sionna_panel
+from faa_lightning.physics._geometry import port_positions
 
 ZENITH, AZIMUTH = np.radians([70, 35])
 # Both tools put the panel in their y-z plane.

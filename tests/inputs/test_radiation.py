@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 import scipy.io
-from inputs.samples import SMALL
+from inputs.samples import SMALL, read_patterns
 
 from faa_lightning import Array, InputError, System
-from faa_lightning._evaluation.metrics import aperture_metrics
-from faa_lightning._files.formats import variable
-from faa_lightning._physics import pattern_file
-from faa_lightning._physics.pattern_file import read_patterns
-from faa_lightning._physics.radiation import Radiation
+from faa_lightning._io import patterns as pattern_file
+from faa_lightning._io.formats import variable
+from faa_lightning.evaluation._metrics import aperture_metrics
+from faa_lightning.physics._radiation import Radiation
 
 PLAIN = System(SMALL)
 ACTIVE = np.array([0, 4, 5, 11])

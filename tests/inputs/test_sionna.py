@@ -6,10 +6,10 @@ import torch
 from inputs.samples import SMALL, gaussian
 
 from faa_lightning import InputError
-from faa_lightning._channels import sionna_umi
-from faa_lightning._channels.sionna_umi import draw_sionna_umi
-from faa_lightning._physics.precoding import rzf_precoder
-from faa_lightning._settings.sources import SionnaSource
+from faa_lightning.channels import _sionna_umi as sionna_umi
+from faa_lightning.channels._settings import SionnaSource
+from faa_lightning.channels._sionna_umi import draw_sionna_umi
+from faa_lightning.physics._precoding import rzf_precoder
 
 pytest.importorskip("sionna")
 

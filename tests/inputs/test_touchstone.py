@@ -2,13 +2,12 @@ import sys
 
 import numpy as np
 import pytest
-from inputs.samples import SMALL, gaussian, scattering, touchstone_rows
+from inputs.samples import SMALL, gaussian, read_impedance, scattering, touchstone_rows
 
 from faa_lightning import Array, InputError, System
-from faa_lightning._evaluation.metrics import aperture_metrics, link_metrics
-from faa_lightning._files.formats import touchstone
-from faa_lightning._files.formats.touchstone import read_touchstone
-from faa_lightning._physics.impedance_file import read_impedance
+from faa_lightning._io.formats import touchstone
+from faa_lightning._io.formats.touchstone import read_touchstone
+from faa_lightning.evaluation._metrics import aperture_metrics, link_metrics
 
 skrf = pytest.importorskip("skrf")
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from physics.references import SMALL, arrays, random_mask
 
 from faa_lightning import Array, Backend, InputError, System
-from faa_lightning._physics.geometry import (
+from faa_lightning.physics._geometry import (
     mask_of,
     minimum_spacing,
     port_parity,

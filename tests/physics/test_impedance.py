@@ -5,7 +5,7 @@ from physics.references import arrays
 from scipy.integrate import quad
 
 from faa_lightning import Array, System, make_selector
-from faa_lightning._physics.impedance import mean_coupling, mutual_impedance
+from faa_lightning.physics._impedance import mean_coupling, mutual_impedance
 
 
 @pytest.mark.parametrize(

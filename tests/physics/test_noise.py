@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from faa_lightning import Backend
-from faa_lightning._physics.noise import noise_power
+from faa_lightning.physics._noise import noise_power
 
 
 @given(

@@ -7,9 +7,9 @@ from physics import references
 from physics.references import SMALL, arrays, random_mask, rayleigh
 
 from faa_lightning import Backend, InputError, System
-from faa_lightning._physics.limits import LIMITS
-from faa_lightning._physics.noise import noise_power
-from faa_lightning._physics.precoding import CurrentDomainRzf, proxy_rates, rzf_precoder, user_rates
+from faa_lightning.physics._limits import LIMITS
+from faa_lightning.physics._noise import noise_power
+from faa_lightning.physics._precoding import CurrentDomainRzf, proxy_rates, rzf_precoder, user_rates
 
 IMPEDANCE = System(SMALL).impedance[:8, :8]
 LOOSE = {"max_power": 1e9, "max_current_sq": 1e9, "max_voltage_sq": 1e12}

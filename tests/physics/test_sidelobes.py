@@ -6,8 +6,8 @@ from physics.references import SMALL, arrays, line, random_mask
 
 from benchmarks.plain import direct_psll_db
 from faa_lightning import Array, InputError, System, make_selector
-from faa_lightning._physics.directions import DirectionGrid, in_sidelobe_region
-from faa_lightning._physics.pattern import array_factor, pattern_db, psll_db
+from faa_lightning.physics._directions import DirectionGrid, in_sidelobe_region
+from faa_lightning.physics._pattern import array_factor, pattern_db, psll_db
 
 
 @pytest.mark.parametrize(("name", "level"), [("full", -13.15), ("uniform", -10.26)])

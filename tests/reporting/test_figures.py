@@ -9,15 +9,15 @@ from faa_lightning._reporting.aperture_figures import mask_figure, pattern_figur
 from faa_lightning._reporting.point_labels import label_points
 from faa_lightning._reporting.rate_figures import rate_against_psll, rate_box
 from faa_lightning._reporting.style import looks
-from faa_lightning._selectors.names import NAMES
+from faa_lightning.selectors._registry import SELECTORS
 
 
 def test_no_two_selectors_look_alike():
-    names = [*NAMES, *(f"{'a long label ' * 2}{i}{' with a long tail' * 2}" for i in range(30))]
+    names = [*SELECTORS, *(f"{'a long label ' * 2}{i}{' with a long tail' * 2}" for i in range(30))]
     found = looks(names).values()
     assert len({(look.colour, look.marker) for look in found}) == len(names)
     assert len({look.label for look in found}) == len(names)
-    assert len({look.colour for look in looks(NAMES).values()}) == len(NAMES)
+    assert len({look.colour for look in looks(SELECTORS).values()}) == len(SELECTORS)
 
 
 def test_a_colour_does_not_depend_on_the_other_selectors():
@@ -59,7 +59,7 @@ def test_masks_and_patterns_have_x_and_u_across():
 def test_labels_of_near_points_do_not_overlap():
     figure = Figure()
     axes = figure.subplots()
-    points = [(0.5, 0.5 + 0.005 * i, look) for i, look in enumerate(looks(NAMES[:4]).values())]
+    points = [(0.5, 0.5 + 0.005 * i, look) for i, look in enumerate(looks(list(SELECTORS)[:4]).values())]
     axes.set(xlim=(0, 1), ylim=(0, 1))
     label_points(axes, points)
     boxes = [text.get_window_extent() for text in axes.texts]

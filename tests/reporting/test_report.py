@@ -8,11 +8,11 @@ import pytest
 from reporting.made_up import SMALL, metrics, results
 
 from faa_lightning import Array, System
-from faa_lightning._physics.radiation import Radiation
 from faa_lightning._reporting.aperture_figures import pattern_figure
 from faa_lightning._reporting.evaluation import add_apertures
 from faa_lightning._reporting.page import Page
 from faa_lightning._reporting.table import Column, Table
+from faa_lightning.physics._radiation import Radiation
 
 HOSTILE = '<script>alert("x")</script>'
 

@@ -4,7 +4,7 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from faa_lightning._commands.app import config_folder
-from faa_lightning._settings.reproduce import reproduce_plan
+from faa_lightning._paper.plan import reproduce_plan
 
 
 def plan(*overrides):

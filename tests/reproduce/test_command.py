@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 import faa_lightning
-from faa_lightning._reproduction import paper
+from faa_lightning._paper import paper
 
 COMMAND = [sys.executable, "-m", "faa_lightning.reproduce", "+experiment=quick", "threads=1"]
 

@@ -5,16 +5,16 @@ import pytest
 from reporting.made_up import metrics, results
 from reproduce.plans import plan
 
-from faa_lightning._evaluation.statistics import half_width
-from faa_lightning._reproduction import paper
-from faa_lightning._reproduction.claims import claims_table
-from faa_lightning._reproduction.cuts import shown_channel
-from faa_lightning._reproduction.findings import Findings
-from faa_lightning._reproduction.own_figures import plotted_rows
-from faa_lightning._reproduction.own_tables import own_tables
-from faa_lightning._reproduction.paper_tables import table_one, table_two
-from faa_lightning._reproduction.pooled import Pooled
-from faa_lightning._reproduction.verdicts import FAILS, HOLDS, OPEN, above_zero
+from faa_lightning._paper import paper
+from faa_lightning._paper.claims import claims_table
+from faa_lightning._paper.cuts import shown_channel
+from faa_lightning._paper.findings import Findings
+from faa_lightning._paper.own_figures import plotted_rows
+from faa_lightning._paper.own_tables import own_tables
+from faa_lightning._paper.paper_tables import table_one, table_two
+from faa_lightning._paper.pooled import Pooled
+from faa_lightning._paper.verdicts import FAILS, HOLDS, OPEN, above_zero
+from faa_lightning.evaluation._statistics import half_width
 
 CHANNELS = np.array([-3.0, -1, 1, 3])
 

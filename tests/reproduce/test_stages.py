@@ -7,12 +7,12 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from reproduce.plans import plan
 
 from faa_lightning import InputError, System
-from faa_lightning._channels.splits import Splits
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.reproduce import continuation
-from faa_lightning._reproduction import own_stages, sweeps
-from faa_lightning._reproduction.bench import Bench
-from faa_lightning._reproduction.stages import Stages
+from faa_lightning._paper import own_stages, sweeps
+from faa_lightning._paper.bench import Bench
+from faa_lightning._paper.stages import Stages
+from faa_lightning.channels._splits import Splits
 
 SMALL = ("array.shape=[6,4]", "array.aperture=[2,1.5]", "array.active=6", "array.zones=null")
 

@@ -10,8 +10,8 @@ import pytest
 from search.cases import ARRAY, RUN, channels, quick_design
 
 from faa_lightning import InputError, ModelMismatchWarning, Results, System, compare, load_selector
-from faa_lightning._files.archive import read_archive, write_archive
-from faa_lightning._selectors.design_files import save_design
+from faa_lightning._io.archive import read_archive, write_archive
+from faa_lightning.selectors._design_files import save_design
 
 EFFORT = ["designed.population=3", "designed.generations=1", "designed.moves=512"]
 

@@ -6,18 +6,18 @@ from search.cases import ARRAY, GOAL, channels, quick_design, rates
 
 from faa_lightning import System
 from faa_lightning._search.design import make_design
-from faa_lightning._search.forecast import TERMS, fitted_weights, forecast_of, forecast_terms
-from faa_lightning._search.model import links
+from faa_lightning._search.forecast import FORECAST_TERMS, fitted_weights, forecast_of, forecast_terms
+from faa_lightning._search.model import prepare_channels
 from faa_lightning._search.problem import Problem
 from faa_lightning._search.schedule import learn_swaps
-from faa_lightning._search.swaps import geometry_of, start_tracker
-from faa_lightning._selectors.adaptive import Adaptive
-from faa_lightning._settings.selectors import AdaptiveSettings, DesignedSettings
+from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
+from faa_lightning._search.swaps import mask_circuit, start_tracker
+from faa_lightning.selectors._adaptive import Adaptive
 
 
 def test_the_fit_is_least_squares_raised_by_half_a_deviation():
     rng = np.random.default_rng(0)
-    terms, gains = rng.standard_normal((60, 3, TERMS)), rng.standard_normal((60, 3))
+    terms, gains = rng.standard_normal((60, 3, FORECAST_TERMS)), rng.standard_normal((60, 3))
     terms[..., 0] = 1
     found = fitted_weights([*zip(terms, gains, strict=True), (terms[0], gains[0] * np.nan)], 3)
     for swap in range(3):
@@ -29,13 +29,13 @@ def test_the_fit_is_least_squares_raised_by_half_a_deviation():
 def test_forecasts_follow_the_evaluation_on_other_channels():
     system = System(ARRAY)
     problem, ports = Problem(system, GOAL), quick_design().codebook.ports[0]
-    weights = learn_swaps(problem, ports, links(channels(160, "train"), system))[0]
-    geometry, h = geometry_of(problem.model, ports), channels(60)
-    forecast = forecast_of(problem.model, geometry, problem.swaps, weights)
+    weights = learn_swaps(problem, ports, prepare_channels(channels(160, "train"), system))[0]
+    circuit, h = mask_circuit(problem.model, ports), channels(60)
+    forecast = forecast_of(problem.model, circuit, problem.swaps, weights)
     predicted, true = [], []
-    for link in (links(one[None], system) for one in h):
-        state = start_tracker(problem.model, geometry, *link).state[0]
-        predicted.append((forecast_terms(forecast, state, link.h[0]) * forecast.weights).sum(axis=1))
+    for channel in (prepare_channels(one[None], system) for one in h):
+        state = start_tracker(problem.model, circuit, *channel).state[0]
+        predicted.append((forecast_terms(forecast, state, channel.h[0]) * forecast.weights).sum(axis=1))
     for slot, port in forecast.swaps:
         mask = problem.mask(np.where(np.arange(len(ports)) == slot, port, ports))
         assert system.psll_db(mask) <= GOAL.psll_target_db

@@ -15,8 +15,8 @@ from faa_lightning._commands.app import config_folder
 from faa_lightning._commands.evaluate import evaluate
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.train import train
-from faa_lightning._physics.geometry import zone_ports
-from faa_lightning._selectors.design_files import save_design
+from faa_lightning.physics._geometry import zone_ports
+from faa_lightning.selectors._design_files import save_design
 
 SCORER = ["+experiment=swap_scorer", "data.split=[200,20,40]", "trainer.enable_progress_bar=false"]
 

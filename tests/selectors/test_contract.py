@@ -8,8 +8,8 @@ import torch
 from search.cases import ARRAY, channels
 
 from faa_lightning import InputError, System, compare, load_selector, make_selector
-from faa_lightning._physics.geometry import zone_ports
-from faa_lightning._selectors.names import NAMES
+from faa_lightning.physics._geometry import zone_ports
+from faa_lightning.selectors._registry import SELECTORS
 
 STORED = Path(__file__).resolve().parents[1] / "stored" / "v1"
 FILES = {
@@ -25,7 +25,7 @@ SHORT = {
 }
 SYSTEM, H = System(ARRAY), channels(5)
 
-pytestmark = pytest.mark.parametrize("name", NAMES)
+pytestmark = pytest.mark.parametrize("name", SELECTORS)
 
 
 def fresh(name):

@@ -9,9 +9,9 @@ from physics.references import SMALL, arrays, line, random_mask
 from benchmarks.plain import direct_psll_db
 from faa_lightning import Array, Backend, InputError, System, make_selector
 from faa_lightning._commands.app import config_folder
-from faa_lightning._physics.geometry import mask_of
-from faa_lightning._selectors.genetic.fitness import Fitness
-from faa_lightning._settings.genetic import CompactSettings, IterativeSettings
+from faa_lightning.physics._geometry import mask_of
+from faa_lightning.selectors._genetic.fitness import Fitness
+from faa_lightning.selectors._genetic.settings import CompactSettings, IterativeSettings
 
 both = pytest.mark.parametrize("name", ["psll_cga", "psll_iga"])
 

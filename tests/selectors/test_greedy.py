@@ -7,8 +7,8 @@ from physics.references import line, rayleigh
 
 from benchmarks.plain import plain_greedy
 from faa_lightning import Backend, System, make_selector, synthetic_channels
-from faa_lightning._channels.checked import normalised
-from faa_lightning._physics.precoding import proxy_rates
+from faa_lightning.channels._checked import normalised
+from faa_lightning.physics._precoding import proxy_rates
 
 
 def greedy(h, active, regulariser=0.1):

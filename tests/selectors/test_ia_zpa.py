@@ -7,14 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from faa_lightning import Array, InputError, System, synthetic_channels
-from faa_lightning._physics.geometry import port_parity, zone_ports, zone_quotas
-from faa_lightning._selectors.ia_zpa.compiled import cnn_scores
-from faa_lightning._selectors.ia_zpa.features import port_features
-from faa_lightning._selectors.ia_zpa.projection import layout_of, project
-from faa_lightning._selectors.ia_zpa.scorer import Scorer
-from faa_lightning._selectors.ia_zpa.selector import IaZpa
-from faa_lightning._settings.projection import Projection
-from faa_lightning._settings.training import ModelSettings
+from faa_lightning.physics._geometry import port_parity, zone_ports, zone_quotas
+from faa_lightning.selectors._ia_zpa.compiled import cnn_scores
+from faa_lightning.selectors._ia_zpa.features import port_features
+from faa_lightning.selectors._ia_zpa.projection import layout_of, project
+from faa_lightning.selectors._ia_zpa.scorer import Scorer
+from faa_lightning.selectors._ia_zpa.selector import IaZpa
+from faa_lightning.selectors._ia_zpa.settings import ModelSettings, Projection
 
 PAPER = System()
 

@@ -18,13 +18,14 @@ from faa_lightning import (
     load_selector,
     synthetic_channels,
 )
-from faa_lightning._channels.checked import fingerprints
-from faa_lightning._physics.geometry import port_parity
-from faa_lightning._selectors.checkpoint import ENTRY, checkpoint_entry
-from faa_lightning._selectors.ia_zpa.scorer import Scorer
-from faa_lightning._selectors.ia_zpa.selector import IaZpa
-from faa_lightning._settings.projection import Projection
-from faa_lightning._settings.training import TrainSettings
+from faa_lightning._io.checkpoint import ENTRY
+from faa_lightning.channels._checked import fingerprints
+from faa_lightning.physics._geometry import port_parity
+from faa_lightning.selectors._checkpoint import checkpoint_entry
+from faa_lightning.selectors._ia_zpa.scorer import Scorer
+from faa_lightning.selectors._ia_zpa.selector import IaZpa
+from faa_lightning.selectors._ia_zpa.settings import Projection
+from faa_lightning.training._settings import TrainSettings
 
 SETTINGS = TrainSettings()
 SCORER = Scorer(SETTINGS.model, (16, 16), seed=5)

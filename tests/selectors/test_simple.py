@@ -6,7 +6,7 @@ from physics.references import SMALL, arrays, line, rayleigh
 from scipy.stats import chisquare
 
 from faa_lightning import Array, InputError, System, make_selector
-from faa_lightning._selectors import base
+from faa_lightning.selectors import _base as base
 
 SYSTEM, H = System(SMALL), rayleigh(7, 3, SMALL.ports)
 

@@ -12,14 +12,14 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 from tensorboard.backend.event_processing.event_file_loader import LegacyEventFileLoader
 
-from faa_lightning._channels.splits import Splits
 from faa_lightning._commands.app import config_folder
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.train import train
-from faa_lightning._physics.system import System
-from faa_lightning._settings.common import common_settings
-from faa_lightning._settings.training import train_settings
-from faa_lightning._training.fit import fit_ia_zpa
+from faa_lightning.channels._splits import Splits
+from faa_lightning.evaluation._settings import common_settings
+from faa_lightning.physics._system import System
+from faa_lightning.training._fit import fit_ia_zpa
+from faa_lightning.training._settings import train_settings
 
 # 17 channels in batches of 8 end in a batch of one, and 5 and 7 do not divide between two processes.
 TINY = (

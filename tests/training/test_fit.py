@@ -9,9 +9,9 @@ from lightning.pytorch import Callback
 from tensorboard.plugins.hparams import api_pb2, metadata, plugin_data_pb2
 
 from faa_lightning import InputError, compare, load_selector, synthetic_channels
-from faa_lightning._training.data import ChannelData
-from faa_lightning._training.evaluation import Evaluation
-from faa_lightning._training.pictures import picture
+from faa_lightning.training._data import ChannelData
+from faa_lightning.training._evaluation import Evaluation
+from faa_lightning.training._pictures import picture
 
 
 def summary(folder):

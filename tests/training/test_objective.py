@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp, softmax
 
 from faa_lightning import Array, System, synthetic_channels
-from faa_lightning._physics.directions import DirectionGrid
-from faa_lightning._physics.geometry import zone_ports, zone_quotas
-from faa_lightning._physics.precoding import proxy_rates
-from faa_lightning._settings.training import LossSettings, TrainSettings
-from faa_lightning._training import losses
-from faa_lightning._training.data import TrainBatch
-from faa_lightning._training.ia_zpa import IaZpaModule
-from faa_lightning._training.relaxation import ZoneRelaxation
+from faa_lightning.physics._directions import DirectionGrid
+from faa_lightning.physics._geometry import zone_ports, zone_quotas
+from faa_lightning.physics._precoding import proxy_rates
+from faa_lightning.training import _losses as losses
+from faa_lightning.training._data import TrainBatch
+from faa_lightning.training._ia_zpa import IaZpaModule
+from faa_lightning.training._relaxation import ZoneRelaxation
+from faa_lightning.training._settings import LossSettings, TrainSettings
 
 ARRAY = Array(shape=(6, 4), aperture=(2.0, 1.5), active=9, zones=(2, 2))
 

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from faa_lightning import InputError
-from faa_lightning._settings.training import TrainSettings, train_settings
+from faa_lightning.training._settings import TrainSettings, train_settings
 
 
 def test_the_config_the_experiment_and_the_code_have_the_same_defaults(tiny):

@@ -1,1 +1,0 @@
-"""The common protocol and its result files."""

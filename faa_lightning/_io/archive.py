@@ -1,0 +1,56 @@
+"""Our own stored formats: a version check, and `.npz` archives with a JSON header and no pickles."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from faa_lightning._errors import InputError
+from faa_lightning._io.atomic import atomic_file
+
+# Raise a number only together with a migration, and keep the old file in tests/stored.
+FORMAT_VERSIONS = {"checkpoint": 1, "design": 1, "results": 1, "cache": 1}
+
+_HEADER = "header"
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    """The two entries that every stored file carries."""
+    return {"format": f"faa_lightning.{kind}", "format_version": FORMAT_VERSIONS[kind]}
+
+
+def check_stamp(header: Any, kind: str, path: Path) -> None:
+    if not isinstance(header, Mapping) or header.get("format") != stamp(kind)["format"]:
+        raise InputError(f"{path} is not a faa-lightning {kind} file. Give a file that a command wrote.")
+    version = header.get("format_version")
+    if version not in range(1, FORMAT_VERSIONS[kind] + 1):
+        raise InputError(
+            f"{path} has {kind} format version {version}, and this release reads up to version "
+            f"{FORMAT_VERSIONS[kind]}. Upgrade faa-lightning."
+        )
+
+
+def write_archive(path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+    text = json.dumps({**stamp(kind), **header}, allow_nan=False)
+    with atomic_file(path) as stream:
+        np.savez_compressed(stream, allow_pickle=False, **{_HEADER: np.array(text)}, **arrays)
+
+
+def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The header and the arrays of a file from `write_archive`."""
+    if not path.is_file():
+        raise InputError(f"{path} does not exist. Check the path of the {kind} file.")
+    try:
+        with path.open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
+            header = json.loads(str(archive[_HEADER])) if _HEADER in archive else None
+            check_stamp(header, kind, path)
+            arrays = {name: archive[name] for name in archive if name != _HEADER}
+    except InputError:
+        raise
+    except (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is truncated or damaged ({error}). Copy or make it again.") from error
+    return dict(header or {}), arrays

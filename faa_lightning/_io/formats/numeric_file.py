@@ -1,0 +1,127 @@
+"""One way into every format: open a file, list its numeric variables, and choose one."""
+
+import logging
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from faa_lightning._errors import InputError
+from faa_lightning._io.formats.hdf5_files import hdf5_variables
+from faa_lightning._io.formats.matlab_files import matlab_variables
+from faa_lightning._io.formats.numpy_files import npy_variables, npz_variables
+from faa_lightning._io.formats.parts import can_pair, named_pairs, pair
+from faa_lightning._io.formats.reading import existing_file, reporting_damage
+from faa_lightning._io.formats.torch_files import torch_variables
+from faa_lightning._io.formats.variable import Variable
+
+logger = logging.getLogger(__name__)
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_OLD_TORCH_SIGNATURE = 0x1950A86A20F9469CFC6C.to_bytes(10, "little")
+
+
+class NumericFile:
+    """The numeric variables of an open file, with real and imaginary parts paired by their names."""
+
+    def __init__(self, path: Path, stored: list[Variable]) -> None:
+        self.path = path
+        self._by_name = {variable.name: variable for variable in stored}
+        listed = dict(self._by_name)
+        for stem, real, imaginary in named_pairs(stored):
+            joined = listed[real.name] = pair(real, imaginary)
+            listed.pop(imaginary.name, None)
+            self._by_name.setdefault(stem, joined)
+        self.variables = list(listed.values())
+
+    def find(self, key: str) -> Variable | None:
+        """The variable of that name: `H`, `run.H`, `/run/H`, or `A+B` for real and imaginary parts."""
+        name = key.strip().strip("/").replace("/", ".")
+        if name in self._by_name:
+            return self._by_name[name]
+        if "+" in name:
+            real, imaginary = (self.find(part) for part in name.split("+", 1))
+            if real and imaginary and not can_pair(real, imaginary):
+                raise InputError(
+                    f"{real} and {imaginary} in {self.path} are not real arrays of one shape. "
+                    "Name a real and an imaginary part, or one complex variable."
+                )
+            return pair(real, imaginary) if real and imaginary else None
+        nested = [variable for full, variable in self._by_name.items() if full.endswith(f".{name}")]
+        return nested[0] if len(nested) == 1 else None
+
+    def choose(self, key: str | None, setting: str, suits: Callable[[Variable], bool]) -> Variable:
+        """The variable named by `key` (the value of `setting`), or else the only one that `suits`."""
+        if key is not None:
+            if variable := self.find(key):
+                return variable
+            raise InputError(
+                f"{setting}={key} does not name one numeric variable in {self.path}. "
+                f"Choose from: {listing(self.variables)}."
+            )
+        arrays = [variable for variable in self.variables if variable.size > 1] or self.variables
+        # With none that suits, the caller can best say what is wrong with the only one there is.
+        candidates = [variable for variable in arrays if suits(variable)] or arrays
+        if len(candidates) > 1:
+            raise InputError(
+                f"{self.path} holds several variables: {listing(candidates)}. Name one with {setting}=NAME, "
+                f"or a real and an imaginary part with {setting}=NAME+NAME."
+            )
+        if len(self._by_name) > 1:
+            logger.info("%s: reading the variable %s. %s names another.", self.path, candidates[0], setting)
+        return candidates[0]
+
+    def origin(self, variable: Variable) -> str:
+        """How a message refers to `variable`."""
+        return f"{variable.name} in {self.path}" if len(self._by_name) > 1 else str(self.path)
+
+
+def listing(variables: list[Variable], most: int = 12) -> str:
+    rest = f" and {len(variables) - most} more" if len(variables) > most else ""
+    return ", ".join(map(str, variables[:most])) + rest
+
+
+@contextmanager
+def open_numeric(text: str, setting: str) -> Iterator[NumericFile]:
+    """Open the file that the key `setting` names. Its variables can be read inside the block."""
+    path = existing_file(text, setting)
+    with ExitStack() as resources:
+        with reporting_damage(path):
+            found = list(_reader(path)(path, resources))
+        guard = reporting_damage(path)
+        stored = [
+            replace(variable, read=guard(variable.read), is_complex=guard(variable.is_complex))
+            for variable in found
+            if variable.shape and variable.size
+        ]
+        if not stored:
+            raise InputError(
+                f"{path} holds no numeric array with values in it. Cells, struct arrays and pickled objects "
+                "are not read: join them into one array, as with cat(3, H{:}) or np.stack."
+            )
+        yield NumericFile(path, stored)
+
+
+def _reader(path: Path) -> Callable[[Path, ExitStack], Iterator[Variable]]:
+    """By content: `.mat` stands for two formats, and extensions come in any spelling."""
+    with path.open("rb") as stream:
+        head = stream.read(4096 + len(_HDF5_SIGNATURE))
+    if head.startswith(b"\x93NUMPY"):
+        return npy_variables
+    if head.startswith(b"PK"):
+        with zipfile.ZipFile(path) as archive:
+            from_torch = any(name.endswith("/data.pkl") for name in archive.namelist())
+        return torch_variables if from_torch else npz_variables
+    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        return matlab_variables
+    if head.startswith(b"MATLAB") or any(
+        head.startswith(_HDF5_SIGNATURE, start) for start in (0, 512, 1024, 2048, 4096)
+    ):
+        return hdf5_variables
+    if _OLD_TORCH_SIGNATURE in head[:32]:
+        return torch_variables
+    raise InputError(
+        f"{path} is not a NumPy, MATLAB (v5 or v7.3), HDF5 or PyTorch file, or its start is damaged. "
+        "Save it with np.save, with torch.save, or with save -v7 in MATLAB or Octave."
+    )

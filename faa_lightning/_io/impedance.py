@@ -1,0 +1,161 @@
+"""A simulated or measured impedance matrix, and the checks that make it fit for the backend."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from faa_lightning._errors import InputError
+from faa_lightning._io.formats.numeric_file import open_numeric
+from faa_lightning._io.formats.parts import join_trailing_axis
+from faa_lightning._io.formats.reading import existing_file
+from faa_lightning._io.formats.touchstone import read_touchstone
+from faa_lightning._io.formats.touchstone_text import check_port_count, is_touchstone
+
+logger = logging.getLogger(__name__)
+
+# Of |Z_mn − Z_nm| / sqrt(|Z_mm · Z_nn|). A calibrated network analyser stays well inside it.
+RECIPROCITY_TOLERANCE = 0.05
+# Of a negative eigenvalue of Re(Z), as a share of the mean self-resistance: room for rounding only.
+PASSIVITY_TOLERANCE = 1e-3
+# No entry of a passive S-matrix exceeds 1, and admittances in siemens are smaller still.
+_SMALLEST_OHMS = 2.0
+_USUAL_SELF_IMPEDANCE = (5.0, 1000.0)
+_ROUNDING = 1e-9
+
+
+def read_impedance(
+    file: str, positions: np.ndarray, key: str | None = None, frequency_hz: float | None = None
+) -> np.ndarray:
+    """The matrix in `array.impedance_file`, for ports at `positions` [N, 2].
+
+    Returns:
+        complex128 [N, N] ohms: exactly symmetric, passive, and with the losses included.
+    """
+    path = existing_file(file, "array.impedance_file")
+    impedance = _read(path, len(positions), key, frequency_hz)
+    _check_numbering(impedance, positions, path)
+    return impedance
+
+
+def _read(path: Path, ports: int, key: str | None, frequency_hz: float | None) -> np.ndarray:
+    if is_touchstone(path):
+        if key is not None:
+            raise InputError(
+                f"{path} is a Touchstone file, which has no variables. Drop array.impedance_key."
+            )
+        return _physical(read_touchstone(path, ports, frequency_hz), str(path))
+    with open_numeric(str(path), "array.impedance_file") as file:
+        if frequency_hz is not None:
+            raise InputError(f"{path} is a matrix, with no list of frequencies. Drop array.frequency_hz.")
+        variable = file.choose(key, "array.impedance_key", lambda found: found.shape.count(ports) >= 2)
+        origin = file.origin(variable)
+        if variable.size != ports**2:
+            variable = join_trailing_axis(variable, origin)
+        _check_shape(variable.shape, ports, origin)
+        return checked_impedance(variable.read_all(), ports, origin)
+
+
+def _check_numbering(impedance: np.ndarray, positions: np.ndarray, path: Path) -> None:
+    """Ports usually couple most to their nearest neighbours. Some elements do not, so this only warns."""
+    coupling = np.abs(impedance)
+    np.fill_diagonal(coupling, 0)
+    pitch = np.linalg.norm(positions[1:] - positions[0], axis=1).min()
+    reach = np.linalg.norm(positions[coupling.argmax(axis=1)] - positions, axis=1)
+    far = np.count_nonzero((reach > 1.5 * pitch) & coupling.any(axis=1))
+    if far > len(positions) / 10:
+        logger.warning(
+            "%s: %d of %d ports couple most to a port that is not their nearest. Check array.shape and "
+            "array.aperture, and that the file's ports are in the order n = i·Ny + j.",
+            *(path, far, len(positions)),
+        )
+
+
+def checked_impedance(matrix: np.ndarray, ports: int, origin: str) -> np.ndarray:
+    """A complex128 [N, N] copy of `matrix` (ohms) that is exactly symmetric and passive.
+
+    Args:
+        origin: what to call the matrix in messages.
+    """
+    try:
+        matrix = np.asarray(matrix)
+        impedance = matrix.astype(np.complex128)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{origin} is not a matrix of numbers. Give [N, N] complex ohms.") from error
+    _check_shape(matrix.shape, ports, origin)
+    impedance = impedance.reshape(ports, ports)
+    if not np.isfinite(impedance).all():
+        row, column = np.argwhere(~np.isfinite(impedance))[0]
+        raise InputError(f"{origin} has NaN or Inf, first at [{row}, {column}]. Repair it.")
+    coupled = np.count_nonzero(impedance) > np.count_nonzero(impedance.diagonal())
+    if coupled and not impedance.imag.any() and (not np.iscomplexobj(matrix) or impedance.real.min() >= 0):
+        raise InputError(
+            f"{origin} has no imaginary part, so it holds magnitudes or resistances only. Give complex ohms."
+        )
+    if (largest := np.abs(impedance).max()) <= _SMALLEST_OHMS:
+        raise InputError(
+            f"{origin} has no entry above {largest:.3g}, so it looks like S-parameters, admittances or "
+            "normalised values. Give impedances in ohms, or a Touchstone file."
+        )
+    return _physical(impedance, origin)
+
+
+def _check_shape(shape: tuple[int, ...], ports: int, origin: str) -> None:
+    sizes = [size for size in shape if size != 1]
+    if len(sizes) != 2 or sizes[0] != sizes[1]:
+        raise InputError(
+            f"{origin} has shape {list(shape)}. Give one matrix of {ports} × {ports} ports, at one frequency."
+        )
+    check_port_count(sizes[0], ports, origin)
+
+
+def _physical(impedance: np.ndarray, origin: str) -> np.ndarray:
+    if not impedance.diagonal().all():
+        raise InputError(f"{origin} has a self-impedance of zero. Give the whole matrix, with its diagonal.")
+    impedance = _passive(_reciprocal(impedance, origin), origin)
+    own = impedance.diagonal().mean()
+    logger.info(
+        "%s: %d ports, mean self-impedance %.4g%+.4gj ohm.", origin, len(impedance), own.real, own.imag
+    )
+    low, high = _USUAL_SELF_IMPEDANCE
+    if own.real < low or abs(own) > high:
+        logger.warning(
+            "%s has a mean self-impedance of %.4g%+.4gj ohm, which is unusual for antenna ports. "
+            "Check its frequency and normalisation.",
+            *(origin, own.real, own.imag),
+        )
+    return impedance
+
+
+def _reciprocal(impedance: np.ndarray, origin: str) -> np.ndarray:
+    own = np.sqrt(np.abs(impedance.diagonal()))
+    asymmetry = np.abs(impedance - impedance.T) / np.outer(own, own)
+    row, column = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
+    worst = asymmetry[row, column]
+    if worst > RECIPROCITY_TOLERANCE:
+        raise InputError(
+            f"{origin} is not reciprocal: Z[{row}, {column}] and Z[{column}, {row}] differ by {worst:.1%} of "
+            f"the self-impedance, and {RECIPROCITY_TOLERANCE:.0%} is allowed. Check the calibration, and "
+            "that both triangles of the matrix are filled."
+        )
+    if worst > _ROUNDING:
+        logger.info("%s: averaged with its transpose; they differed by up to %.2g%%.", origin, 100 * worst)
+    return np.ascontiguousarray((impedance + impedance.T) / 2)
+
+
+def _passive(impedance: np.ndarray, origin: str) -> np.ndarray:
+    """Currents i draw the power iᴴ·Re(Z)·i, which must not be negative."""
+    smallest = np.linalg.eigvalsh(impedance.real)[0]
+    if smallest > 0:
+        return impedance
+    margin = _ROUNDING * np.abs(impedance.diagonal()).mean()
+    allowed = max(PASSIVITY_TOLERANCE * impedance.diagonal().real.mean(), margin)
+    if -smallest > allowed:
+        raise InputError(
+            f"{origin} is not passive: Re(Z) has an eigenvalue of {smallest:.3g} ohm, and rounding explains "
+            f"at most {-allowed:.2g}. Check the calibration or the mesh, export more digits, or include the "
+            "ports' loss resistance."
+        )
+    lift = margin - smallest
+    logger.warning("%s: added %.2g ohm to each self-resistance, to make it passive.", origin, lift)
+    return impedance + lift * np.eye(len(impedance))

@@ -1,0 +1,161 @@
+"""The figures that go beyond the paper."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from faa_lightning._paper.findings import Findings
+from faa_lightning._paper.own_tables import OWN
+from faa_lightning._reporting.point_labels import label_points
+from faa_lightning._reporting.rate_figures import draw_psll_point, draw_target
+from faa_lightning._reporting.style import (
+    COLUMN,
+    GUIDE,
+    PAGE,
+    RATE_AXIS,
+    Look,
+    add_legend,
+    looks,
+    paper_style,
+)
+
+Rows = Sequence[Mapping[str, Any]]
+
+# Gain-based lies so far below that it would squeeze the others into one band.
+_SHOWN = (*OWN, "ia_zpa", "greedy", "uniform", "psll_cga", "psll_iga", "random", "full")
+_FIXED_LINES = ("designed", "uniform")
+
+
+def plotted_rows(findings: Findings) -> dict[str, dict[str, Any]]:
+    """Search stands at Adaptive's mean plus their difference: a mean over fewer channels would mislead."""
+    main, searched = findings.main, findings.searched
+    rows = dict(main.rows)
+    if searched is not None:
+        rate = rows["adaptive"]["rate_em"] + searched.difference("search", "adaptive")[0]
+        rows["search"] = {**searched.rows["search"], "rate_em": rate}
+    return {name: {**rows[name], "rate_em_ci95": None} for name in _SHOWN if name in rows}
+
+
+def search_remark(findings: Findings) -> str:
+    main, searched = findings.main, findings.searched
+    if searched is None or searched.count == main.count:
+        return ""
+    return (
+        f" Search ran on {searched.count} of the {main.count} channels. Its point is an estimate: Adaptive's "
+        "mean over all, plus their paired difference on those."
+    )
+
+
+def _looks(findings: Findings, names: Mapping[str, Any]) -> dict[str, Look]:
+    styles = looks(names)
+    if "search" in styles and search_remark(findings):
+        styles["search"] = dataclasses.replace(styles["search"], label="Search (estimate)")
+    return styles
+
+
+@paper_style()
+def headline_figure(findings: Findings) -> Figure:
+    rows, target = plotted_rows(findings), findings.plan.common.goal.psll_target_db
+    figure, styles = Figure(figsize=(PAGE, 3.0)), _looks(findings, rows)
+    left, right = figure.subplots(1, 2, sharey=True)
+    for name, look in styles.items():
+        draw_psll_point(left, rows[name], look)
+    draw_target(left, target)
+    for axes in (left, right):
+        axes.margins(0.07, 0.09)
+    low, high = left.get_xlim()
+    left.axvspan(low, target, color=GUIDE, alpha=0.07, linewidth=0)
+    left.set(xlim=(low, high), xlabel="PSLL (dB): mean, with a line to the worst", ylabel=RATE_AXIS)
+    left.set_title(f"Rate against sidelobes (shaded: meets {target:g} dB)".replace("-", "−"), loc="left")
+    _draw_times(right, findings, rows, styles)
+    right.set_title("Rate against decision time", loc="left")
+    figure.draw_without_rendering()
+    for axes, key in ((left, "psll_db"), (right, "decision_ms")):
+        _label(axes, rows, styles, key)
+    return figure
+
+
+def _label(axes: Axes, rows: Mapping[str, Any], styles: Mapping[str, Look], key: str) -> None:
+    shown = [name for name in styles if rows[name][key] is not None]
+    label_points(axes, [(rows[name][key], rows[name]["rate_em"], styles[name]) for name in shown])
+
+
+@paper_style()
+def time_figure(findings: Findings) -> Figure:
+    rows = {name: row for name, row in plotted_rows(findings).items() if name in (*OWN, "ia_zpa", "greedy")}
+    figure, styles = Figure(figsize=(COLUMN, 2.6)), _looks(findings, rows)
+    axes = figure.subplots()
+    _draw_times(axes, findings, rows, styles)
+    axes.margins(y=0.1)
+    axes.set_ylabel(RATE_AXIS)
+    figure.draw_without_rendering()
+    _label(axes, rows, styles, "decision_ms")
+    return figure
+
+
+def _draw_times(axes: Axes, findings: Findings, rows: Mapping[str, Any], styles: Mapping[str, Look]) -> None:
+    for name, look in styles.items():
+        rate, time = rows[name]["rate_em"], rows[name]["decision_ms"]
+        if time is not None:
+            axes.plot(time, rate, zorder=3, **look.points)
+        elif name in _FIXED_LINES:
+            axes.axhline(rate, color=look.colour, linewidth=0.8, linestyle=":")
+            place: dict[str, Any] = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
+            text = f"{look.label}: fixed mask"
+            axes.annotate(text, (1, rate), (-2, -2), ha="right", va="top", color=look.colour, size=7, **place)
+    if findings.trials:
+        curve = [found.rows["adaptive"] for found in findings.trials.values()]
+        times, rates = ([row[key] for row in curve] for key in ("decision_ms", "rate_em"))
+        axes.plot(times, rates, ".-", color=styles["adaptive"].colour, linewidth=0.8, markersize=3)
+    axes.set(xscale="log", xlabel="Decision time (ms), one thread")
+    axes.margins(x=0.07)
+    low, high = axes.get_xlim()
+    axes.set_xlim(low, max(high, 10 * low))  # or it might hold no tick
+    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 3), numticks=12))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+@paper_style()
+def front_figure(findings: Findings, rows: Rows) -> Figure:
+    """`rows` are those of the front's table."""
+    rivals = ("ia_zpa", "greedy", "uniform", "psll_cga", "psll_iga")
+    figure, styles = Figure(figsize=(COLUMN, 2.7)), looks(("adaptive", "designed", *rivals))
+    axes, handles = figure.subplots(), []
+    for name, look in styles.items():
+        if name in rivals:
+            draw_psll_point(axes, {**findings.main.rows[name], "rate_em_ci95": None}, look)
+            handles.append(look.handle())
+        elif own := [row for row in rows if row["selector"] == name and "rate_em" in row]:
+            axes.plot([row["psll_worst_db"] for row in own], [row["rate_em"] for row in own], **look.points)
+            handles.append(look.handle("-"))
+    axes.margins(0.07)
+    axes.set(xlabel="PSLL (dB)", ylabel=RATE_AXIS)
+    add_legend(figure, [*handles, draw_target(axes, findings.plan.common.goal.psll_target_db)])
+    return figure
+
+
+@paper_style()
+def csi_error_figure(rows: Rows) -> Figure:
+    """`rows` are those of the CSI error's table."""
+    errors = sorted({row["csi_error_db"] for row in rows} - {None})
+    perfect = errors[0] - max(5.0, (errors[-1] - errors[0]) / 4)  # where −∞ is drawn
+    figure, styles = Figure(figsize=(PAGE, 2.6)), looks(dict.fromkeys(row["selector"] for row in rows))
+    left, right = figure.subplots(1, 2)
+    for axes, key, label in (
+        (left, "rate_em", RATE_AXIS),
+        (right, "over_uniform", "Over Uniform (bit/s/Hz)"),
+    ):
+        for name, look in styles.items():
+            values = [row.get(key, 0.0) for row in rows if row["selector"] == name]
+            axes.plot([perfect, errors[0]], values[:2], linestyle=":", markevery=[0], **look.points)
+            axes.plot(errors, values[1:], **look.points)
+        ticks = ["none", *(f"{error:g}".replace("-", "−") for error in errors)]
+        axes.set_xticks([perfect, *errors], ticks)
+        axes.set(xlabel="CSI error (dB, relative to the channel)", ylabel=label)
+    add_legend(figure, [look.handle("-") for look in styles.values()])
+    return figure

@@ -1,0 +1,139 @@
+"""Everything that defines a run of `reproduce`. Defaults are the paper's, where it gives one."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+from pydantic import AfterValidator, Field
+
+from faa_lightning._errors import InputError
+from faa_lightning._limits import MAX_USERS
+from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, SearchSettings
+from faa_lightning._settings import Count, Natural, Number, Positive, Settings, section
+from faa_lightning.channels._settings import SyntheticSource
+from faa_lightning.evaluation._settings import Common, common_settings
+from faa_lightning.physics._settings import Array, Backend
+from faa_lightning.selectors._genetic.settings import CompactSettings, IterativeSettings
+from faa_lightning.training._settings import TrainSettings, train_settings
+
+_Ascending = AfterValidator(lambda values: tuple(sorted(set(values))))
+_Users = Annotated[Count, Field(le=MAX_USERS)]
+_Target = Annotated[Number, Field(lt=0, ge=-200)]
+_Error = Annotated[Number, Field(ge=-200, le=60)]
+
+
+class ReproduceSettings(Settings):
+    """The `reproduce.*` keys."""
+
+    _section: ClassVar[str] = "reproduce"
+
+    checkpoints: Count = 3
+    sweep_channels: Count = 300
+    sweep_active: Annotated[tuple[Count, ...], _Ascending] = (16, 32, 48, 64, 80, 96, 112, 128)
+    sweep_users: Annotated[tuple[_Users, ...], _Ascending] = (4, 8, 12, 16, 20)
+    search_channels: Count = 100
+    front_targets_db: Annotated[tuple[_Target, ...], _Ascending] = (-16.5, -15.0, -13.5, -12.0)
+    front_effort: Annotated[Positive, Field(le=1)] = 0.15
+    trials: Annotated[tuple[Natural, ...], _Ascending] = (0, 10, 60, 120, 400)
+    csi_errors_db: Annotated[tuple[_Error, ...], _Ascending] = (-30.0, -25.0, -20.0, -15.0, -10.0)
+
+
+@dataclass(frozen=True)
+class Plan:
+    common: Common
+    training: TrainSettings
+    genetic: dict[str, Settings]
+    designed: DesignedSettings
+    adaptive: AdaptiveSettings
+    search: SearchSettings
+    reproduce: ReproduceSettings
+
+    @property
+    def is_papers_setup(self) -> bool:
+        """Whether channel model, array and backend are the paper's, so that its values can be compared."""
+        common, source = self.common, self.common.source
+        if not isinstance(source, SyntheticSource):
+            return False
+        same_model = source == SyntheticSource(seed=source.seed, split=source.split)
+        return same_model and common.array == Array() and common.backend == Backend()
+
+    @property
+    def front_designed(self) -> DesignedSettings:
+        share, full = self.reproduce.front_effort, self.designed
+        return full.replace(
+            moves=math.ceil(share * full.moves), generations=math.ceil(share * full.generations)
+        )
+
+    def keys(self) -> dict[str, Any]:
+        """The checked value of each dotted key that can change a result."""
+        return {"seed": self.common.run.seed, **_keys(self._sections())}
+
+    def departures(self) -> list[str]:
+        """The keys that are off their defaults. Of another data source, only that it is another."""
+        sections = [part for part in self._sections() if part is not self.common.source]
+        found = ["data"]
+        if isinstance(self.common.source, SyntheticSource):
+            sections, found = [self.common.source, *sections], []
+        defaults = _keys([type(part)() for part in sections])
+        return found + [key for key, value in _keys(sections).items() if value != defaults[key]]
+
+    def _sections(self) -> list[Settings]:
+        common, training = self.common, self.training
+        return [
+            *(common.source, common.array, common.backend, common.goal),
+            *(training.model, training.loss, training.optimizer, training.trainer, training.projection),
+            *(*self.genetic.values(), self.designed, self.adaptive, self.search, self.reproduce),
+        ]
+
+
+def _keys(sections: list[Settings]) -> dict[str, Any]:
+    keys = {
+        f"{part._section}.{key}".lstrip("."): value
+        for part in sections
+        for key, value in part.model_dump(mode="json").items()
+    }
+    del keys["trainer.enable_progress_bar"]
+    return keys
+
+
+def reproduce_plan(config: Mapping[str, Any]) -> Plan:
+    plan = Plan(
+        common_settings(config),
+        train_settings(config),
+        {kind._section: section(kind, config) for kind in (CompactSettings, IterativeSettings)},
+        section(DesignedSettings, config),
+        section(AdaptiveSettings, config),
+        section(SearchSettings, config),
+        section(ReproduceSettings, config),
+    )
+    _check(plan)
+    return plan
+
+
+def _check(plan: Plan) -> None:
+    run, trainer, source = plan.common.run, plan.training.trainer, plan.common.source
+    if run.csi_error_db is not None:
+        raise InputError(
+            f"csi_error_db={run.csi_error_db:g} does not apply to reproduce, whose tables have perfect CSI. "
+            "List the errors to study in reproduce.csi_errors_db."
+        )
+    if run.seed + plan.reproduce.checkpoints > 2**32:
+        raise InputError(f"seed={run.seed} leaves no room for the seeds of the later checkpoints. Lower it.")
+    for stage in ("checkerboard", "impedance"):
+        if not getattr(plan.training.projection, stage):
+            raise InputError(
+                f"projection.{stage}=false does not apply to reproduce, which switches each stage off "
+                "itself for Table II. Leave it out."
+            )
+    for key, single in (("devices", trainer.devices in (1, (0,))), ("strategy", trainer.strategy == "auto")):
+        if not single:
+            raise InputError(
+                f"trainer.{key}={getattr(trainer, key)} does not apply to reproduce, which trains in one "
+                "process. Leave it out, and set the cores with threads=N."
+            )
+    if source.split and 0 in source.split:
+        raise InputError(
+            f"data.split={list(source.split)} leaves a part empty, and reproduce needs all three. "
+            "Give [train,validation,test] counts of at least one."
+        )

@@ -1,0 +1,145 @@
+"""What `reproduce` shows: on the terminal, and on its page."""
+
+import dataclasses
+from pathlib import Path
+
+from faa_lightning._paper import own_figures, own_tables, paper, paper_tables
+from faa_lightning._paper.claims import claims_table
+from faa_lightning._paper.cuts import axis_cuts, shown_channel, shown_masks
+from faa_lightning._paper.findings import Findings
+from faa_lightning._paper.paper_figures import cut_figure, sweep_figure
+from faa_lightning._reporting.evaluation import add_apertures, add_settings
+from faa_lightning._reporting.page import Page
+from faa_lightning._reporting.rate_figures import BOX_CAPTION, PSLL_CAPTION, rate_against_psll, rate_box
+from faa_lightning._reporting.result_tables import (
+    conditions,
+    control_table,
+    difference_table,
+    has_realized,
+    realized_table,
+    result_tables,
+)
+from faa_lightning._reporting.table import counted
+from faa_lightning._reporting.terminal import notes_text, paragraph, table_text
+
+
+def closing_text(findings: Findings) -> str:
+    summary = findings.main.summary
+    tables = [
+        paper_tables.table_one(findings),
+        paper_tables.table_two(findings),
+        claims_table(findings),
+        *own_tables.own_tables(findings),
+    ]
+    texts = (f"{table_text(table)}\n{paragraph(table.caption)}" for table in tables)
+    return "\n\n".join([conditions(summary), *texts, *notes_text(findings.notes)])
+
+
+def write_reproduction_report(findings: Findings, folder: Path) -> None:
+    summary = findings.main.summary
+    page = Page(folder, "Reproduction of the IA-ZPA paper", conditions(summary), findings.notes)
+    page.part("The paper", f"The experiments of {paper.CITATION}, run with this package.")
+    _add_tables(page, findings)
+    _add_figures(page, findings)
+    page.part(
+        "Beyond the paper", "Nothing from here on is the paper's: these selectors and studies are ours."
+    )
+    _add_own_selectors(page, findings)
+    _add_trades(page, findings)
+    add_settings(page, summary)
+    page.write()
+
+
+def _add_tables(page: Page, findings: Findings) -> None:
+    page.section("Tables I and II")
+    page.table(paper_tables.table_one(findings))
+    page.table(paper_tables.table_two(findings))
+    page.table(paper_tables.checkpoint_table(findings))
+    summary = findings.main.summary_of(paper.SELECTORS)
+    control = control_table(summary)
+    for table in (*result_tables(summary), difference_table(summary)):
+        if table.name != control.name:
+            page.table(table, folded=table.name != "realized")
+    page.section("Claims")
+    page.table(claims_table(findings))
+    if control.rows:
+        page.section("CSI control")
+        page.text("The paper has no such control.")
+        page.table(control)
+
+
+def _add_figures(page: Page, findings: Findings) -> None:
+    main, target = findings.main, findings.plan.common.goal.psll_target_db
+    page.section("Rates")
+    rates = {name: main.values(name).ravel() for name in paper.SELECTORS}
+    page.figure(
+        "rate_box", rate_box(rates), f"{BOX_CAPTION} IA-ZPA's box holds the rates of all checkpoints."
+    )
+    page.figure(
+        "rate_psll", rate_against_psll({name: main.rows[name] for name in rates}, target), PSLL_CAPTION
+    )
+    page.section("Cuts, masks and patterns")
+    channel = shown_channel(main)
+    caption = (
+        f"Equal-amplitude array factors on test channel {channel}: of those where the rate of IA-ZPA's first "
+        "checkpoint is above its median, the one whose PSLL is nearest its mean. Markers are at each cut's "
+        "highest sidelobe, and the guard is shaded. The PSLL covers all directions, so it can be higher."
+    )
+    page.figure("cuts", cut_figure(axis_cuts(main), target), caption)
+    add_apertures(page, main.system, shown_masks(main, paper.SELECTORS), channel)
+    if findings.port_sweep or findings.user_sweep:
+        page.section("Zero-shot sweeps")
+    sweeps = (("active", "psll_db", "K", "users"), ("users", "min_user_rate_proxy", "M", "active"))
+    for table, (swept, second, symbol, held) in zip(paper_tables.sweep_tables(findings), sweeps, strict=True):
+        if table.rows:
+            first = table.rows[0]
+            caption = (
+                f"{symbol} = {first[held]}, {counted(first['channels'], 'channel')} a point. IA-ZPA is not "
+                "trained again; the genetic masks are searched for each M; Full-port keeps all its ports. "
+                "The proxy rate knows nothing of impedance or drive limits, and does not compare with R_EM."
+            )
+            page.figure(table.name, sweep_figure(table.rows, swept, second, target), caption)
+            page.table(table, folded=True)
+
+
+def _add_own_selectors(page: Page, findings: Findings) -> None:
+    page.section("Our selectors")
+    remark = own_figures.search_remark(findings)
+    curve = " The line through Adaptive follows its trials setting." if len(findings.trials) > 1 else ""
+    caption = f"Mean R_EM on the test channels; up and left is better. Gain-based is left out.{curve}{remark}"
+    page.figure("headline", own_figures.headline_figure(findings), caption)
+    if findings.searched is None:
+        return
+    for table in own_tables.own_tables(findings):
+        page.table(table)
+    main, names = findings.main, ("designed", "adaptive")
+    summary = main.summary_of(names)
+    for table in (control_table(summary), *([realized_table(summary)] if has_realized(summary) else [])):
+        page.table(dataclasses.replace(table, name=f"own_{table.name}"))
+    add_apertures(page, main.system, shown_masks(main, names), shown_channel(main), "own_")
+    page.section("Decision time")
+    page.figure(
+        "rate_time", own_figures.time_figure(findings), f"Mean R_EM against median time.{curve}{remark}"
+    )
+    page.table(own_tables.trials_table(findings))
+
+
+def _add_trades(page: Page, findings: Findings) -> None:
+    if findings.front:
+        page.section("Rate–PSLL front")
+        table = own_tables.front_table(findings)
+        caption = (
+            "Designed and Adaptive have one point for each target, at their worst PSLL on any channel. The "
+            "others stand at their mean PSLL, with a line to their worst."
+        )
+        page.figure("front", own_figures.front_figure(findings, table.rows), caption)
+        page.table(table)
+    if findings.csi_errors:
+        page.section("CSI error")
+        table = own_tables.csi_error_table(findings)
+        caption = (
+            "Selector and precoder see a noisy estimate, and the rate comes from the true channel. A fixed "
+            "mask loses rate too, through its precoder."
+        )
+        page.figure("csi_error", own_figures.csi_error_figure(table.rows), caption)
+        page.table(table, folded=True)

@@ -1,1 +1,0 @@
-"""The array, its circuit and its radiation."""

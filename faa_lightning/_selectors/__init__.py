@@ -1,1 +1,0 @@
-"""Rules that turn a channel into a port mask."""

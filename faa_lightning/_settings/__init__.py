@@ -1,1 +1,0 @@
-"""Typed, validated settings. Nothing here imports torch, so a bad key is refused at once."""

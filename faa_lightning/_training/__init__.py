@@ -1,1 +1,0 @@
-"""The Lightning side: modules, data, losses and callbacks."""

@@ -1,0 +1,12 @@
+"""Channels from models and from files, as complex64 [realization, user, port]."""
+
+from typing import TYPE_CHECKING
+
+from faa_lightning._lazy import lazy_names as _lazy_names
+
+if TYPE_CHECKING:
+    from faa_lightning.channels._api import load_channels, synthetic_channels
+
+__all__ = ["load_channels", "synthetic_channels"]
+
+__getattr__, __dir__ = _lazy_names(__name__, {"load_channels": "_api", "synthetic_channels": "_api"})

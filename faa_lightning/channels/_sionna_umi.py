@@ -1,0 +1,159 @@
+"""3GPP TR 38.901 UMi channels, drawn by Sionna for the configured array."""
+
+import importlib.metadata
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from faa_lightning._errors import InputError
+from faa_lightning._io.cache import cached_array
+from faa_lightning.channels._normalise import normalise
+from faa_lightning.channels._port_order import stored_ports
+from faa_lightning.channels._settings import SionnaSource
+from faa_lightning.channels._size import empty_channels
+from faa_lightning.physics._settings import Array
+
+logger = logging.getLogger(__name__)
+
+# User-port pairs in one call, for each of which Sionna holds hundreds of rays. The draws depend on it.
+_LINKS_PER_CALL = 2**14
+_MOST_REALIZATIONS_PER_CALL = 32
+_ON_CPU = {"precision": "single", "device": "cpu"}
+
+
+def draw_sionna_umi(
+    source: SionnaSource, array: Array, stream: int, count: int, cache_dir: Path | None
+) -> np.ndarray:
+    """C-contiguous complex64 [count, K, N], at unit mean power per user.
+
+    Args:
+        stream: 0, 1 or 2 for training, validation or test. Streams are independent, and a longer draw
+            of one starts with the shorter draw.
+    """
+    key = {
+        **source.model_dump(exclude={"split"}),
+        "shape": array.shape,
+        "aperture": array.aperture,
+        "stream": stream,
+        "count": count,
+        "sionna": _sionna_version(),
+    }
+    return cached_array(cache_dir, "sionna_umi", key, lambda: _draw(source, array, stream, count))
+
+
+def _sionna_version() -> str:
+    """Found without the import, which takes seconds that a cached draw does not need."""
+    for distribution in ("sionna-no-rt", "sionna"):
+        try:
+            return importlib.metadata.version(distribution)
+        except importlib.metadata.PackageNotFoundError:
+            continue
+    raise _missing_extra()
+
+
+def _missing_extra() -> InputError:
+    return InputError(
+        'data=sionna_umi needs the extra `sionna`. In the project\'s folder, run: pip install ".[sionna]"'
+    )
+
+
+def _draw(source: SionnaSource, array: Array, stream: int, count: int) -> np.ndarray:
+    shape = (count, source.users, array.ports)
+    channels = empty_channels(shape, f"A draw of {count} realizations", "Lower data.split.")
+    if not count:
+        return channels
+    logger.info("Drawing %d UMi realizations with Sionna.", count)
+    # Calls have one size whatever the count, and each has its own seed: that makes draws extensible.
+    users = min(source.users, _LINKS_PER_CALL // array.ports)
+    batch = min(_LINKS_PER_CALL // (users * array.ports), _MOST_REALIZATIONS_PER_CALL)
+    ports = stored_ports("sionna", array.shape)
+    with _borrowed_generators() as reseed:
+        model = _model(source, array)
+        for first, user in np.ndindex(-(-count // batch), -(-source.users // users)):
+            reseed(np.random.SeedSequence(source.seed, spawn_key=(stream, first, user)))
+            target = channels[first * batch : (first + 1) * batch, user * users : (user + 1) * users]
+            drawn = _summed_paths(model, batch, users, source.indoor_probability)
+            target[:] = normalise(drawn[: len(target), : target.shape[1], ports])[0]
+    return channels
+
+
+@contextmanager
+def _borrowed_generators() -> Iterator[Callable[[np.random.SeedSequence], None]]:
+    """Yield a function that seeds what Sionna draws from, and put every state back afterwards."""
+    import torch
+
+    # Importing Sionna reseeds torch on every device, so the import belongs inside.
+    with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
+        try:
+            from sionna.phy import config
+        except ImportError as error:
+            raise _missing_extra() from error
+        generator = config.torch_rng("cpu")
+        state = generator.get_state()
+
+        def reseed(sequence: np.random.SeedSequence) -> None:
+            for target, seed in zip(
+                (generator, torch.default_generator), sequence.generate_state(2), strict=True
+            ):
+                target.manual_seed(int(seed))
+
+        try:
+            yield reseed
+        finally:
+            generator.set_state(state)
+
+
+def sionna_panel(array: Array, frequency_hz: float, pattern: str) -> Any:
+    """Sionna's vertically polarised panel with our ports: x is horizontal, and y points up."""
+    # An axis with one port has no pitch, but Sionna wants a positive one.
+    pitch = [
+        length / (size - 1) if size > 1 else 0.5
+        for size, length in zip(array.shape, array.aperture, strict=True)
+    ]
+    return _panel(array.shape, pitch, frequency_hz, pattern)
+
+
+def _panel(shape: tuple[int, int], pitch: list[float], frequency_hz: float, pattern: str) -> Any:
+    from sionna.phy.channel.tr38901 import PanelArray
+
+    return PanelArray(
+        num_cols_per_panel=shape[0],
+        num_rows_per_panel=shape[1],
+        element_horizontal_spacing=pitch[0],
+        element_vertical_spacing=pitch[1],
+        polarization="single",
+        polarization_type="V",
+        antenna_pattern={"isotropic": "omni", "3gpp": "38.901"}[pattern],
+        carrier_frequency=frequency_hz,
+        **_ON_CPU,
+    )
+
+
+def _model(source: SionnaSource, array: Array) -> Any:
+    from sionna.phy.channel.tr38901 import UMi
+
+    frequency_hz = source.carrier_frequency_hz
+    return UMi(
+        carrier_frequency=frequency_hz,
+        o2i_model="low",
+        ut_array=_panel((1, 1), [0.5, 0.5], frequency_hz, "isotropic"),
+        bs_array=sionna_panel(array, frequency_hz, source.element_pattern),
+        direction="downlink",
+        **_ON_CPU,
+    )
+
+
+def _summed_paths(model: Any, batch: int, users: int, indoor_probability: float) -> np.ndarray:
+    """[batch, users, N] at the carrier, for fresh drops of users in one sector."""
+    from sionna.phy.channel import gen_single_sector_topology
+
+    model.reset_topology()
+    model.set_topology(
+        *gen_single_sector_topology(batch, users, "umi", indoor_probability=indoor_probability, **_ON_CPU)
+    )
+    paths, _ = model(num_time_samples=1, sampling_frequency=1.0)
+    return paths[:, :, 0, 0, :, :, 0].sum(dim=-1).numpy()

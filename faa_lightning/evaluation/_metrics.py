@@ -1,0 +1,83 @@
+"""What a set of masks achieves, channel by channel, in double precision and bounded memory."""
+
+import numpy as np
+import torch
+
+from faa_lightning._chunks import chunks
+from faa_lightning.physics._geometry import minimum_spacing, ports_of
+from faa_lightning.physics._impedance import mean_coupling
+from faa_lightning.physics._precoding import CurrentDomainRzf, proxy_rates, user_rates
+from faa_lightning.physics._radiation import Radiation
+from faa_lightning.physics._system import System
+
+Metrics = dict[str, np.ndarray]
+
+
+def _joined(parts: list[dict[str, torch.Tensor]]) -> Metrics:
+    return {key: torch.cat([part[key] for part in parts]).numpy() for key in parts[0]}
+
+
+def link_metrics(
+    system: System, channels: np.ndarray, masks: np.ndarray, estimates: np.ndarray | None = None
+) -> Metrics:
+    """The current-domain backend on normalised `channels` [n, K, N] with `masks` [n, N] of equal count.
+
+    The precoder is built on `estimates` if given. Rate and noise always come from `channels`.
+    """
+
+    def backend_of(ports: np.ndarray) -> tuple:
+        circuit = system._circuit(ports)
+        return circuit, CurrentDomainRzf(circuit.impedance, system.backend)
+
+    count, users, size = channels.shape
+    shared = backend_of(ports_of(masks[0])) if (masks == masks[0]).all() else None
+    parts = []
+    for part in chunks(count, size * (users if shared else max(users, int(masks[0].sum())))):
+        circuit, backend = shared or backend_of(ports_of(masks[part]))
+        h = channels[part].astype(complex)
+        noise = torch.from_numpy(system._noise_power(h))
+        true = circuit.channel(torch.from_numpy(h))
+        known = (
+            true if estimates is None else circuit.channel(torch.from_numpy(estimates[part].astype(complex)))
+        )
+        drive = backend.drive(known)
+        rates = user_rates(true @ drive.currents, noise)
+        parts.append(
+            {
+                "rate_em": rates.sum(-1),
+                "min_user_rate": rates.amin(-1),
+                "gamma": drive.gamma,
+                "binding_limit": drive.binding,
+                "budget_usage": drive.usage,
+            }
+        )
+    return _joined(parts)
+
+
+def proxy_metrics(system: System, channels: np.ndarray, masks: np.ndarray) -> Metrics:
+    """R_sel at 10 dB and its weakest user. The proxy knows nothing of impedance or idle ports."""
+    parts = []
+    for part in chunks(len(channels), channels[0].size):
+        h = np.take_along_axis(channels[part], ports_of(masks[part])[:, None], axis=-1)
+        rates = proxy_rates(torch.from_numpy(h.astype(complex)), system.backend.lambda_rzf)
+        parts.append({"rate_proxy": rates.sum(-1), "min_user_rate_proxy": rates.amin(-1)})
+    return _joined(parts)
+
+
+def aperture_metrics(system: System, masks: np.ndarray, radiation: Radiation | None = None) -> Metrics:
+    """What depends on the masks alone. Each distinct mask is measured once."""
+    _, first, back = np.unique(np.packbits(masks, axis=1), axis=0, return_index=True, return_inverse=True)
+    ports = ports_of(masks[first])
+    metrics = {
+        "psll_db": system.psll_db(masks[first]),
+        "mean_coupling": np.array([mean_coupling(system.coupling, active) for active in ports]),
+        "min_spacing": np.array([minimum_spacing(system.positions[active]) for active in ports]),
+    }
+    if radiation is not None:
+        entries = max(len(radiation.u), ports.shape[1] * masks.shape[1])
+        metrics["psll_realized_db"] = (
+            metrics["psll_db"]
+            if radiation.is_equal_amplitude
+            else np.concatenate([radiation.psll_db(ports[part]) for part in chunks(len(ports), entries)])
+        )
+    return {key: values[back.ravel()] for key, values in metrics.items()}

@@ -1,0 +1,143 @@
+"""The outcome of a comparison, and its two files."""
+
+import importlib.metadata
+import itertools
+import platform
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from faa_lightning._errors import InputError
+from faa_lightning._io.archive import read_archive, stamp, write_archive
+from faa_lightning._io.atomic import write_json
+from faa_lightning._version import __version__
+from faa_lightning.evaluation._statistics import half_width, pair_means
+from faa_lightning.physics._limits import LIMITS
+from faa_lightning.physics._system import System, describe_system, restore_system
+
+_PACKAGES = ("torch", "lightning", "hydra-core", "numpy", "scipy", "numba")
+
+
+def versions() -> dict[str, str]:
+    found = {name: importlib.metadata.version(name) for name in _PACKAGES}
+    return {"faa_lightning": __version__, "python": platform.python_version(), **found}
+
+
+class Results:
+    """What `compare` returns. `print` it for a table; `results[name]["rate_em"]` is an array over channels.
+
+    Get one from `compare` or `Results.load`: the constructor is private.
+    """
+
+    def __init__(
+        self, metrics: Mapping[str, Mapping[str, np.ndarray]], system: System, info: Mapping[str, Any]
+    ) -> None:
+        self._metrics = {name: dict(arrays) for name, arrays in metrics.items()}
+        self._info = dict(info)
+        self._system = system
+
+    @property
+    def system(self) -> System:
+        """The array and backend of the evaluation."""
+        return self._system
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._metrics)
+
+    def __getitem__(self, name: str) -> dict[str, np.ndarray]:
+        return dict(self._metrics[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._metrics)
+
+    def difference(self, first: str, second: str) -> tuple[float, float | None]:
+        """The mean of R_EM(first) − R_EM(second), and half of its paired 95% interval."""
+        paired = self[first]["rate_em"] - self[second]["rate_em"]
+        return float(paired.mean()), half_width(paired)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        target = self._info["psll_target_db"]
+        keys = ("first", "second", "rate_em", "rate_em_ci95")
+        return {
+            **stamp("results"),
+            "selectors": {name: _summarise(arrays, target) for name, arrays in self._metrics.items()},
+            "differences": [
+                dict(zip(keys, (*pair, *self.difference(*pair)), strict=True))
+                for pair in itertools.combinations(self.names, 2)
+            ],
+            "system": describe_system(self.system)[0],
+            **self._info,
+        }
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write results.npz and summary.json."""
+        folder = Path(folder).expanduser()
+        settings, impedance = describe_system(self.system)
+        arrays = {f"{name}/{key}": value for name in self.names for key, value in self[name].items()}
+        if impedance is not None:
+            arrays["impedance"] = impedance
+        header = {"names": self.names, "system": settings, "info": self._info}
+        write_archive(folder / "results.npz", "results", header, arrays)
+        write_json(folder / "summary.json", self.summary)  # last: it marks a finished run
+
+    @classmethod
+    def load(cls, folder: str | PathLike[str]) -> "Results":
+        """The results in a run folder."""
+        path = Path(folder).expanduser() / "results.npz"
+        header, arrays = read_archive(path, "results")
+        try:
+            system = restore_system(header["system"], arrays.pop("impedance", None))
+            metrics: dict[str, dict[str, np.ndarray]] = {name: {} for name in header["names"]}
+            for entry, value in arrays.items():
+                name, _, key = entry.rpartition("/")
+                metrics[name][key] = value
+            for values in metrics.values():  # a damaged zip directory can hide entries without an error
+                _summarise(values, header["info"]["psll_target_db"])
+            return cls(metrics, system, header["info"])
+        except KeyError as error:
+            raise InputError(f"{path} is damaged at the entry {error}. Make it again.") from error
+
+    def write_report(self, folder: str | PathLike[str]) -> None:
+        """Write report.html, with the tables as CSV and LaTeX and the figures as PNG and PDF."""
+        from faa_lightning._reporting.evaluation import write_evaluation_report
+
+        write_evaluation_report(self.summary, self._metrics, self.system, Path(folder).expanduser())
+
+    def __str__(self) -> str:
+        from faa_lightning._reporting.terminal import results_text
+
+        return results_text(self.summary)
+
+
+def _summarise(arrays: Mapping[str, np.ndarray], target_db: float) -> dict[str, Any]:
+    rate, psll = arrays["rate_em"], arrays["psll_db"]
+    shares = np.bincount(arrays["binding_limit"], minlength=len(LIMITS)) / len(rate)
+    times, other = arrays.get("decision_ms"), arrays.get("rate_em_other_channel")
+    return {
+        "rate_em": float(rate.mean()),
+        "rate_em_ci95": half_width(rate),
+        "min_user_rate": float(arrays["min_user_rate"].mean()),
+        "gamma": float(arrays["gamma"].mean()),
+        "binding_limit": LIMITS[shares.argmax()],
+        "binding_shares": dict(zip(LIMITS, shares.tolist(), strict=True)),
+        "budget_usage": dict(zip(LIMITS[1:], arrays["budget_usage"].mean(axis=0).tolist(), strict=True)),
+        "psll_db": float(psll.mean()),
+        "psll_worst_db": float(psll.max()),
+        "psll_pass_fraction": float((psll <= target_db).mean()),
+        "psll_realized_db": float(arrays["psll_realized_db"].mean()),
+        "psll_realized_worst_db": float(arrays["psll_realized_db"].max()),
+        "mean_coupling": float(arrays["mean_coupling"].mean()),
+        "min_spacing": float(arrays["min_spacing"].min()),
+        "decision_ms": None if times is None else float(np.median(np.median(times, axis=0))),
+        "decision_p99_ms": None if times is None else float(np.percentile(times, 99)),
+        "timed_channels": 0 if times is None else times.shape[1],
+        "rate_em_other_channel": None if other is None else float(other.mean()),
+        "csi_gain": None if other is None else float((rate - other).mean()),
+        "csi_gain_ci95": None if other is None else half_width(pair_means(rate - other)),
+    }

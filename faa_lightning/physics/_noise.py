@@ -1,0 +1,56 @@
+"""The noise calibration. It needs no torch, so that real-time selectors can use it."""
+
+import numpy as np
+
+from faa_lightning._compiled import kernel
+from faa_lightning._errors import InputError
+from faa_lightning.physics._settings import Backend
+
+# The median is found with a histogram of the powers. The top 16 bits of a double are its exponent and four
+# bits of its mantissa, so they sort powers into 16 bins for each factor of two. The bins span 2⁻¹² to 2⁴,
+# which suits a channel of unit mean power. Smaller and larger powers fall into the first and the last bin.
+_BINS = 256
+_FIRST_BIN = (1023 - 12) * 16
+
+
+def noise_power(h: np.ndarray, self_resistance: float, backend: Backend) -> np.ndarray:
+    """N₀ = median_{k,n} |h_kn|² · P_acc / (ρ · Re Z_nn), over all ports. [..., K, N] → [...]."""
+    rows = np.require(h, complex, ["C", "A", "W"]).reshape(-1, h.shape[-2] * h.shape[-1])
+    median = _median_powers(rows).reshape(h.shape[:-2])
+    if not median.all():
+        raise InputError(
+            "More than half of a channel's entries are zero, so the median that sets the noise is zero. "
+            "Give channels per port, not in a sparse or beam domain."
+        )
+    return median * backend.max_power / (10 ** (backend.snr_db / 10) * self_resistance)
+
+
+@kernel
+def _median_powers(rows: np.ndarray) -> np.ndarray:
+    """The exact median of |·|² in each row. A histogram leaves only the middle values to sort."""
+    size = rows.shape[1]
+    medians, power, bins = np.empty(len(rows)), np.empty(size), np.empty(size, np.int64)
+    bits, counts = power.view(np.int64), np.empty(_BINS, np.int64)
+    for index in range(len(rows)):
+        for n in range(size):
+            power[n] = rows[index, n].real ** 2 + rows[index, n].imag ** 2
+        for n in range(size):
+            bins[n] = min(max((bits[n] >> 48) - _FIRST_BIN, 0), _BINS - 1)
+        for b in range(_BINS):
+            counts[b] = 0
+        for n in range(size):
+            counts[bins[n]] += 1
+        low = below = 0
+        while below + counts[low] <= (size - 1) // 2:
+            low, below = low + 1, below + counts[low]
+        high, reached = low, below + counts[low]
+        while reached <= size // 2:
+            high, reached = high + 1, reached + counts[high + 1]
+        kept = 0
+        for n in range(size):
+            power[kept] = power[n]
+            kept += (low <= bins[n]) & (bins[n] <= high)
+        middle = power[:kept]
+        middle.sort()
+        medians[index] = (middle[(size - 1) // 2 - below] + middle[size // 2 - below]) / 2
+    return medians

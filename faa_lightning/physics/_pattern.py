@@ -1,0 +1,31 @@
+"""The array factor and its sidelobe level, for any weights. `_physics.psll` is the fast path for masks."""
+
+import torch
+from torch import Tensor
+
+from faa_lightning.physics._directions import DirectionGrid
+
+# −300 dB: an exact null must not give −inf, nor a NaN gradient.
+_POWER_FLOOR = 1e-30
+
+
+def array_factor(weights: Tensor, grid: DirectionGrid) -> Tensor:
+    """Σ_n w_n exp(j2π p_n·[u, v]), summed one axis at a time. [..., N] → complex [..., U, V]."""
+    weights = weights.to(torch.promote_types(weights.dtype, torch.complex64))
+    along_x, along_y = (torch.from_numpy(factor).to(weights) for factor in (grid.along_x, grid.along_y))
+    return along_x.T @ weights.unflatten(-1, (len(along_x), len(along_y))) @ along_y
+
+
+def level_db(field: Tensor) -> Tensor:
+    """20 log₁₀ |field|."""
+    return 10 * torch.log10(field.real.square() + field.imag.square() + _POWER_FLOOR)
+
+
+def pattern_db(weights: Tensor, grid: DirectionGrid) -> Tensor:
+    """The array factor in dB relative to broadside, which is M for a mask. [..., N] → [..., U, V]."""
+    return level_db(array_factor(weights / weights.sum(-1, keepdim=True), grid))
+
+
+def psll_db(weights: Tensor, grid: DirectionGrid) -> Tensor:
+    """The highest `pattern_db` in the sidelobe region. [..., N] → [...]."""
+    return pattern_db(weights, grid)[..., torch.from_numpy(grid.sidelobe)].amax(-1)

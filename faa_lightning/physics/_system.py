@@ -1,0 +1,177 @@
+"""An array together with its impedance and its backend."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from faa_lightning._arguments import or_default
+from faa_lightning._errors import InputError
+from faa_lightning.physics._directions import DirectionGrid
+from faa_lightning.physics._geometry import port_positions
+from faa_lightning.physics._impedance import coupling_kernel, induced_emf_matrix
+from faa_lightning.physics._noise import noise_power
+from faa_lightning.physics._psll import Quadrant, mask_psll_db, quadrant
+from faa_lightning.physics._settings import Array, Backend, zone_counts
+
+if TYPE_CHECKING:
+    from faa_lightning.physics._circuit import Circuit
+
+
+class System:
+    """The hardware that selectors choose on and are judged on.
+
+    Args:
+        array: the ports. Default: the paper's.
+        backend: the precoder and its drive limits. Default: the paper's.
+        impedance: [N, N] ohms, losses included. Default: `array.impedance_file`, or without one the
+            induced-EMF matrix.
+
+    Attributes:
+        positions: [N, 2] wavelengths.
+    """
+
+    def __init__(
+        self, array: Array | None = None, backend: Backend | None = None, impedance: np.ndarray | None = None
+    ) -> None:
+        self.array = or_default(array, Array)
+        self.backend = or_default(backend, Backend)
+        self.positions = port_positions(self.array)
+        self._given_impedance = None
+        if impedance is not None or self.array.impedance_file:
+            from faa_lightning._io.impedance import checked_impedance
+
+            self._given_impedance = (
+                self._read_impedance()
+                if impedance is None
+                else checked_impedance(np.asarray(impedance), self.array.ports, "The impedance matrix")
+            )
+            self._check_loss(self._given_impedance)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # What was derived from the old value would stay, under the new one's name.
+        if not name.startswith("_") and (name in vars(self) or hasattr(System, name)):
+            raise AttributeError(f"System.{name} cannot be changed. Make a new System.")
+        super().__setattr__(name, value)
+
+    @cached_property
+    def impedance(self) -> np.ndarray:
+        """Z [N, N] in ohms, with every other port open."""
+        if self._given_impedance is not None:
+            return self._given_impedance
+        return induced_emf_matrix(self.positions, self.array.loss_resistance)
+
+    @cached_property
+    def coupling(self) -> np.ndarray:
+        """The pair kernel C [N, N]."""
+        return coupling_kernel(self.impedance, self.array.loss_resistance)
+
+    def psll_db(self, masks: np.ndarray) -> np.ndarray:
+        """The equal-amplitude peak sidelobe level of bool `masks` [..., N], in dB."""
+        masks = np.asarray(masks)
+        if masks.shape[-1:] != (self.array.ports,) or masks.dtype != bool or not masks.any(-1).all():
+            raise InputError(f"Masks must be bool [..., {self.array.ports}], each with an active port.")
+        return mask_psll_db(masks, self._quadrant)
+
+    def _read_impedance(self) -> np.ndarray:
+        from faa_lightning._io.impedance import read_impedance
+
+        array = self.array
+        return read_impedance(
+            str(array.impedance_file), self.positions, array.impedance_key, array.frequency_hz
+        )
+
+    def _check_loss(self, impedance: np.ndarray) -> None:
+        smallest = impedance.diagonal().real.min()
+        if smallest <= self.array.loss_resistance:
+            raise InputError(
+                f"A port's resistance is {smallest:.3g} Ω, which cannot include a loss of "
+                f"array.loss_resistance={self.array.loss_resistance:g} Ω. Lower that key."
+            )
+
+    @cached_property
+    def _grid(self) -> DirectionGrid:
+        return DirectionGrid(self.array)
+
+    @cached_property
+    def _quadrant(self) -> Quadrant:
+        return quadrant(self._grid)
+
+    @cached_property
+    def _self_resistance(self) -> float:
+        return float(self.impedance.diagonal().real.mean())
+
+    @property
+    def _idle_impedance(self) -> complex | None:
+        """The load on each idle port in ohms, or None if they are open."""
+        return self.array.idle_load
+
+    def _noise_power(self, h: np.ndarray) -> np.ndarray:
+        """N₀ [...] for normalised channels [..., K, N]."""
+        return noise_power(h, self._self_resistance, self.backend)
+
+    @cached_property
+    def _admittance(self) -> np.ndarray | None:
+        """(r + Z_L)(Z + Z_L·I)⁻¹, which the mean self-resistance r keeps near I. None for open ports."""
+        load = self._idle_impedance
+        if load is None:
+            return None
+        return np.linalg.inv(
+            (self.impedance + load * np.eye(self.array.ports)) / (self._self_resistance + load)
+        )
+
+    def _circuit(self, ports: np.ndarray) -> "Circuit":
+        import torch
+
+        from faa_lightning.physics._circuit import Circuit
+
+        admittance = None if self._admittance is None else torch.from_numpy(self._admittance)
+        return Circuit(torch.from_numpy(self.impedance), admittance, torch.from_numpy(ports))
+
+
+def describe_system(system: System) -> tuple[dict[str, Any], np.ndarray | None]:
+    """Plain settings, and the impedance if they cannot rebuild it. For stored files."""
+    settings = {"array": system.array.model_dump(mode="json"), "backend": system.backend.model_dump()}
+    return settings, system._given_impedance
+
+
+def restore_system(settings: Mapping[str, Any], impedance: np.ndarray | None) -> System:
+    """The inverse of `describe_system`. It opens no file."""
+    return System(Array(**settings["array"]), Backend(**settings["backend"]), impedance)
+
+
+def geometry_differences(own: Array, other: Array) -> list[str]:
+    """The overrides that would give `other` the ports and zones of `own`."""
+
+    def keys(array: Array) -> dict[str, Any]:
+        return {
+            "shape": list(array.shape),
+            "aperture": list(array.aperture),
+            "active": array.active,
+            "zones": list(zone_counts(array)),
+        }
+
+    theirs = keys(other)
+    return [
+        f"array.{key}={value}".replace(" ", "") for key, value in keys(own).items() if value != theirs[key]
+    ]
+
+
+def model_differences(own: System, other: System) -> list[str]:
+    """What differs electrically between two systems of one geometry."""
+
+    def load(system: System) -> str:
+        ohms = system.array.idle_load
+        return "open" if ohms is None else f"{ohms.real if ohms.imag == 0 else ohms:g} Ω"
+
+    found = [
+        f"backend.{key} was {value:g}, now {getattr(other.backend, key):g}"
+        for key, value in own.backend
+        if value != getattr(other.backend, key)
+    ]
+    if own.array.idle_load != other.array.idle_load:
+        found.append(f"array.idle_load was {load(own)}, now {load(other)}")
+    if np.abs(own.impedance - other.impedance).max() > 1e-5 * own._self_resistance:
+        found.append("the impedance matrix differs (array.impedance_file, array.loss_resistance)")
+    return found

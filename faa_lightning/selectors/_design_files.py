@@ -1,0 +1,114 @@
+"""`designed.npz`, `adaptive.npz` and `designed.csv`. Each archive is complete on its own."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from faa_lightning._errors import InputError
+from faa_lightning._io.archive import read_archive, write_archive
+from faa_lightning._io.atomic import write_text
+from faa_lightning._search import FORECAST_TERMS
+from faa_lightning._search.settings import AdaptiveSettings, Goal
+from faa_lightning._version import __version__
+from faa_lightning.physics._geometry import mask_of, zone_ports, zone_quotas
+from faa_lightning.physics._system import System, describe_system, restore_system
+from faa_lightning.selectors._base import FixedMask, Selector
+from faa_lightning.selectors._compatibility import check_fit
+
+if TYPE_CHECKING:
+    from faa_lightning._search import Design
+
+
+class Designed(FixedMask):
+    """The designed mask, from its `ports` [M] in slots."""
+
+    _tuned_to_model = _keeps_zones = True
+
+    def __init__(self, system: System, goal: Goal, ports: np.ndarray) -> None:
+        super().__init__(system, mask_of(ports, system.array.ports))
+        self._goal, self._ports = goal, ports
+
+
+def design_file(design: str, name: str) -> Path:
+    """The file of selector `name`, for the value of the `design` key: a run folder, or a file in it."""
+    folder = Path(design).expanduser()
+    return (folder.parent if folder.is_file() else folder) / f"{name}.npz"
+
+
+def save_design(design: "Design", folder: Path) -> None:
+    settings, impedance = describe_system(design.system)
+    header = {"system": settings, "goal": dict(design.goal), "record": design.record, "release": __version__}
+    codebook, ports = design.codebook, design.codebook.ports[0]
+    arrays = {"mask": mask_of(ports, design.system.array.ports), "codebook": ports[None], "seen": design.seen}
+    if impedance is not None:
+        arrays["impedance"] = impedance
+    write_archive(folder / "designed.npz", "design", {"kind": "designed", **header}, arrays)
+    write_archive(
+        folder / "adaptive.npz",
+        "design",
+        {"kind": "adaptive", "adaptive": dict(design.adaptive), **header},
+        {**arrays, "codebook": codebook.ports, "forecasts": codebook.forecasts, "swaps": codebook.schedules},
+    )
+    columns, positions = design.system.array.shape[1], design.system.positions
+    rows = (
+        f"{n},{n // columns},{n % columns},{positions[n, 0]:.9g},{positions[n, 1]:.9g}\n"
+        for n in np.sort(ports)
+    )
+    write_text(folder / "designed.csv", "port,i,j,x_wavelengths,y_wavelengths\n" + "".join(rows))
+
+
+def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) -> Selector:
+    header, arrays = read_archive(path, "design")
+    try:
+        own, goal = restore_system(header["system"], arrays.get("impedance")), Goal(**header["goal"])
+        seen, kind = arrays["seen"], header["kind"]
+        codebook = np.ascontiguousarray(arrays["codebook"], np.int64)
+        swaps = np.ascontiguousarray(np.zeros((1, 0, 2)) if kind == "designed" else arrays["swaps"], np.int64)
+        stored = {} if kind == "designed" else dict(header["adaptive"])
+        forecasts = (
+            None if kind == "designed" else _checked_forecasts(own, arrays["forecasts"], len(codebook))
+        )
+        if not len(codebook):
+            raise ValueError("it has no mask")
+        for ports, schedule in zip(codebook, swaps, strict=True):
+            check_stored_mask(own, goal, ports, schedule)
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise InputError(f"{path} is damaged ({error}). Make it again with the design command.") from error
+    system = system or own
+    mismatch = check_fit(str(path), own, system)
+    selector: Selector
+    if forecasts is None:
+        if settings:
+            raise InputError(f"{path} is a fixed mask and has no settings. Leave out {', '.join(settings)}.")
+        selector = Designed(system, goal, codebook[0])
+    else:
+        from faa_lightning._search import Codebook, CodebookClimb, Problem
+        from faa_lightning.selectors._adaptive import Adaptive
+
+        trials = AdaptiveSettings(**{**stored, **settings}).trials
+        selector = Adaptive(
+            CodebookClimb(Problem(system, goal), Codebook(codebook, forecasts, swaps), trials)
+        )
+    selector._seen, selector._mismatch = seen, mismatch
+    return selector
+
+
+def _checked_forecasts(system: System, forecasts: np.ndarray, masks: int) -> np.ndarray:
+    shape = (masks, system.array.active * zone_ports(system.array).shape[1], FORECAST_TERMS)
+    if forecasts.shape != shape or not np.isfinite(forecasts).all():
+        raise ValueError("its forecasts have the wrong size or are not finite")
+    return forecasts
+
+
+def check_stored_mask(system: System, goal: Goal, ports: np.ndarray, swaps: np.ndarray) -> None:
+    """The compiled walk checks no index, and trusts its start to meet the target."""
+    choices = np.repeat(zone_ports(system.array), zone_quotas(system.array), axis=0)
+    if ports.shape != (len(choices),) or len(set(ports.tolist())) < len(ports) or swaps.shape[1:] != (2,):
+        raise ValueError("its mask has the wrong size")
+    pairs = np.vstack([np.column_stack([np.arange(len(ports)), ports]), swaps])
+    if pairs.min() < 0 or not (choices[pairs[:, 0]] == pairs[:, 1:]).any(axis=1).all():
+        raise ValueError("a port lies outside its zone")
+    if system.psll_db(mask_of(ports, system.array.ports)) > goal.psll_target_db:
+        raise ValueError("its mask misses its own PSLL target")

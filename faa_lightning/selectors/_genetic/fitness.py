@@ -1,0 +1,62 @@
+"""What both genetic algorithms minimise, and the record of the best mask that they have met."""
+
+import numpy as np
+
+from faa_lightning.physics._psll import Quadrant, mask_psll_db
+from faa_lightning.physics._system import System
+
+# Across a sidelobe, which is 1/D wide in direction cosine.
+_SAMPLES_PER_LOBE = 6
+
+
+class Fitness:
+    """The PSLL on a subset of the evaluation grid, so never above the true one.
+
+    Attributes:
+        best: bool [N]. Of each call's fittest mask, the one with the lowest PSLL on the whole grid.
+    """
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._coarse = _coarse_quadrant(system)
+        self._best_db = np.inf
+        self.best = np.zeros(system.array.ports, bool)
+
+    def __call__(self, masks: np.ndarray) -> np.ndarray:
+        """Bool [n, N] → [n] dB."""
+        levels = mask_psll_db(masks, self._coarse)
+        fittest = masks[levels.argmin()]
+        if levels.min() < self._best_db and (fittest != self.best).any():
+            level = float(self._system.psll_db(fittest))
+            if level < self._best_db:
+                self._best_db, self.best = level, fittest.copy()
+        return levels
+
+
+def _coarse_quadrant(system: System) -> Quadrant:
+    whole = system._quadrant
+    height, width = len(whole.spans), whole.along_y.shape[-1]
+    rows, columns = (
+        _samples(size, length) for size, length in zip((height, width), system.array.aperture, strict=True)
+    )
+    return Quadrant(
+        np.ascontiguousarray(
+            whole.along_x.reshape(height, 2, -1)[rows].reshape(2 * len(rows), -1), np.float32
+        ),
+        np.ascontiguousarray(whole.along_y[..., columns], np.float32),
+        np.searchsorted(columns, whole.spans[rows]),
+    )
+
+
+def _samples(size: int, aperture: float) -> np.ndarray:
+    """Indices into `size` cosines from 0 to 1.
+
+    They hold the first one past the guard: there the main lobe's flank is highest, and a search that
+    could not see it would widen the main lobe.
+    """
+    if not aperture:
+        return np.zeros(1, int)
+    lobe = (size - 1) / max(aperture, 1)
+    step = max(1, int(lobe / _SAMPLES_PER_LOBE))
+    past_guard = int(lobe + 1e-6) + 1
+    return np.unique(np.r_[0, np.arange(past_guard % step, size, step), size - 1])

@@ -1,0 +1,51 @@
+"""Either genetic algorithm by name, seeded and cached."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from faa_lightning._io.cache import cached_array
+from faa_lightning.physics._system import System
+from faa_lightning.selectors._base import FixedMask
+from faa_lightning.selectors._genetic.compact import compact_search
+from faa_lightning.selectors._genetic.fitness import Fitness
+from faa_lightning.selectors._genetic.iterative import iterative_search
+from faa_lightning.selectors._genetic.settings import CompactSettings, IterativeSettings
+
+_ALGORITHMS: dict[str, Any] = {
+    "psll_cga": (CompactSettings, compact_search),
+    "psll_iga": (IterativeSettings, iterative_search),
+}
+
+
+def genetic_mask(
+    name: str, system: System, seed: int, cache_dir: Path | None, settings: Mapping[str, Any]
+) -> np.ndarray:
+    """Bool [N] with M active ports. Only the geometry counts: no zones, no impedance and no channels.
+
+    Args:
+        name: psll_cga or psll_iga.
+        settings: keys of the config section `name`.
+    """
+    kind, search = _ALGORITHMS[name]
+    array, checked = system.array, kind(**settings)
+    if array.active == array.ports:
+        return np.ones(array.ports, bool)
+
+    def compute() -> np.ndarray:
+        fitness = Fitness(system)
+        search(fitness, array, checked, np.random.default_rng(seed))
+        return fitness.best
+
+    key = {"shape": array.shape, "aperture": array.aperture, "active": array.active, "seed": seed}
+    return cached_array(cache_dir, name, {**key, **dict(checked)}, compute)
+
+
+def make_compact(system: System, seed: int, cache_dir: Path | None, **settings: Any) -> FixedMask:
+    return FixedMask(system, genetic_mask("psll_cga", system, seed, cache_dir, settings))
+
+
+def make_iterative(system: System, seed: int, cache_dir: Path | None, **settings: Any) -> FixedMask:
+    return FixedMask(system, genetic_mask("psll_iga", system, seed, cache_dir, settings))

@@ -1,0 +1,35 @@
+"""IA-ZPA as it is deployed. Validation, test and `load_selector` all use this one class."""
+
+import numpy as np
+
+from faa_lightning._errors import InputError
+from faa_lightning.physics._system import System
+from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._ia_zpa.compiled import Weights, cnn_scores
+from faa_lightning.selectors._ia_zpa.features import port_features
+from faa_lightning.selectors._ia_zpa.projection import layout_of, project
+from faa_lightning.selectors._ia_zpa.settings import Projection
+
+
+class IaZpa(Selector):
+    """Features, scorer and projection, all compiled."""
+
+    _tuned_to_model = _keeps_zones = True
+    _kind = "ia_zpa"
+
+    def __init__(self, system: System, weights: Weights, projection: Projection) -> None:
+        super().__init__(system)
+        self._weights, self._layout = weights, layout_of(system, projection)
+
+    def _scores(self, channels: np.ndarray) -> np.ndarray:
+        """z [n, N] for normalised channels [n, K, N]."""
+        scores = cnn_scores(port_features(channels, self.system.positions), self._weights)
+        if not np.isfinite(scores).all():
+            raise InputError(
+                "IA-ZPA's scores are not finite, because its weights have diverged. "
+                "Use an earlier checkpoint, or train again with a lower optimizer.lr."
+            )
+        return scores
+
+    def choose(self, channels: np.ndarray) -> np.ndarray:
+        return project(self._scores(channels), self._layout)

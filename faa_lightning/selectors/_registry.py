@@ -1,0 +1,98 @@
+"""The one table of built-in selectors. This module is light, so that commands can check names at once."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from faa_lightning._arguments import or_default
+from faa_lightning._errors import InputError
+from faa_lightning._search.settings import AdaptiveSettings, SearchSettings
+from faa_lightning._settings import RunSettings, Settings
+from faa_lightning.selectors._genetic.settings import CompactSettings, IterativeSettings
+from faa_lightning.selectors._ia_zpa.settings import Projection
+
+if TYPE_CHECKING:
+    from faa_lightning.physics._system import System
+    from faa_lightning.selectors._base import Selector
+
+
+@dataclass(frozen=True)
+class Entry:
+    """How one built-in selector is made.
+
+    Attributes:
+        factory: `module:name` within this package. The factory is called with the system, then the
+            keywords in `takes`. For a checkpoint it is called with the file's content instead.
+        stored_in: the key of `evaluate` that names its file, if it comes from one.
+        settings: its section of the config.
+        takes: which of `seed` and `cache_dir` the factory needs.
+        by_default: whether `evaluate` includes it unasked.
+    """
+
+    factory: str = ""
+    stored_in: Literal["ckpt", "design"] | None = None
+    settings: type[Settings] | None = None
+    takes: tuple[str, ...] = ()
+    by_default: bool = True
+
+    def load_factory(self) -> Any:
+        module, name = self.factory.split(":")
+        return getattr(import_module(f"{__package__}.{module}"), name)
+
+
+_GENETIC = ("seed", "cache_dir")
+
+SELECTORS = {
+    "ia_zpa": Entry(stored_in="ckpt", settings=Projection),
+    "swap_scorer": Entry(stored_in="ckpt", by_default=False),
+    "designed": Entry(stored_in="design"),
+    "adaptive": Entry(stored_in="design", settings=AdaptiveSettings),
+    "search": Entry("_search:make_search", settings=SearchSettings, takes=("seed",), by_default=False),
+    "greedy": Entry("_greedy:Greedy"),
+    "random": Entry("_simple:RandomPorts", takes=("seed",)),
+    "gain": Entry("_simple:GainBased"),
+    "uniform": Entry("_simple:Uniform"),
+    "psll_cga": Entry("_genetic.search:make_compact", settings=CompactSettings, takes=_GENETIC),
+    "psll_iga": Entry("_genetic.search:make_iterative", settings=IterativeSettings, takes=_GENETIC),
+    "full": Entry("_simple:FullPort"),
+}
+
+
+def check_label(label: Any) -> None:
+    """Refuse a label that could not be the `NAME` of `NAME/mask` in results.npz."""
+    if not isinstance(label, str) or not label.strip() or not label.isprintable():
+        raise InputError(f"{label!r} cannot name a selector. Use printable text.")
+
+
+def make_selector(
+    name: str,
+    system: "System | None" = None,
+    *,
+    seed: int = 0,
+    cache_dir: str | PathLike[str] | None = None,
+    **settings: Any,
+) -> "Selector":
+    """A built-in selector that needs no file.
+
+    Args:
+        name: full, uniform, psll_cga, psll_iga, random, gain, greedy or search.
+        system: default, the paper's.
+        seed: for random, search and the genetic algorithms.
+        cache_dir: where the genetic algorithms keep their masks. Default: nowhere.
+        settings: the keys of the config section `name`. `search` also takes `psll_target_db`,
+            `min_spacing`, `threads`, and `start`, a `designed` or `adaptive` selector to begin from.
+    """
+    from faa_lightning.physics._system import System
+
+    system, seed = or_default(system, System), RunSettings(seed=seed).seed
+    entry = SELECTORS.get(name) if isinstance(name, str) else None
+    if entry is None:
+        raise InputError(f"There is no selector {name!r}. Choose from: {', '.join(SELECTORS)}.")
+    if entry.stored_in:
+        raise InputError(f"Selector {name!r} comes from a file. Open it with load_selector(path).")
+    if settings and not entry.settings:
+        raise InputError(f"Selector {name!r} has no settings. Leave out {', '.join(settings)}.")
+    offered = {"seed": seed, "cache_dir": None if cache_dir is None else Path(cache_dir).expanduser()}
+    return entry.load_factory()(system, **{key: offered[key] for key in entry.takes}, **settings)

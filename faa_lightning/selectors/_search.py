@@ -1,0 +1,83 @@
+"""`search`: a long annealing for each channel, as the best-known reference."""
+
+import logging
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from faa_lightning._errors import InputError
+from faa_lightning._search import ChannelAnnealing, Problem
+from faa_lightning._search.settings import Goal, SearchSettings
+from faa_lightning._settings import RunSettings
+from faa_lightning.physics._system import System
+from faa_lightning.selectors._adaptive import Adaptive
+from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._compatibility import check_fit
+from faa_lightning.selectors._design_files import Designed
+
+logger = logging.getLogger(__name__)
+
+
+class Search(Selector):
+    """Never worse than `start`. A channel's mask depends on that channel and the seed alone."""
+
+    _tuned_to_model = _keeps_zones = True
+
+    def __init__(self, annealing: ChannelAnnealing, start: Designed | Adaptive | None, threads: int) -> None:
+        super().__init__(annealing.problem.system)
+        self._annealing, self._threads = annealing, threads
+        self._ports = start._ports if start else annealing.any_start()
+        self._climb = start._climb.under(annealing.problem) if isinstance(start, Adaptive) else None
+        if start:
+            self._seen = start._seen
+
+    def _search(self, h: np.ndarray) -> np.ndarray:
+        return self._annealing.ports(h, self._climb.ports(h) if self._climb else self._ports)
+
+    def choose(self, channels: np.ndarray) -> np.ndarray:
+        with threadpool_limits(1, "blas"), ThreadPoolExecutor(self._threads) as pool:
+            return self._annealing.problem.mask(np.array(list(pool.map(self._search, channels))))
+
+
+def make_search(
+    system: System,
+    seed: int,
+    *,
+    start: Any = None,
+    psll_target_db: float | None = None,
+    min_spacing: float | None = None,
+    threads: int = 1,
+    **settings: Any,
+) -> Search:
+    """The target and the spacing default to those of `start`."""
+    if start is not None and not isinstance(start, Designed | Adaptive):
+        raise InputError("search starts from a designed or adaptive selector. Open one with load_selector.")
+    changes = {"psll_target_db": psll_target_db, "min_spacing": min_spacing}
+    goal = (start._goal if start else Goal()).replace(**{k: v for k, v in changes.items() if v is not None})
+    caveats = _looser_than(start._goal, goal) if start else ()
+    moves, problem = SearchSettings(**settings).moves, Problem(system, goal)
+    if start:
+        check_fit("The start of search", start.system, system, electrical=False)
+        if not problem.is_feasible(problem.mask(start._ports)):
+            logger.warning(
+                "The design misses search's psll_target_db or min_spacing, so search starts afresh."
+            )
+            start = None
+    search = Search(ChannelAnnealing(problem, moves, seed), start, RunSettings(threads=threads).threads or 1)
+    search._caveats = caveats
+    return search
+
+
+def _looser_than(design: Goal, goal: Goal) -> tuple[str, ...]:
+    looser = {
+        "psll_target_db": goal.psll_target_db > design.psll_target_db,
+        "min_spacing": goal.min_spacing < design.min_spacing,
+    }
+    return tuple(
+        f"has a looser rule than the design that it starts from, which adds to its lead. For a like "
+        f"comparison, set {key}={value:g}."
+        for key, value in design
+        if looser[key]
+    )

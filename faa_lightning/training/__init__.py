@@ -1,0 +1,3 @@
+"""The Lightning side: modules, data, losses and callbacks."""
+
+__all__: list[str] = []

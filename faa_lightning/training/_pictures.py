@@ -1,0 +1,65 @@
+"""TensorBoard's pictures of one validation channel: score field, mask and pattern.
+
+They are coloured arrays, not figures, so that they cost milliseconds. x and u run right, y and v up.
+"""
+
+from typing import cast
+
+import numpy as np
+import torch
+from lightning.pytorch import Callback, LightningModule, Trainer
+from matplotlib import colormaps
+
+from faa_lightning.physics._directions import DirectionGrid
+from faa_lightning.physics._pattern import pattern_db
+from faa_lightning.training._board import writer
+from faa_lightning.training._evaluation import Evaluation
+from faa_lightning.training._module import SelectorModule
+
+_PIXELS = 300
+_FLOOR_DB = -30.0
+# TensorBoard keeps about this many pictures of a tag.
+_PER_RUN = 10
+
+
+def picture(levels: np.ndarray, colours: str) -> np.ndarray:
+    """Levels [X, Y] from 0 to 1, with NaN for blank → uint8 [height, width, 3]."""
+    rgb = colormaps[colours].with_extremes(bad="white")(levels.T[::-1], bytes=True)[..., :3]
+    zoom = max(1, round(_PIXELS / max(levels.shape)))
+    return rgb.repeat(zoom, axis=0).repeat(zoom, axis=1)
+
+
+class Pictures(Callback):
+    """Logs `val/…` as training goes, and `best/…` for the kept epoch. `channel` is [K, N]."""
+
+    def __init__(self, channel: np.ndarray, evaluation: Evaluation) -> None:
+        self._channels, self._evaluation = channel[None], evaluation
+        self._due = 0
+
+    def on_validation_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        if not trainer.sanity_checking and self._evaluation.epoch >= self._due:
+            self._due = self._evaluation.epoch + (trainer.max_epochs or 0) // _PER_RUN
+            self._draw(trainer, cast(SelectorModule, module), "val")
+
+    def on_test_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        self._draw(trainer, cast(SelectorModule, module), "best")
+
+    def _draw(self, trainer: Trainer, module: SelectorModule, group: str) -> None:
+        if not trainer.is_global_zero:
+            return
+        array = module.system.array
+        features = torch.from_numpy(module.featurise(self._channels)).to(next(module.parameters()))
+        scores = module(features).double().numpy(force=True).reshape(array.shape)
+        mask = module.deployed_selector().choose(self._channels)[0].astype(float)
+        grid = DirectionGrid(array, _PIXELS // 2 + 1)
+        level = 1 - pattern_db(torch.from_numpy(mask), grid).numpy() / _FLOOR_DB
+        level[np.hypot(grid.u[:, None], grid.v) > 1] = np.nan
+        # A long axis has a finer grid. Thinning it keeps the visible region round.
+        level = level[:: len(grid.u) // (_PIXELS // 2), :: len(grid.v) // (_PIXELS // 2)]
+        images = {
+            "scores": picture((scores - scores.min()) / (np.ptp(scores) or 1), "viridis"),
+            "mask": picture(mask.reshape(array.shape), "cividis"),
+            "pattern": picture(level, "magma"),
+        }
+        for name, image in images.items():
+            writer(trainer).add_image(f"{group}/{name}", image, self._evaluation.epoch, dataformats="HWC")
