@@ -5,7 +5,9 @@ defaults:
   - _self_
 
 selectors: null  # such as [uniform,greedy,{name:mine,_target_:module.function}]; null is all but search
-ckpt: null  # a checkpoint, for ia_zpa
+ckpt: null  # a checkpoint, for ia_zpa, em_zpa or swap_scorer
+model:
+  _target_: null  # the class of your own network, if ckpt holds one
 design: null  # a run folder of design, for designed and adaptive; search starts from it
 split: test  # or all
 timing: true

@@ -33,9 +33,13 @@ def evaluate(job: Job) -> None:
     # Files and users' code first: they are what can fail, and the genetic searches take a while.
     order = sorted(entries, key=lambda label: _is_made_here(entries[label]))
     built = {label: _build(label, entries[label], job, common, settings, options, system) for label in order}
+    if job.config["selectors"] is None and settings.ckpt:  # the file says which method it holds
+        names = {label: built[label]._kind or label if label == "ia_zpa" else label for label in entries}
+    else:
+        names = {label: label for label in entries}
     job.finish(
         compare(
-            {label: built[label] for label in entries},
+            {name: built[label] for label, name in names.items()},
             channels,
             system,
             psll_target_db=common.goal.psll_target_db,
@@ -128,8 +132,10 @@ def _build(
         return load_selector(str(entry["path"]), system, **{k: v for k, v in entry.items() if k != "path"})
     keys = dict(options.get(entry, {}))
     if SELECTORS[entry].stored_in == "ckpt":
+        if any(value is not None for value in job.config["model"].values()):
+            keys["model"] = job.config["model"]
         selector = load_selector(str(settings.ckpt), system, **keys)
-        if selector._kind != entry:
+        if selector._kind is None or (selector._kind != entry and job.config["selectors"] is not None):
             kind = selector._kind or "a design"
             raise InputError(
                 f"ckpt={settings.ckpt} holds {kind}, not {entry}. Name the right one in selectors=[…]; "

@@ -46,6 +46,7 @@ _SETTINGS = {
 # Colours are from the colour-blind safe palettes of Okabe and Ito, and of Paul Tol.
 _BUILT_IN = {
     "ia_zpa": ("#D55E00", "o"),
+    "em_zpa": ("#EE3377", "d"),
     "greedy": ("#0072B2", "s"),
     "uniform": ("#009E73", "D"),
     "random": ("#8C8C8C", "X"),

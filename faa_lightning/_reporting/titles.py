@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 _TITLES = {
     "ia_zpa": "IA-ZPA",
+    "em_zpa": "EM-ZPA",
     "full": "Full-port",
     "uniform": "Uniform",
     "psll_cga": "PSLL-CGA",

@@ -24,7 +24,7 @@ class Entry:
 
     Attributes:
         factory: `module:name` within this package. The factory is called with the system, then the
-            keywords in `takes`. For a checkpoint it is called with the file's content instead.
+            keywords in `takes`.
         stored_in: the key of `evaluate` that names its file, if it comes from one.
         settings: its section of the config.
         takes: which of `seed` and `cache_dir` the factory needs.
@@ -46,6 +46,7 @@ _GENETIC = ("seed", "cache_dir")
 
 SELECTORS = {
     "ia_zpa": Entry(stored_in="ckpt", settings=Projection),
+    "em_zpa": Entry(stored_in="ckpt", by_default=False),
     "swap_scorer": Entry(stored_in="ckpt", by_default=False),
     "designed": Entry(stored_in="design"),
     "adaptive": Entry(stored_in="design", settings=AdaptiveSettings),

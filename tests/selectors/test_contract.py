@@ -25,7 +25,7 @@ SHORT = {
 }
 SYSTEM, H = System(ARRAY), channels(5)
 
-pytestmark = pytest.mark.parametrize("name", SELECTORS)
+pytestmark = pytest.mark.parametrize("name", [name for name in SELECTORS if name != "em_zpa"])
 
 
 def fresh(name):

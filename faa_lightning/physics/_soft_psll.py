@@ -1,0 +1,70 @@
+"""The peak sidelobe level as a differentiable function of the port mask."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from faa_lightning._errors import InputError
+from faa_lightning.physics._directions import DirectionGrid
+from faa_lightning.physics._pattern import array_factor, level_db
+from faa_lightning.physics._soft_circuit import checked_soft_mask
+from faa_lightning.physics._system import System
+
+# e⁻⁶⁰ is lost in any sum that holds a 1. Far smaller terms are subnormal, and slow a step severalfold.
+_LOWEST_EXPONENT = -60.0
+
+
+def psll_db(system: System, mask: Tensor) -> Tensor:
+    """The exact peak sidelobe level, differentiable in the mask.
+
+    It is the highest 20 log₁₀ |Σ a_n exp(j2π p_n·[u, v]) / Σ a_n| in the sidelobe region of the evaluation
+    grid, and so equals `System.psll_db` on a 0/1 mask. Only the highest sidelobe has a gradient:
+    `smooth_psll_db` is easier to learn from.
+
+    Args:
+        mask: how far each port is switched on, [n, N] in [0, 1].
+    Returns:
+        [n] in dB, in double precision and on the device of `mask`.
+    """
+    return _by_rows(system, mask, None)
+
+
+def smooth_psll_db(system: System, mask: Tensor, *, sharpness: float = 2.0) -> Tensor:
+    """A smooth stand-in for `psll_db`, in which every high sidelobe has a gradient.
+
+    It is κ⁻¹ log mean exp(κ·level) over the levels in the sidelobe region, the form of the paper's sidelobe
+    loss. It lies below the exact PSLL, and approaches it as κ grows.
+
+    Args:
+        mask: how far each port is switched on, [n, N] in [0, 1].
+        sharpness: κ, in 1/dB.
+    Returns:
+        [n] in dB, in double precision and on the device of `mask`.
+    """
+    if not sharpness > 0:
+        raise InputError(f"sharpness={sharpness} is not allowed. Give a positive number.")
+    return _by_rows(system, mask, sharpness)
+
+
+def _by_rows(system: System, mask: Tensor, sharpness: float | None) -> Tensor:
+    """A few masks at a time, because each has some 90,000 directions."""
+    mask, peaks = checked_soft_mask(system, mask), []
+    for rows in mask.reshape(-1, mask.shape[-1]).split(16):
+        levels = sidelobe_levels_db(rows, system._grid)
+        peaks.append(levels.amax(-1) if sharpness is None else smooth_maximum(levels, sharpness))
+    return torch.cat(peaks).reshape(mask.shape[:-1])
+
+
+def sidelobe_levels_db(weights: Tensor, grid: DirectionGrid) -> Tensor:
+    """The array factor over the sidelobe region, relative to broadside. [..., N] → [..., D]."""
+    region = torch.from_numpy(grid.sidelobe.ravel().nonzero()[0]).to(weights.device)
+    field = array_factor(weights / weights.sum(-1, keepdim=True), grid)
+    return level_db(field.flatten(-2).index_select(-1, region))
+
+
+def smooth_maximum(levels: Tensor, sharpness: float) -> Tensor:
+    """κ⁻¹ log mean exp(κ·levels) over the last axis."""
+    peak = levels.detach().amax(-1)
+    exponents = (sharpness * (levels - peak[..., None])).clamp_min(_LOWEST_EXPONENT)
+    return peak + (exponents.exp().sum(-1).log() - math.log(levels.shape[-1])) / sharpness
