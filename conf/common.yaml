@@ -6,6 +6,7 @@ defaults:
 
 seed: 0  # of the run; the channels have their own, data.seed
 psll_target_db: -13.5
+psll_target_kind: equal_amplitude  # or realized: the pattern with idle-port currents and element patterns
 csi_error_db: null  # power of the CSI error in the test, relative to the channel; null is perfect CSI
 threads: null  # null is all cores up to 8, or one for each job of a parallel launcher
 cache_dir: null  # null is outputs/cache, or DIR/cache with hydra.run.dir=DIR
@@ -26,6 +27,8 @@ array:
   realized_drive: current  # or voltage
 
 backend:
+  precoder: rzf  # or mrt, zf, mmse, wmmse, or your own as {_target_:module.function}
+  wmmse_iterations: 150
   lambda_rzf: 0.1
   eta_current: 0.05
   eta_voltage: 0.02

@@ -6,7 +6,8 @@ import torch
 from faa_lightning._chunks import chunks
 from faa_lightning.physics._geometry import minimum_spacing, ports_of
 from faa_lightning.physics._impedance import mean_coupling
-from faa_lightning.physics._precoding import CurrentDomainRzf, proxy_rates, user_rates
+from faa_lightning.physics._link import link
+from faa_lightning.physics._precoding import proxy_rates
 from faa_lightning.physics._radiation import Radiation
 from faa_lightning.physics._system import System
 
@@ -24,24 +25,16 @@ def link_metrics(
 
     The precoder is built on `estimates` if given. Rate and noise always come from `channels`.
     """
-
-    def backend_of(ports: np.ndarray) -> tuple:
-        circuit = system._circuit(ports)
-        return circuit, CurrentDomainRzf(circuit.impedance, system.backend)
-
     count, users, size = channels.shape
-    shared = backend_of(ports_of(masks[0])) if (masks == masks[0]).all() else None
+    is_fixed = (masks == masks[0]).all()
     parts = []
-    for part in chunks(count, size * (users if shared else max(users, int(masks[0].sum())))):
-        circuit, backend = shared or backend_of(ports_of(masks[part]))
-        h = channels[part].astype(complex)
-        noise = torch.from_numpy(system._noise_power(h))
-        true = circuit.channel(torch.from_numpy(h))
-        known = (
-            true if estimates is None else circuit.channel(torch.from_numpy(estimates[part].astype(complex)))
+    for part in chunks(count, size * (users if is_fixed else max(users, int(masks[0].sum())))):
+        rates, drive = link(
+            system,
+            torch.from_numpy(channels[part].astype(complex)),
+            ports_of(masks[0] if is_fixed else masks[part]),
+            estimates=None if estimates is None else torch.from_numpy(estimates[part].astype(complex)),
         )
-        drive = backend.drive(known)
-        rates = user_rates(true @ drive.currents, noise)
         parts.append(
             {
                 "rate_em": rates.sum(-1),

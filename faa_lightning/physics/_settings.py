@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, PlainSerializer
 from faa_lightning._errors import InputError
 from faa_lightning._limits import MAX_APERTURE, MAX_PORTS
 from faa_lightning._settings import Count, NonNegative, Number, Positive, Settings, Text
+from faa_lightning.physics._precoder_choice import PrecoderChoice
 
 
 def _parse_load(value: Any) -> complex | None:
@@ -119,10 +120,12 @@ def check_parity_quota(array: Array) -> None:
 
 
 class Backend(Settings):
-    """The current-domain RZF backend and its drive limits: the `backend.*` keys."""
+    """The precoder and its drive limits: the `backend.*` keys."""
 
     _section: ClassVar[str] = "backend"
 
+    precoder: PrecoderChoice = "rzf"
+    wmmse_iterations: Count = 150
     lambda_rzf: Positive = 0.1
     eta_current: NonNegative = 0.05
     eta_voltage: NonNegative = 0.02

@@ -16,7 +16,10 @@ from faa_lightning.physics._psll import Quadrant, mask_psll_db, quadrant
 from faa_lightning.physics._settings import Array, Backend, zone_counts
 
 if TYPE_CHECKING:
+    from torch import Tensor
+
     from faa_lightning.physics._circuit import Circuit
+    from faa_lightning.physics._precoders import Precoder
 
 
 class System:
@@ -66,6 +69,13 @@ class System:
     def coupling(self) -> np.ndarray:
         """The pair kernel C [N, N]."""
         return coupling_kernel(self.impedance, self.array.loss_resistance)
+
+    @cached_property
+    def precoder(self) -> "Precoder":
+        """The precoder that `backend.precoder` names."""
+        from faa_lightning.physics._precoder_table import make_precoder
+
+        return make_precoder(self.backend)
 
     def psll_db(self, masks: np.ndarray) -> np.ndarray:
         """The equal-amplitude peak sidelobe level of bool `masks` [..., N], in dB."""
@@ -121,13 +131,19 @@ class System:
             (self.impedance + load * np.eye(self.array.ports)) / (self._self_resistance + load)
         )
 
-    def _circuit(self, ports: np.ndarray) -> "Circuit":
+    def _circuit(self, ports: "np.ndarray | Tensor") -> "Circuit":
+        """The circuit for the active `ports` [..., M], in double precision and on their device."""
         import torch
 
         from faa_lightning.physics._circuit import Circuit
 
-        admittance = None if self._admittance is None else torch.from_numpy(self._admittance)
-        return Circuit(torch.from_numpy(self.impedance), admittance, torch.from_numpy(ports))
+        ports = torch.as_tensor(ports)
+        impedance, admittance = self.impedance, self._admittance
+        return Circuit(
+            torch.as_tensor(impedance, device=ports.device),
+            None if admittance is None else torch.as_tensor(admittance, device=ports.device),
+            ports,
+        )
 
 
 def describe_system(system: System) -> tuple[dict[str, Any], np.ndarray | None]:
@@ -165,8 +181,11 @@ def model_differences(own: System, other: System) -> list[str]:
         ohms = system.array.idle_load
         return "open" if ohms is None else f"{ohms.real if ohms.imag == 0 else ohms:g} Ω"
 
+    def shown(value: Any) -> str:
+        return f"{value:g}" if isinstance(value, float) else str(value)
+
     found = [
-        f"backend.{key} was {value:g}, now {getattr(other.backend, key):g}"
+        f"backend.{key} was {shown(value)}, now {shown(getattr(other.backend, key))}"
         for key, value in own.backend
         if value != getattr(other.backend, key)
     ]

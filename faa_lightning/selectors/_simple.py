@@ -1,16 +1,11 @@
-"""The baselines that need no search: Full-port, Uniform, Random and Gain-based."""
-
-import math
+"""The baselines that need no search: Full-port, Uniform, Triangular, Random and Gain-based."""
 
 import numpy as np
 
-from faa_lightning.physics._geometry import mask_of, scattered_cells
-from faa_lightning.physics._settings import Array
+from faa_lightning.physics._geometry import mask_of
+from faa_lightning.physics._lattices import triangular_mask, uniform_mask
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import FixedMask, Selector
-
-# A lattice may be this much denser along one axis than the other before a thinned one is preferred.
-_MOST_SKEW = 2.0
 
 
 class FullPort(FixedMask):
@@ -29,27 +24,11 @@ class Uniform(FixedMask):
         super().__init__(system, uniform_mask(system.array))
 
 
-def uniform_mask(array: Array) -> np.ndarray:
-    """Rows round(linspace(0, Nx−1, a)) by columns round(linspace(0, Ny−1, b)). Bool [N].
+class Triangular(FixedMask):
+    """A lattice in which every other row is shifted by half a step, which keeps the ports furthest apart."""
 
-    a×b is the smallest lattice of M or more points that thins both axes about equally. Points beyond M
-    are left out, evenly scattered.
-    """
-    nx, ny = array.shape
-
-    def cost(lattice: tuple[int, int]) -> tuple[float, int, float, int]:
-        a, b = lattice
-        skew = 1.0 if min(nx, ny) == 1 else max(a * ny / (b * nx), b * nx / (a * ny))
-        return max(skew, _MOST_SKEW), a * b, skew, -a
-
-    lattices = [(a, math.ceil(array.active / a)) for a in range(1, nx + 1)]
-    a, b = min((lattice for lattice in lattices if lattice[1] <= ny), key=cost)
-    rows, columns = (
-        np.round(np.linspace(0, size - 1, count)).astype(int) if count > 1 else np.array([size // 2])
-        for size, count in ((nx, a), (ny, b))
-    )
-    ports = (rows[:, None] * ny + columns).ravel()
-    return mask_of(ports[scattered_cells((a, b), array.active)], array.ports)
+    def __init__(self, system: System) -> None:
+        super().__init__(system, triangular_mask(system.array))
 
 
 class RandomPorts(Selector):

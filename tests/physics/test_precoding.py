@@ -7,9 +7,10 @@ from physics import references
 from physics.references import SMALL, arrays, random_mask, rayleigh
 
 from faa_lightning import Backend, InputError, System
+from faa_lightning.physics._budgets import Budgets
 from faa_lightning.physics._limits import LIMITS
 from faa_lightning.physics._noise import noise_power
-from faa_lightning.physics._precoding import CurrentDomainRzf, proxy_rates, rzf_precoder, user_rates
+from faa_lightning.physics._precoding import proxy_rates, rzf_precoder, user_rates
 
 IMPEDANCE = System(SMALL).impedance[:8, :8]
 LOOSE = {"max_power": 1e9, "max_current_sq": 1e9, "max_voltage_sq": 1e12}
@@ -20,7 +21,9 @@ def tensor(values):
 
 
 def drive(h, backend, impedance=IMPEDANCE):
-    return CurrentDomainRzf(tensor(impedance), backend).drive(tensor(h))
+    return System(SMALL, backend).precoder.drive(
+        tensor(h), torch.tensor(1.0), Budgets.of(tensor(impedance), backend)
+    )
 
 
 def decades(low, high):

@@ -1,0 +1,70 @@
+"""The three drive limits, and how port currents are scaled to them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from faa_lightning.physics._settings import Backend
+
+
+class Drive(NamedTuple):
+    """Port currents that keep the drive limits."""
+
+    currents: Tensor  # W = γW₀, [..., M, K], amperes RMS
+    gamma: Tensor  # [...], the factor by which the precoder's W₀ was scaled
+    binding: Tensor  # [...], an index into `_limits.LIMITS`
+    usage: Tensor  # [..., 3], the used share of the power, current and voltage budgets
+
+
+@dataclass(frozen=True, eq=False)
+class Budgets:
+    """The limits on accepted power, port current and source voltage: all that a precoder knows of the array.
+
+    Currents W [..., M, K] keep budget i if tr(Wᴴ · matrices[i] · W) ≤ limits[i].
+
+    Attributes:
+        matrices: R_acc, I and Q_v, each Hermitian [..., M, M]. One set may serve a whole batch of channels.
+        limits: in W, A² and V².
+    """
+
+    matrices: tuple[Tensor, Tensor, Tensor]
+    limits: tuple[float, float, float]
+
+    @classmethod
+    def of(cls, impedance: Tensor, backend: Backend) -> "Budgets":
+        """R_acc = (Z + Zᴴ)/2 and Q_v = (Z + R_s)ᴴ(Z + R_s), for the active ports' Z [..., M, M] in ohms."""
+        identity = torch.eye(impedance.shape[-1], dtype=impedance.dtype, device=impedance.device)
+        loop = impedance + backend.source_resistance * identity
+        return cls(
+            ((impedance + impedance.mH) / 2, identity, loop.mH @ loop),
+            (backend.max_power, backend.max_current_sq, backend.max_voltage_sq),
+        )
+
+    def usage(self, currents: Tensor) -> Tensor:
+        """The share [..., 3] of each budget that `currents` [..., M, K] use."""
+        streams = currents.mT  # on the left, so that a matrix that the batch shares takes one product
+        shares = [
+            torch.linalg.vecdot(streams.flatten(-2), (streams @ matrix.mT).flatten(-2)).real / limit
+            for matrix, limit in zip(self.matrices, self.limits, strict=True)
+        ]
+        return torch.stack(torch.broadcast_tensors(*shares), dim=-1)
+
+    def metric(self, weights: Tensor | None = None) -> Tensor:
+        """Ξ_μ = Σ μ_i · matrices[i] / limits[i], [..., M, M]. `weights` is μ [..., 3]; default, all ⅓."""
+        shares = [1 / 3] * 3 if weights is None else weights[..., None, None].unbind(-3)
+        power, current, voltage = (
+            matrix * (share / limit)
+            for matrix, share, limit in zip(self.matrices, shares, self.limits, strict=True)
+        )
+        return power + current + voltage
+
+    def scaled(self, currents: Tensor, *, amplify: bool = True) -> Drive:
+        """`currents`, scaled until the tightest budget is used up. Without `amplify`, γ is at most 1."""
+        demand = self.usage(currents)
+        # The first entry stands for "no limit binds". When amplifying, only currents of zero end there.
+        floor = torch.finfo(demand.dtype).tiny if amplify else 1.0
+        excess, binding = torch.cat([torch.full_like(demand[..., :1], floor), demand], dim=-1).max(-1)
+        gamma = excess.rsqrt()
+        return Drive(gamma[..., None, None] * currents, gamma, binding, demand / excess[..., None])

@@ -1,0 +1,74 @@
+"""Regular masks: the rectangular lattice and the triangular one."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from faa_lightning.physics._geometry import mask_of, port_positions, scattered_cells
+from faa_lightning.physics._settings import Array
+
+# A lattice may be this much denser along one axis than the other before a thinned one is preferred.
+_MOST_SKEW = 2.0
+
+
+def uniform_mask(array: Array) -> np.ndarray:
+    """Rows round(linspace(0, Nx−1, a)) by columns round(linspace(0, Ny−1, b)). Bool [N].
+
+    a×b is the smallest lattice of M or more points that thins both axes about equally. Points beyond M
+    are left out, evenly scattered.
+    """
+    (nx, ny), (a, b) = array.shape, _lattice_shape(array)
+    return _thinned(_spread(nx, a)[:, None] * ny + _spread(ny, b), array)
+
+
+def triangular_mask(array: Array) -> np.ndarray:
+    """The lattice of `uniform_mask`, with every other line shifted by half a step. Bool [N].
+
+    The lines run along x or along y, whichever leaves the ports further from their nearest neighbours.
+    Where no line has room for a shift, as on a linear array, this is `uniform_mask`.
+    """
+    (nx, ny), (a, b) = array.shape, _lattice_shape(array)
+    lattices = []
+    if b > 1 and a < nx:
+        lattices.append(_staggered(nx, a, b) * ny + _spread(ny, b))
+    if a > 1 and b < ny:
+        lattices.append(_spread(nx, a)[:, None] * ny + _staggered(ny, b, a).T)
+    positions = port_positions(array)
+
+    def mean_gap(mask: np.ndarray) -> float:
+        points = positions[mask]
+        return round(float(KDTree(points).query(points, k=2)[0][:, 1].mean()), 9)
+
+    masks = [_thinned(ports, array) for ports in lattices]
+    return max(masks, key=mean_gap) if masks else uniform_mask(array)
+
+
+def _lattice_shape(array: Array) -> tuple[int, int]:
+    nx, ny = array.shape
+
+    def cost(lattice: tuple[int, int]) -> tuple[float, int, float, int]:
+        a, b = lattice
+        skew = 1.0 if min(nx, ny) == 1 else max(a * ny / (b * nx), b * nx / (a * ny))
+        return max(skew, _MOST_SKEW), a * b, skew, -a
+
+    lattices = [(a, math.ceil(array.active / a)) for a in range(1, nx + 1)]
+    return min((lattice for lattice in lattices if lattice[1] <= ny), key=cost)
+
+
+def _spread(size: int, count: int) -> np.ndarray:
+    """`count` of `size` indices, evenly from edge to edge. A single one is in the middle."""
+    return np.round(np.linspace(0, size - 1, count)).astype(int) if count > 1 else np.array([size // 2])
+
+
+def _staggered(size: int, count: int, lines: int) -> np.ndarray:
+    """Indices [count, lines] below `size`. Even lines start at one edge, and odd ones end at the other."""
+    shift = max(1, round((size - 1) / (2 * count - 1)))
+    first = np.round(np.linspace(0, size - 1 - shift, count)).astype(int)
+    return first[:, None] + shift * (np.arange(lines) % 2)
+
+
+def _thinned(ports: np.ndarray, array: Array) -> np.ndarray:
+    """The mask of M of the lattice's `ports` [a, b]."""
+    a, b = ports.shape
+    return mask_of(ports.ravel()[scattered_cells((a, b), array.active)], array.ports)

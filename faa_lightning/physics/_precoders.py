@@ -1,0 +1,136 @@
+"""The interface of all precoders, and the ones that have a closed form."""
+
+import torch
+from torch import Tensor
+
+from faa_lightning._errors import InputError
+from faa_lightning.physics._budgets import Budgets, Drive
+from faa_lightning.physics._precoding import regularised_inverse
+
+# Of the K×K matrix that is inverted. Past this, rounding in double precision reaches the digits of tables.
+_WORST_CONDITION = 1e12
+
+
+class Precoder:
+    """The base class of all precoders: a channel goes in, and port currents come out.
+
+    To write your own, subclass it and implement `__call__`, or write a plain function with the same
+    arguments. Hand either over as `Backend(precoder=...)`.
+    """
+
+    # Whether currents that leave room in all three budgets are scaled up.
+    _amplified = True
+
+    def __call__(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Tensor:
+        """Choose the currents on the active ports. User k receives (H·W·s)_k plus noise.
+
+        Args:
+            h: H, the channel from the active ports as the transmitter knows it, complex [..., K, M].
+            noise: N₀, the noise power at each user, [...].
+            budgets: the drive limits.
+        Returns:
+            W₀, complex [..., M, K], with a column for each user. Its scale does not matter.
+        """
+        raise NotImplementedError
+
+    def drive(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Drive:
+        """This precoder's currents, scaled to the drive limits."""
+        return budgets.scaled(self(h, noise, budgets), amplify=self._amplified)
+
+
+class Rzf(Precoder):
+    """The paper's regularised zero forcing: W₀ = B(HB + λI)⁻¹ with B = Ξ⁻¹Hᴴ. It is only ever scaled down.
+
+    Ξ = R_acc/r̄ + η_I·I + η_V·Q_v/q̄, where r̄ and q̄ are the means of the two diagonals.
+    """
+
+    _amplified = False
+
+    def __init__(self, regulariser: float, eta_current: float, eta_voltage: float) -> None:
+        self._regulariser, self._weights = regulariser, (1.0, eta_current, eta_voltage)
+
+    def __call__(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Tensor:
+        power, current, voltage = (
+            matrix * (weight / _diagonal(matrix).real.mean(-1)[..., None, None])
+            for matrix, weight in zip(budgets.matrices, self._weights, strict=True)
+        )
+        return self.with_metric(h, power + current + voltage)
+
+    def with_metric(self, h: Tensor, metric: Tensor) -> Tensor:
+        """W₀ for a given Ξ [..., M, M]."""
+        return _inverting(
+            h,
+            matched_beams(h, metric),
+            self._regulariser,
+            f"backend.lambda_rzf={self._regulariser:g} is too small for users that the active ports "
+            "cannot tell apart: rounding would decide their rates. Raise it.",
+        )
+
+
+class Mrt(Precoder):
+    """Maximum-ratio transmission: W₀ = Ξ_μ⁻¹Hᴴ, with equal weights μ. It ignores interference."""
+
+    def __call__(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Tensor:
+        return matched_beams(h, budgets.metric())
+
+
+class Zf(Precoder):
+    """Zero forcing: W₀ = B(HB)⁻¹ with B = Ξ_μ⁻¹Hᴴ. No user hears another's stream."""
+
+    def __call__(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Tensor:
+        check_zero_forcing(*h.shape[-2:])
+        return _inverting(
+            h,
+            matched_beams(h, budgets.metric()),
+            0.0,
+            "backend.precoder=zf cannot separate users that the active ports cannot tell apart: rounding "
+            "would decide their rates. Use backend.precoder=mmse.",
+        )
+
+
+class Mmse(Precoder):
+    """The transmit Wiener filter: W₀ = B(HB + K·N₀·I)⁻¹ with B = Ξ_μ⁻¹Hᴴ."""
+
+    def __call__(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Tensor:
+        return _inverting(
+            h,
+            matched_beams(h, budgets.metric()),
+            h.shape[-2] * noise[..., None, None],
+            "backend.snr_db is too high for users that the active ports cannot tell apart: rounding would "
+            "decide their rates. Lower it.",
+        )
+
+
+def check_zero_forcing(users: int, active: int) -> None:
+    if users > active:
+        raise InputError(
+            f"backend.precoder=zf needs an active port for each user, but there are {users} users and "
+            f"{active} active ports. Raise array.active, serve fewer users, or use backend.precoder=mmse."
+        )
+
+
+def matched_beams(h: Tensor, metric: Tensor) -> Tensor:
+    """B = Ξ⁻¹Hᴴ [..., M, K]: for each user, the currents that reach it best at a given cost wᴴΞw."""
+    factor, failed = torch.linalg.cholesky_ex(metric)
+    if failed.any():
+        raise InputError(
+            "The array has a lossless mode that Ξ leaves free. Raise backend.eta_current for rzf, or lower "
+            "backend.max_current_sq for another precoder."
+        )
+    if metric.ndim == 2:  # shared by the batch, so one inverse and one product serve all of it
+        return (h @ torch.cholesky_inverse(factor)).mH
+    return torch.cholesky_solve(h.mH, factor)
+
+
+def _diagonal(matrix: Tensor) -> Tensor:
+    return matrix.diagonal(dim1=-2, dim2=-1)
+
+
+def _inverting(h: Tensor, beams: Tensor, regulariser: Tensor | float, refusal: str) -> Tensor:
+    """B(HB + λI)⁻¹, or the `refusal` if that inverse is lost to rounding."""
+    gram = h @ beams
+    inverse = regularised_inverse(gram, regulariser)
+    size, inverse_size = (_diagonal(matrix).abs().sum(-1) for matrix in (gram, inverse))
+    if not (size * inverse_size <= _WORST_CONDITION).all():
+        raise InputError(refusal)
+    return beams @ inverse
