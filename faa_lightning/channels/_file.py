@@ -2,6 +2,7 @@
 
 import logging
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,13 +24,21 @@ logger = logging.getLogger(__name__)
 _SAMPLE_ROLES = ("subcarrier", "time")
 
 
+class FileChannels(NamedTuple):
+    """What a file gave, and how it was read."""
+
+    channels: np.ndarray  # complex64 [n, K, N]
+    samples: int  # how many channels in a row are subcarriers or time steps of the same users
+    reading: dict[str, Any]  # see `Splits.reading`
+
+
 def read_channels(source: FileSource, array: Array) -> np.ndarray:
     """C-contiguous complex64 [n, K, N] in file order, at unit mean power per user."""
-    return read_sampled_channels(source, array)[0]
+    return read_file(source, array).channels
 
 
-def read_sampled_channels(source: FileSource, array: Array) -> tuple[np.ndarray, int]:
-    """The channels, and how many in a row are subcarriers or time steps of the same users."""
+def read_file(source: FileSource, array: Array) -> FileChannels:
+    """The channels of `read_channels`, with a record of how the file was understood."""
 
     def could_be_channels(variable: Variable) -> bool:
         has_parts = 2 in variable.shape and len(variable.shape) > 2
@@ -39,6 +48,15 @@ def read_sampled_channels(source: FileSource, array: Array) -> tuple[np.ndarray,
         variable = file.choose(source.key, "data.key", could_be_channels)
         origin = file.origin(variable)
         roles = axis_roles(variable.shape, variable.is_complex(), source, array, origin)
+        reading = {
+            "path": source.path,
+            "variable": variable.name,
+            "shape": [int(size) for size in variable.shape],
+            "axes": list(roles),
+            "port_order": source.port_order,
+            "subcarrier": source.subcarrier,
+            "time": source.time,
+        }
         if "complex" in roles:
             variable = join_axis(variable, roles.index("complex"), origin)
             roles = tuple(role for role in roles if role != "complex")
@@ -48,7 +66,7 @@ def read_sampled_channels(source: FileSource, array: Array) -> tuple[np.ndarray,
     logger.info(
         "%s: %d realizations, %d users, %d ports in the order %s.", origin, *channels.shape, source.port_order
     )
-    return channels, status.shape[-1]
+    return FileChannels(channels, status.shape[-1], reading)
 
 
 def _read_normalised(

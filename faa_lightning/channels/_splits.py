@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -42,17 +43,21 @@ class Splits:
     Attributes:
         counts: the realizations in each of `PARTS`.
         notes: what a reader of figures on these channels has to know.
+        reading: how a file was understood, in types that JSON holds; None for a drawn source. It has the
+            `path`, the `variable`, its stored `shape`, the role of each of those `axes`, the `port_order`,
+            and the chosen `subcarrier` and `time`.
     """
 
     def __init__(self, source: Source, array: Array, cache_dir: Path | None = None) -> None:
         self._source, self._array, self._cache_dir = source, array, cache_dir
         self.notes: list[str] = []
+        self.reading: dict[str, Any] | None = None
         if not isinstance(source, FileSource):
             self.counts = source.split
             return
-        from faa_lightning.channels._file import read_sampled_channels
+        from faa_lightning.channels._file import read_file
 
-        self._stored, samples = read_sampled_channels(source, array)
+        self._stored, samples, self.reading = read_file(source, array)
         self.counts = source.split or default_split(len(self._stored), samples)
         if sum(self.counts) > len(self._stored):
             raise InputError(

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -84,3 +86,16 @@ def test_subcarriers_of_the_same_users_stay_in_one_part(tmp_path):
     whole, cut = Splits(source, SMALL), Splits(source.replace(split=(12, 3, 5)), SMALL)
     assert whole.counts == (10, 5, 5) and len(whole.notes) == 1 and "too narrow" in whole.notes[0]
     assert "Use multiples of 5" in cut.notes[1]
+
+
+def test_the_reading_of_a_file_is_recorded(path):
+    assert json.loads(json.dumps(Splits(FileSource(path=path), SMALL).reading)) == {
+        "path": str(path),
+        "variable": "array",
+        "shape": list(STORED.shape),
+        "axes": ["realization", "user", "port"],
+        "port_order": "y_fastest",
+        "subcarrier": None,
+        "time": None,
+    }
+    assert Splits(SyntheticSource(), SMALL).reading is None

@@ -83,12 +83,20 @@ def listing(variables: list[Variable], most: int = 12) -> str:
 
 
 @contextmanager
-def open_numeric(text: str, setting: str) -> Iterator[NumericFile]:
-    """Open the file that the key `setting` names. Its variables can be read inside the block."""
+def open_numeric(text: str, setting: str, also_reads: str = "") -> Iterator[NumericFile]:
+    """Open the file that the key `setting` names. Its variables can be read inside the block.
+
+    Args:
+        also_reads: further formats that the caller reads for this key, such as "Touchstone and CSV".
+            They are named if the format is unknown.
+    """
     path = existing_file(text, setting)
     with ExitStack() as resources:
         with reporting_damage(path):
-            found = list(_reader(path)(path, resources))
+            reader = _reader(path)
+            if reader is None:
+                raise _unknown_format(path, setting, also_reads)
+            found = list(reader(path, resources))
         guard = reporting_damage(path)
         stored = [
             replace(variable, read=guard(variable.read), is_complex=guard(variable.is_complex))
@@ -103,7 +111,7 @@ def open_numeric(text: str, setting: str) -> Iterator[NumericFile]:
         yield NumericFile(path, stored)
 
 
-def _reader(path: Path) -> Callable[[Path, ExitStack], Iterator[Variable]]:
+def _reader(path: Path) -> Callable[[Path, ExitStack], Iterator[Variable]] | None:
     """By content: `.mat` stands for two formats, and extensions come in any spelling."""
     with path.open("rb") as stream:
         head = stream.read(4096 + len(_HDF5_SIGNATURE))
@@ -121,7 +129,12 @@ def _reader(path: Path) -> Callable[[Path, ExitStack], Iterator[Variable]]:
         return hdf5_variables
     if _OLD_TORCH_SIGNATURE in head[:32]:
         return torch_variables
-    raise InputError(
-        f"{path} is not a NumPy, MATLAB (v5 or v7.3), HDF5 or PyTorch file, or its start is damaged. "
+    return None
+
+
+def _unknown_format(path: Path, setting: str, also_reads: str) -> InputError:
+    further = f" It also reads {also_reads}." if also_reads else ""
+    return InputError(
+        f"{path} is not a NumPy, MATLAB (v5 or v7.3), HDF5 or PyTorch file, which {setting} reads.{further} "
         "Save it with np.save, with torch.save, or with save -v7 in MATLAB or Octave."
     )
