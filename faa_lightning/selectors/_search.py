@@ -74,6 +74,7 @@ def _looser_than(design: Goal, goal: Goal) -> tuple[str, ...]:
     looser = {
         "psll_target_db": goal.psll_target_db > design.psll_target_db,
         "min_spacing": goal.min_spacing < design.min_spacing,
+        "psll_target_kind": False,
     }
     return tuple(
         f"has a looser rule than the design that it starts from, which adds to its lead. For a like "
