@@ -11,13 +11,16 @@ from faa_lightning._io.formats.parts import join_trailing_axis
 from faa_lightning._io.formats.reading import existing_file
 from faa_lightning._io.formats.touchstone import read_touchstone
 from faa_lightning._io.formats.touchstone_text import check_port_count, is_touchstone
+from faa_lightning._io.scattering import to_impedance, to_scattering
 
 logger = logging.getLogger(__name__)
 
 # Of |Z_mn − Z_nm| / sqrt(|Z_mm · Z_nn|). A calibrated network analyser stays well inside it.
 RECIPROCITY_TOLERANCE = 0.05
-# Of a negative eigenvalue of Re(Z), as a share of the mean self-resistance: room for rounding only.
-PASSIVITY_TOLERANCE = 1e-3
+# How far above 1 a singular value of S may be and still be repaired: `array.passivity_tolerance`.
+PASSIVITY_TOLERANCE = 0.05
+# How far below 1 a repair puts the singular values, so that Re(Z) stays positive through rounding.
+_PASSIVITY_MARGIN = 1e-8
 # No entry of a passive S-matrix exceeds 1, and admittances in siemens are smaller still.
 _SMALLEST_OHMS = 2.0
 _USUAL_SELF_IMPEDANCE = (5.0, 1000.0)
@@ -25,7 +28,11 @@ _ROUNDING = 1e-9
 
 
 def read_impedance(
-    file: str, positions: np.ndarray, key: str | None = None, frequency_hz: float | None = None
+    file: str,
+    positions: np.ndarray,
+    key: str | None = None,
+    frequency_hz: float | None = None,
+    tolerance: float = PASSIVITY_TOLERANCE,
 ) -> np.ndarray:
     """The matrix in `array.impedance_file`, for ports at `positions` [N, 2].
 
@@ -33,18 +40,20 @@ def read_impedance(
         complex128 [N, N] ohms: exactly symmetric, passive, and with the losses included.
     """
     path = existing_file(file, "array.impedance_file")
-    impedance = _read(path, len(positions), key, frequency_hz)
+    impedance = _read(path, len(positions), key, frequency_hz, tolerance)
     _check_numbering(impedance, positions, path)
     return impedance
 
 
-def _read(path: Path, ports: int, key: str | None, frequency_hz: float | None) -> np.ndarray:
+def _read(
+    path: Path, ports: int, key: str | None, frequency_hz: float | None, tolerance: float
+) -> np.ndarray:
     if is_touchstone(path):
         if key is not None:
             raise InputError(
                 f"{path} is a Touchstone file, which has no variables. Drop array.impedance_key."
             )
-        return _physical(read_touchstone(path, ports, frequency_hz), str(path))
+        return _physical(read_touchstone(path, ports, frequency_hz), str(path), tolerance)
     with open_numeric(str(path), "array.impedance_file") as file:
         if frequency_hz is not None:
             raise InputError(f"{path} is a matrix, with no list of frequencies. Drop array.frequency_hz.")
@@ -53,7 +62,7 @@ def _read(path: Path, ports: int, key: str | None, frequency_hz: float | None) -
         if variable.size != ports**2:
             variable = join_trailing_axis(variable, origin)
         _check_shape(variable.shape, ports, origin)
-        return checked_impedance(variable.read_all(), ports, origin)
+        return checked_impedance(variable.read_all(), ports, origin, tolerance)
 
 
 def _check_numbering(impedance: np.ndarray, positions: np.ndarray, path: Path) -> None:
@@ -71,11 +80,16 @@ def _check_numbering(impedance: np.ndarray, positions: np.ndarray, path: Path) -
         )
 
 
-def checked_impedance(matrix: np.ndarray, ports: int, origin: str) -> np.ndarray:
+def checked_impedance(
+    matrix: np.ndarray, ports: int, origin: str, tolerance: float = PASSIVITY_TOLERANCE
+) -> np.ndarray:
     """A complex128 [N, N] copy of `matrix` (ohms) that is exactly symmetric and passive.
+
+    A matrix that is both already, such as an earlier result of this function, keeps every bit.
 
     Args:
         origin: what to call the matrix in messages.
+        tolerance: how far above 1 a singular value of the 50 Ω S-matrix may be and still be repaired.
     """
     try:
         matrix = np.asarray(matrix)
@@ -97,7 +111,7 @@ def checked_impedance(matrix: np.ndarray, ports: int, origin: str) -> np.ndarray
             f"{origin} has no entry above {largest:.3g}, so it looks like S-parameters, admittances or "
             "normalised values. Give impedances in ohms, or a Touchstone file."
         )
-    return _physical(impedance, origin)
+    return _physical(impedance, origin, tolerance)
 
 
 def _check_shape(shape: tuple[int, ...], ports: int, origin: str) -> None:
@@ -109,10 +123,10 @@ def _check_shape(shape: tuple[int, ...], ports: int, origin: str) -> None:
     check_port_count(sizes[0], ports, origin)
 
 
-def _physical(impedance: np.ndarray, origin: str) -> np.ndarray:
+def _physical(impedance: np.ndarray, origin: str, tolerance: float) -> np.ndarray:
     if not impedance.diagonal().all():
         raise InputError(f"{origin} has a self-impedance of zero. Give the whole matrix, with its diagonal.")
-    impedance = _passive(_reciprocal(impedance, origin), origin)
+    impedance = _passive(_reciprocal(impedance, origin), origin, tolerance)
     own = impedance.diagonal().mean()
     logger.info(
         "%s: %d ports, mean self-impedance %.4g%+.4gj ohm.", origin, len(impedance), own.real, own.imag
@@ -143,19 +157,38 @@ def _reciprocal(impedance: np.ndarray, origin: str) -> np.ndarray:
     return np.ascontiguousarray((impedance + impedance.T) / 2)
 
 
-def _passive(impedance: np.ndarray, origin: str) -> np.ndarray:
-    """Currents i draw the power iᴴ·Re(Z)·i, which must not be negative."""
-    smallest = np.linalg.eigvalsh(impedance.real)[0]
-    if smallest > 0:
+def _passive(impedance: np.ndarray, origin: str, tolerance: float) -> np.ndarray:
+    """The nearest matrix that gives out no more power than it takes in.
+
+    Currents i draw the power iᴴ·Re(Z)·i, which is positive exactly when every singular value of S is below
+    1. Solvers and analysers make their errors in S, and Z magnifies them, so the repair is made in S:
+    clipping its singular values is the smallest change that makes it passive.
+    """
+    if np.linalg.eigvalsh(impedance.real)[0] > 0:
         return impedance
-    margin = _ROUNDING * np.abs(impedance.diagonal()).mean()
-    allowed = max(PASSIVITY_TOLERANCE * impedance.diagonal().real.mean(), margin)
-    if -smallest > allowed:
+    advice = "Check the calibration or the mesh, and the signs of the real parts"
+    try:
+        scattering = to_scattering(impedance)
+    except np.linalg.LinAlgError:
+        raise InputError(f"{origin} is not passive: it has no 50 ohm S-matrix. {advice}.") from None
+    left, gains, right = np.linalg.svd(scattering)
+    excess = gains[0] - 1
+    if excess > max(tolerance, _ROUNDING):
         raise InputError(
-            f"{origin} is not passive: Re(Z) has an eigenvalue of {smallest:.3g} ohm, and rounding explains "
-            f"at most {-allowed:.2g}. Check the calibration or the mesh, export more digits, or include the "
-            "ports' loss resistance."
+            f"{origin} is not passive: its 50 ohm S-matrix has a singular value {excess:.3g} above 1, and "
+            f"array.passivity_tolerance={tolerance:g} allows less. {advice}, or raise that key to have it "
+            "repaired."
         )
-    lift = margin - smallest
-    logger.warning("%s: added %.2g ohm to each self-resistance, to make it passive.", origin, lift)
-    return impedance + lift * np.eye(len(impedance))
+    clipped = (left * np.minimum(gains, 1 - _PASSIVITY_MARGIN)) @ right
+    repaired = to_impedance(clipped)
+    repaired = (repaired + repaired.T) / 2
+    # A mode that is nearly an open circuit makes Z so large that its rounding can undo the margin.
+    if (smallest := np.linalg.eigvalsh(repaired.real)[0]) <= 0:
+        repaired += (_ROUNDING * np.abs(repaired).max() - smallest) * np.eye(len(repaired))
+    change = np.abs(clipped - scattering).max()
+    logger.warning(
+        "%s is not passive: its 50 ohm S-matrix has a singular value %.2g above 1. It was repaired, which "
+        "changed S by at most %.2g (%.0f dB) and Z by at most %.2g ohm in any entry.",
+        *(origin, max(excess, 0), change, 20 * np.log10(change), np.abs(repaired - impedance).max()),
+    )
+    return np.ascontiguousarray(repaired)

@@ -11,7 +11,10 @@ from faa_lightning._io.formats.numeric_file import NumericFile, listing, open_nu
 from faa_lightning._io.formats.parts import join_trailing_axis
 from faa_lightning._io.formats.variable import Variable
 from faa_lightning._io.pattern_grid import angle_grid, cosine_grid
+from faa_lightning._io.port_files import pattern_files
 from faa_lightning._limits import MAX_PATTERN_BYTES
+
+__all__ = ["EmbeddedPatterns", "pattern_files", "read_patterns"]
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +37,9 @@ class EmbeddedPatterns:
     v: np.ndarray
 
 
-def read_patterns(path: str, positions: np.ndarray, shape: tuple[int, int]) -> EmbeddedPatterns:
+def read_patterns(
+    path: str, positions: np.ndarray, shape: tuple[int, int], frequency_hz: float | None = None
+) -> EmbeddedPatterns:
     """The checked contents of `array.pattern_file`, for a grid of `shape` at `positions` [N, 2]."""
     with open_numeric(path, "array.pattern_file") as file:
         origin = str(file.path)

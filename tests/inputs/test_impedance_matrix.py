@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 import scipy.io
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from inputs.samples import SMALL, gaussian, read_impedance, scattering
 
 from faa_lightning import Array, Backend, InputError, System
@@ -9,6 +11,9 @@ from faa_lightning.evaluation._metrics import link_metrics
 
 Z = System(SMALL).impedance
 IDENTITY = np.eye(12)
+DENSE = System(
+    Array(shape=(8, 8), aperture=(2.333, 1.167), active=16, zones=None, loss_resistance=0)
+).impedance
 
 
 @pytest.mark.parametrize(
@@ -69,12 +74,39 @@ def test_the_slight_asymmetry_of_a_measurement_is_averaged():
     np.testing.assert_allclose(checked_impedance(Z + error - error.T, 12, "Z"), Z)
 
 
-def test_rounding_below_passivity_is_lifted_with_a_warning(caplog):
-    lossless = Z - np.linalg.eigvalsh(Z.real)[0] * IDENTITY
-    found = checked_impedance(lossless - 0.01 * IDENTITY, 12, "Z")
-    np.testing.assert_allclose(found, lossless, atol=1e-6)
-    assert np.linalg.eigvalsh(found.real)[0] > 0
-    assert "added 0.01 ohm" in caplog.text
+def test_a_repair_clips_the_singular_values_of_s_and_says_how_much(caplog):
+    """S = Q·diag(g)·Qᵀ with a unitary Q has the singular values g, so the nearest passive S is known."""
+    modes = np.linalg.qr(gaussian(12, 12))[0]
+    gains = np.linspace(0.2, 1.02, 12)
+    active, nearest = ((modes * g) @ modes.T for g in (gains, np.minimum(gains, 1)))
+    impedance = 50 * (IDENTITY + active) @ np.linalg.inv(IDENTITY - active)
+    found = checked_impedance(impedance, 12, "Z")
+    np.testing.assert_allclose(scattering(found), nearest, atol=1e-7)
+    assert (
+        f"0.02 above 1. It was repaired, which changed S by at most {abs(active - nearest).max():.2g}"
+        in caplog.text
+    )
+    assert f"Z by at most {np.abs(found - impedance).max():.2g} ohm" in caplog.text
+    with pytest.raises(InputError, match=r"0\.02 above 1.*array\.passivity_tolerance=0\.01"):
+        checked_impedance(impedance, 12, "Z", tolerance=0.01)
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.floats(-9, -2.7))
+def test_a_dense_lossless_array_with_errors_in_s_is_repaired_once(seed, exponent):
+    exact = scattering(DENSE)
+    error = 10**exponent * gaussian(64, 64, seed=seed) / np.sqrt(2)
+    measured = 100 * np.linalg.inv(np.eye(64) - exact - error) - 50 * np.eye(64)
+    found = checked_impedance(measured, 64, "Z")
+    assert np.linalg.eigvalsh(found.real)[0] > 0 and np.array_equal(found, found.T)
+    assert np.linalg.norm(scattering(found) - exact) <= np.linalg.norm(error) + 1e-7
+    assert np.array_equal(checked_impedance(found, 64, "Z", tolerance=0), found)
+
+
+def test_a_stored_matrix_on_the_edge_of_passivity_keeps_every_bit(caplog):
+    stored = DENSE + 1e-9 * np.abs(DENSE.diagonal()).mean() * np.eye(64)
+    assert np.array_equal(checked_impedance(stored, 64, "Z", tolerance=0), stored)
+    assert "repaired" not in caplog.text
 
 
 @pytest.mark.parametrize(
