@@ -17,10 +17,12 @@ array:
   active: 64
   zones: [8, 8]  # null is the finest tiling with equal quotas
   idle_load: null  # ohms, as 50 or [50,-25], or short; null is open
+  off_capacitance_pf: null  # of a switch that is off, in place of idle_load; needs frequency_hz
+  switch_loss_db: 0.0  # insertion loss of a switch that is on
   loss_resistance: 1.0  # ohms
   impedance_file: null  # Touchstone, or a matrix; null is the induced-EMF model
   impedance_key: null
-  frequency_hz: null
+  frequency_hz: null  # the carrier, for impedance and pattern files and for off_capacitance_pf
   passivity_tolerance: 0.05  # how far above 1 a singular value of the file's S-matrix may be, and be repaired
   pattern_file: null  # embedded element patterns; null is isotropic
   pattern_convention: null  # open_circuit or terminated
@@ -28,7 +30,7 @@ array:
 
 backend:
   precoder: rzf  # or mrt, zf, mmse, wmmse, or your own as {_target_:module.function}
-  wmmse_iterations: 150
+  wmmse_iterations: 50
   lambda_rzf: 0.1
   eta_current: 0.05
   eta_voltage: 0.02

@@ -1,40 +1,34 @@
-"""A user's selector from a `_target_` in config."""
+"""The user's selectors and precoder, from a `_target_` in the config of the command that is running."""
 
-import functools
-import inspect
+import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from hydra.utils import instantiate
+from faa_lightning._targets import TARGET, build_callable
+from faa_lightning.evaluation._settings import Common
+from faa_lightning.physics._precoder_choice import OwnPrecoder
 
-from faa_lightning._errors import InputError
-from faa_lightning.physics._system import System
+if TYPE_CHECKING:
+    from faa_lightning.physics._system import System
 
 
-def instantiate_selector(label: str, entry: Mapping[str, Any], system: System) -> Any:
+def instantiate_selector(label: str, entry: Mapping[str, Any], system: "System") -> Any:
     """A class is built from the entry's other keys, and a function has them bound.
 
     Either gets `system` too, if it has a parameter of that name.
     """
-    try:
-        bound: functools.partial[Any] = instantiate({**entry, "_partial_": True}, _convert_="all")
-    except Exception as error:
-        cause: BaseException = error
-        while cause.__cause__ is not None:
-            cause = cause.__cause__
-        raise InputError(
-            f"Selector {label!r} cannot be made from _target_={entry['_target_']} ({type(cause).__name__}: "
-            f"{cause}). Give module.name, with the module in the current folder or on PYTHONPATH."
-        ) from error
-    is_class = inspect.isclass(bound.func)
-    try:
-        signature = inspect.signature(bound.func)
-    except ValueError:  # compiled code need not declare its parameters
-        return bound() if is_class else bound
-    extra = {"system": system} if "system" in signature.parameters else {}
-    try:
-        signature.bind(*bound.args, *([] if is_class else ["h"]), **{**bound.keywords, **extra})
-    except TypeError as error:
-        wanted = "built from the entry's keys" if is_class else "called with a channel and the entry's keys"
-        raise InputError(f"Selector {label!r} cannot be {wanted}: {error}. Correct the entry.") from error
-    return bound(**extra) if is_class else functools.partial(bound, **extra)
+    return build_callable(entry, f"selectors.{label}", 1, system=system)
+
+
+def with_own_precoder(common: Common, config: Mapping[str, Any]) -> Common:
+    """`common` with the code of the precoder that `config` names by `_target_`, if it names one.
+
+    This is the only way from a precoder's name to its code. `config` must be the one that the user has just
+    given, never one that was read from a run folder: without this call, the settings hold only the name.
+    """
+    entry, record = config["backend"].get("precoder"), common.backend.precoder
+    if not (isinstance(record, OwnPrecoder) and isinstance(entry, Mapping) and TARGET in entry):
+        return common
+    code = build_callable(entry, "backend.precoder", 3)
+    backend = common.backend.replace(precoder=dataclasses.replace(record, code=code))
+    return dataclasses.replace(common, backend=backend)

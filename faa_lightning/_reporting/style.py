@@ -49,6 +49,8 @@ _BUILT_IN = {
     "em_zpa": ("#EE3377", "d"),
     "greedy": ("#0072B2", "s"),
     "uniform": ("#009E73", "D"),
+    "triangular": ("#117733", "^"),
+    "conventional": ("#663333", "8"),
     "random": ("#8C8C8C", "X"),
     "gain": ("#E69F00", "v"),
     "psll_cga": ("#CC79A7", "^"),

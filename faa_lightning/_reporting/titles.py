@@ -7,6 +7,8 @@ _TITLES = {
     "em_zpa": "EM-ZPA",
     "full": "Full-port",
     "uniform": "Uniform",
+    "triangular": "Triangular",
+    "conventional": "Conventional",
     "psll_cga": "PSLL-CGA",
     "psll_iga": "PSLL-IGA",
     "random": "Random",

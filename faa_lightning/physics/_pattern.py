@@ -1,4 +1,4 @@
-"""The array factor and its sidelobe level, for any weights. `_physics.psll` is the fast path for masks."""
+"""The array factor and its sidelobe level, for any weights. `_psll` is the fast path for masks."""
 
 import torch
 from torch import Tensor

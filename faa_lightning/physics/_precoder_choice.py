@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
 
+from faa_lightning._targets import qualified_name
+
 PRECODERS = ("rzf", "mrt", "zf", "mmse", "wmmse")
 
 
@@ -46,11 +48,8 @@ def _parse(value: Any) -> str | OwnPrecoder:
     if callable(value):
         bound = value.keywords if isinstance(value, functools.partial) else {}
         function = value.func if isinstance(value, functools.partial) else value
-        named = function if hasattr(function, "__qualname__") else type(function)
         plain = {key: entry for key, entry in bound.items() if isinstance(entry, int | float | str)}
-        return OwnPrecoder(
-            f"{named.__module__}.{named.__qualname__}", json.dumps(plain, sort_keys=True), value
-        )
+        return OwnPrecoder(qualified_name(function), json.dumps(plain, sort_keys=True), value)
     raise ValueError(f"choose from {', '.join(PRECODERS)}, or give your own as {{_target_:module.function}}")
 
 

@@ -40,8 +40,9 @@ class Radiation:
     @property
     def is_equal_amplitude(self) -> bool:
         """Whether the realized pattern is just the paper's array factor."""
-        array = self._system.array
-        return array.idle_load is None and array.realized_drive == "current" and self._fields is None
+        system = self._system
+        is_open = system._idle_impedance is None
+        return is_open and system.array.realized_drive == "current" and self._fields is None
 
     def currents(self, ports: np.ndarray) -> Tensor:
         """[..., N] for the active `ports` [..., M]."""

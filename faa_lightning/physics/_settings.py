@@ -4,7 +4,7 @@ import cmath
 import math
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, PlainSerializer
+from pydantic import BeforeValidator, Field, PlainSerializer
 
 from faa_lightning._errors import InputError
 from faa_lightning._limits import MAX_APERTURE, MAX_PORTS
@@ -47,6 +47,8 @@ class Array(Settings):
     active: Count = 64
     zones: tuple[Count, Count] | None = (8, 8)
     idle_load: _Load = None
+    off_capacitance_pf: NonNegative | None = None
+    switch_loss_db: Annotated[NonNegative, Field(le=100)] = 0.0
     loss_resistance: NonNegative = 1.0
     impedance_file: Text | None = None
     impedance_key: Text | None = None
@@ -89,9 +91,38 @@ class Array(Settings):
                 "array.pattern_file needs array.pattern_convention: open_circuit (unit port current, other "
                 "ports open) or terminated (unit source voltage, all ports on backend.source_resistance)."
             )
-        for key in ("impedance_key", "frequency_hz"):
-            if getattr(self, key) is not None and not self.impedance_file:
-                raise InputError(f"array.{key} applies to array.impedance_file. Set that too, or drop it.")
+        if self.impedance_key is not None and not self.impedance_file:
+            raise InputError("array.impedance_key applies to array.impedance_file. Set that too, or drop it.")
+        if self.off_capacitance_pf is not None:
+            self._check_switch(self.off_capacitance_pf)
+        elif self.frequency_hz is not None and not (self.impedance_file or self.pattern_file):
+            raise InputError(
+                "array.frequency_hz applies to array.impedance_file, array.pattern_file and "
+                "array.off_capacitance_pf. Set one of them too, or drop it."
+            )
+
+    def _check_switch(self, picofarads: float) -> None:
+        """A capacitance in farads, or a carrier in GHz, would pass for a perfect switch without a word."""
+        if self.idle_load is not None:
+            raise InputError(
+                "array.off_capacitance_pf and array.idle_load both give the load of an idle port. Drop one."
+            )
+        if 0 < picofarads < 1e-6:
+            raise InputError(
+                f"array.off_capacitance_pf={picofarads:g} looks like farads. Give picofarads, such as 0.05."
+            )
+        if self.frequency_hz is None or self.frequency_hz < 1e6:
+            raise InputError(
+                "array.off_capacitance_pf needs the carrier frequency in hertz, 1 MHz or more. "
+                "Set it as in array.frequency_hz=3.5e9."
+            )
+
+
+def idle_impedance(array: Array) -> complex | None:
+    """Z_L in ohms: `idle_load`, or 1/(j2πfC) for a switch with an off-state capacitance. None is open."""
+    if array.off_capacitance_pf and array.frequency_hz:
+        return complex(0, -1e12 / (2 * math.pi * array.frequency_hz * array.off_capacitance_pf))
+    return array.idle_load
 
 
 def zone_counts(array: Array) -> tuple[int, int]:
@@ -125,7 +156,7 @@ class Backend(Settings):
     _section: ClassVar[str] = "backend"
 
     precoder: PrecoderChoice = "rzf"
-    wmmse_iterations: Count = 150
+    wmmse_iterations: Count = 50
     lambda_rzf: Positive = 0.1
     eta_current: NonNegative = 0.05
     eta_voltage: NonNegative = 0.02

@@ -13,13 +13,16 @@ from faa_lightning.physics._geometry import port_positions
 from faa_lightning.physics._impedance import coupling_kernel, induced_emf_matrix
 from faa_lightning.physics._noise import noise_power
 from faa_lightning.physics._psll import Quadrant, mask_psll_db, quadrant
-from faa_lightning.physics._settings import Array, Backend, zone_counts
+from faa_lightning.physics._settings import Array, Backend, idle_impedance, zone_counts
 
 if TYPE_CHECKING:
     from torch import Tensor
 
     from faa_lightning.physics._circuit import Circuit
     from faa_lightning.physics._precoders import Precoder
+
+# The keys of the backend that matter to one precoder alone.
+_ONLY_FOR = {"lambda_rzf": "rzf", "eta_current": "rzf", "eta_voltage": "rzf", "wmmse_iterations": "wmmse"}
 
 
 class System:
@@ -115,11 +118,14 @@ class System:
     @property
     def _idle_impedance(self) -> complex | None:
         """The load on each idle port in ohms, or None if they are open."""
-        return self.array.idle_load
+        return idle_impedance(self.array)
 
     def _noise_power(self, h: np.ndarray) -> np.ndarray:
-        """N₀ [...] for normalised channels [..., K, N]."""
-        return noise_power(h, self._self_resistance, self.backend)
+        """N₀ [...] for normalised channels [..., K, N].
+
+        A switch's insertion loss weakens signal and interference alike, which is the same as more noise.
+        """
+        return noise_power(h, self._self_resistance, self.backend) * 10 ** (self.array.switch_loss_db / 10)
 
     @cached_property
     def _admittance(self) -> np.ndarray | None:
@@ -178,7 +184,7 @@ def model_differences(own: System, other: System) -> list[str]:
     """What differs electrically between two systems of one geometry."""
 
     def load(system: System) -> str:
-        ohms = system.array.idle_load
+        ohms = system._idle_impedance
         return "open" if ohms is None else f"{ohms.real if ohms.imag == 0 else ohms:g} Ω"
 
     def shown(value: Any) -> str:
@@ -188,9 +194,14 @@ def model_differences(own: System, other: System) -> list[str]:
         f"backend.{key} was {shown(value)}, now {shown(getattr(other.backend, key))}"
         for key, value in own.backend
         if value != getattr(other.backend, key)
+        and (key not in _ONLY_FOR or own.backend.precoder == other.backend.precoder == _ONLY_FOR[key])
     ]
-    if own.array.idle_load != other.array.idle_load:
-        found.append(f"array.idle_load was {load(own)}, now {load(other)}")
+    if own._idle_impedance != other._idle_impedance:
+        by_switch = own.array.off_capacitance_pf or other.array.off_capacitance_pf
+        key = "the idle load (array.off_capacitance_pf)" if by_switch else "array.idle_load"
+        found.append(f"{key} was {load(own)}, now {load(other)}")
+    if (loss := own.array.switch_loss_db) != other.array.switch_loss_db:
+        found.append(f"array.switch_loss_db was {loss:g}, now {other.array.switch_loss_db:g}")
     if np.abs(own.impedance - other.impedance).max() > 1e-5 * own._self_resistance:
         found.append("the impedance matrix differs (array.impedance_file, array.loss_resistance)")
     return found

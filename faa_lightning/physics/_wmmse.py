@@ -1,4 +1,10 @@
-"""The weighted-MMSE precoder, which climbs the sum rate under all three drive limits."""
+"""The weighted-MMSE precoder, which climbs the sum rate under all three drive limits.
+
+The three budgets are merged into one, tr(WᴴΞ_μW) ≤ 1. For fixed weights μ every iterate is W = BX with
+B = Ξ_μ⁻¹Hᴴ, so an iteration needs only K×K matrices. The M×M work is done once a round, when μ moves toward
+the budgets that are tightest. The plain definition that this is tested against is `plain_wmmse` in
+benchmarks/plain_precoding.py.
+"""
 
 import torch
 from torch import Tensor
@@ -7,32 +13,83 @@ from faa_lightning.physics._budgets import Budgets
 from faa_lightning.physics._precoders import Mmse, Precoder, matched_beams
 from faa_lightning.physics._precoding import identity_like, squared_magnitude, user_rates
 
+_ITERATIONS_PER_ROUND = 5
+# Plain iterations move power between users very slowly at high SINR, so each starts from a point beyond the
+# last iterate, as in Nesterov's method. This is the largest share of the last step that is added.
+_MOMENTUM = 0.8
+# A budget that is slack for a while must be able to come back.
+_SMALLEST_WEIGHT = 1e-6
+
 
 class Wmmse(Precoder):
-    """Weighted-MMSE iterations from `Mmse`. The best iterate is returned, so it is never below that start."""
+    """Weighted-MMSE iterations from `Mmse`. The best round is returned, so it is never below that start."""
 
     def __init__(self, iterations: int) -> None:
         self._iterations = iterations
 
     def __call__(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Tensor:
         drive = Mmse().drive(h, noise, budgets)
-        gains = h @ drive.currents
+        gains = earlier = h @ drive.currents
         best, best_rate = drive.currents, user_rates(gains, noise).sum(-1)
-        weights = torch.full_like(drive.usage, 1 / 3)
-        identity = identity_like(gains).real
-        for _ in range(self._iterations):
-            weights = (weights * drive.usage.square()).clamp_min(1e-6)
-            weights = weights / weights.sum(-1, keepdim=True)
-            signal = gains.diagonal(dim1=-2, dim2=-1)
-            disturbance = (squared_magnitude(gains) * (1 - identity)).sum(-1) + noise[..., None]
-            priority = squared_magnitude(signal) / (disturbance * (disturbance + squared_magnitude(signal)))
-            beams = matched_beams(h, budgets.metric(weights))
-            matrix = (
-                priority[..., None] * (h @ beams) + (noise * priority.sum(-1))[..., None, None] * identity
-            )
-            drive = budgets.scaled(beams @ torch.linalg.solve(matrix, torch.diag_embed(signal / disturbance)))
-            gains = h @ drive.currents
-            rate = user_rates(gains, noise).sum(-1)
-            best = torch.where((rate > best_rate)[..., None, None], drive.currents, best)
-            best_rate = torch.maximum(rate, best_rate)
+        balance = _BudgetWeights(drive.usage)
+        for first in range(0, self._iterations, _ITERATIONS_PER_ROUND):
+            beams = matched_beams(h, budgets.metric(balance.moved(drive.usage)))
+            gram = h @ beams
+            for done in range(first, min(first + _ITERATIONS_PER_ROUND, self._iterations)):
+                ahead = gains + min(done / (done + 3), _MOMENTUM) * (gains - earlier)
+                mixing = _weighted_mmse_step(gram, ahead, noise)
+                earlier, gains = gains, gram @ mixing
+            drive = budgets.scaled(beams @ mixing)
+            rate = user_rates(h @ drive.currents, noise).sum(-1)
+            improved = rate > best_rate
+            best = torch.where(improved[..., None, None], drive.currents, best)
+            best_rate = torch.where(improved, rate, best_rate)
         return best
+
+
+def _weighted_mmse_step(gram: Tensor, gains: Tensor, noise: Tensor) -> Tensor:
+    """X ∝ (DΓ + N₀·tr(D)·I)⁻¹ diag(w·u), scaled to the merged budget tr(XᴴΓX) = 1. All [..., K, K].
+
+    u_k is user k's MMSE receiver under the `gains` HW, w_k is the inverse of its mean squared error,
+    D = diag(w|u|²), and Γ = HB is the `gram` matrix.
+    """
+    power, tiny = squared_magnitude(gains), torch.finfo(gains.dtype).tiny
+    identity = identity_like(power)
+    disturbance = (power * (1 - identity)).sum(-1) + noise[..., None]
+    wanted = power.diagonal(dim1=-2, dim2=-1)
+    priority = wanted / (disturbance * (disturbance + wanted))
+    mixing = torch.linalg.solve_ex(
+        priority[..., None] * gram + (noise * priority.sum(-1) + tiny)[..., None, None] * identity,
+        torch.diag_embed(gains.diagonal(dim1=-2, dim2=-1) / disturbance),
+    ).result
+    cost = (mixing.conj() * (gram @ mixing)).real.sum((-2, -1), keepdim=True)
+    return mixing * cost.clamp_min(tiny).rsqrt()
+
+
+class _BudgetWeights:
+    """μ [..., 3]. Each move multiplies μ_i by a power of budget i's use, relative to the others'.
+
+    No one exponent suits all arrays: with loaded idle ports 5 oscillates, and with open ones 2 is slow. So
+    each channel has its own, set by the secant rule from how much of the imbalance the last move left.
+    """
+
+    def __init__(self, usage: Tensor) -> None:
+        self._weights = torch.full_like(usage, 1 / 3)
+        self._exponent = torch.full_like(usage[..., :1], 3.0)
+        self._imbalances: list[Tensor] = []
+
+    def moved(self, usage: Tensor) -> Tensor:
+        level = usage.clamp_min(_SMALLEST_WEIGHT).log()
+        imbalance = level - self._mean(level)
+        if len(self._imbalances) > 1:  # the first round changes the use mostly by leaving `Mmse`
+            last = self._imbalances[-1]
+            left = self._mean(imbalance * last) / (self._mean(last.square()) + 1e-20)
+            self._exponent = (self._exponent / (1 - left.detach()).clamp(0.5, 4)).clamp(0.5, 32)
+        self._imbalances.append(imbalance)
+        weights = self._weights * (self._exponent * imbalance).clamp(-3, 3).exp()
+        weights = weights.clamp_min(_SMALLEST_WEIGHT)
+        self._weights = weights / weights.sum(-1, keepdim=True)
+        return self._weights
+
+    def _mean(self, values: Tensor) -> Tensor:
+        return (self._weights * values).sum(-1, keepdim=True)

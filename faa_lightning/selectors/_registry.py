@@ -55,6 +55,7 @@ SELECTORS = {
     "random": Entry("_simple:RandomPorts", takes=("seed",)),
     "gain": Entry("_simple:GainBased"),
     "uniform": Entry("_simple:Uniform"),
+    "triangular": Entry("_simple:Triangular"),
     "psll_cga": Entry("_genetic.search:make_compact", settings=CompactSettings, takes=_GENETIC),
     "psll_iga": Entry("_genetic.search:make_iterative", settings=IterativeSettings, takes=_GENETIC),
     "full": Entry("_simple:FullPort"),
@@ -78,7 +79,7 @@ def make_selector(
     """A built-in selector that needs no file.
 
     Args:
-        name: full, uniform, psll_cga, psll_iga, random, gain, greedy or search.
+        name: full, uniform, triangular, psll_cga, psll_iga, random, gain, greedy or search.
         system: default, the paper's.
         seed: for random, search and the genetic algorithms.
         cache_dir: where the genetic algorithms keep their masks. Default: nowhere.

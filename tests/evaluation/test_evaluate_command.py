@@ -110,7 +110,16 @@ def test_a_bad_key_gives_one_message_before_torch_is_imported(folder, override, 
 
 def test_the_default_is_every_baseline_with_the_results_of_python(run, folder):
     found = run("psll_cga.generations=4", "psll_iga.generations=3", "seed=2", "csi_error_db=-9")
-    assert set(found.names) == {"greedy", "random", "gain", "uniform", "psll_cga", "psll_iga", "full"}
+    assert set(found.names) == {
+        "greedy",
+        "random",
+        "gain",
+        "uniform",
+        "psll_cga",
+        "psll_iga",
+        "full",
+        "triangular",
+    }
     system = System(SMALL)
     selectors = {name: name for name in found.names} | {
         name: make_selector(name, system, seed=2, generations=count)
@@ -143,10 +152,10 @@ def test_a_compiled_function_needs_no_signature():
     ("override", "message"),
     [
         ("selectors=[{name:mine,_target_:my_selectors.block,count:7}]", "'mine' switched on 7 ports"),
-        ("selectors=[{name:mine,_target_:my_selectors.block,stat:7}]", "'mine' cannot be called.*stat"),
-        ("selectors=[{name:mine,_target_:my_selectors.Strongest}]", "'mine' cannot be built.*user"),
-        ("selectors=[{name:mine,_target_:my_selectors.blok}]", "'mine' cannot be made.*blok"),
-        ("selectors=[{name:mine,_target_:absent.block}]", "'mine' cannot be made.*absent"),
+        ("selectors=[{name:mine,_target_:my_selectors.block,stat:7}]", "selectors.mine do not suit.*stat"),
+        ("selectors=[{name:mine,_target_:my_selectors.Strongest}]", "selectors.mine do not suit.*user"),
+        ("selectors=[{name:mine,_target_:my_selectors.blok}]", "mine.*cannot be imported.*blok"),
+        ("selectors=[{name:mine,_target_:absent.block}]", "mine.*cannot be imported.*absent"),
         ("selectors=[{name:mine}]", "Give it a _target_"),
         ("selectors=[gain,{name:gain,_target_:my_selectors.block}]", "'gain' twice"),
         ("selectors=[]", "selectors is empty"),

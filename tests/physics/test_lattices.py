@@ -1,0 +1,25 @@
+import numpy as np
+from hypothesis import given
+from physics.references import arrays, line
+
+from faa_lightning import Array
+from faa_lightning.physics._lattices import triangular_mask, uniform_mask
+
+
+def test_the_papers_grid_has_uniforms_rows_with_every_other_one_shifted():
+    expected = np.zeros((16, 16), bool)
+    for k, j in enumerate([0, 2, 4, 6, 9, 11, 13, 15]):
+        expected[k % 2 :: 2, j] = True
+    assert np.array_equal(triangular_mask(Array()), expected.ravel())
+    turned = triangular_mask(Array(aperture=(2.5, 5.0)))
+    assert np.array_equal(turned, expected.T.ravel())
+
+
+@given(arrays())
+def test_any_grid_gets_its_active_count(array):
+    mask = triangular_mask(array)
+    assert mask.shape == (array.ports,) and mask.sum() == array.active
+
+
+def test_a_line_has_nothing_to_shift():
+    assert np.array_equal(triangular_mask(line(12, 5)), uniform_mask(line(12, 5)))
