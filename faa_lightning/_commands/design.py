@@ -1,6 +1,10 @@
 """The `design` command."""
 
+from typing import Any
+
+from faa_lightning._commands.baselines import conventional_applies, conventional_for
 from faa_lightning._commands.job import Job
+from faa_lightning._commands.targets import with_own_precoder
 from faa_lightning._errors import InputError
 from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
 from faa_lightning._settings import section
@@ -15,8 +19,9 @@ def design(job: Job) -> float:
         raise InputError(
             f"{job.folder} already holds a design. Choose another hydra.run.dir, or delete that one."
         )
-    system, splits = job.open(common)
+    system, splits = job.open(with_own_precoder(common, job.config))
     splits.require("train", "validation", "test")
+    system.precoder._check_size(splits.validation.shape[1], system.array.active)
 
     from faa_lightning._search import make_design
     from faa_lightning.evaluation._protocol import compare
@@ -37,12 +42,16 @@ def design(job: Job) -> float:
     )
     save_design(made, job.folder)
     selectors = {name: load_selector(job.folder / f"{name}.npz", system) for name in ("designed", "adaptive")}
+    baselines: dict[str, Any] = {name: name for name in ("greedy", "uniform", "triangular")}
+    if conventional_applies(common, system):
+        baselines["conventional"] = conventional_for(job, common, system, "test")
     job.finish(
         compare(
-            {**selectors, "greedy": "greedy", "uniform": "uniform"},
+            selectors | baselines,
             splits.test,
             system,
             psll_target_db=common.goal.psll_target_db,
+            psll_target_kind=common.goal.psll_target_kind,
             csi_error_db=run.csi_error_db,
             seed=run.seed,
             progress=True,

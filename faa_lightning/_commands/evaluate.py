@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from faa_lightning._commands.baselines import conventional_applies, conventional_for
 from faa_lightning._commands.job import Job
+from faa_lightning._commands.targets import instantiate_selector, with_own_precoder
 from faa_lightning._errors import InputError
 from faa_lightning._settings import Settings, Text, section
 from faa_lightning.evaluation._settings import Common, common_settings
@@ -25,13 +27,16 @@ def evaluate(job: Job) -> None:
     common, settings = common_settings(job.config), section(EvaluateSettings, job.config)
     entries = _entries(job.config["selectors"], settings)
     options = _options(job.config)
-    system, splits = job.open(common)
+    system, splits = job.open(with_own_precoder(common, job.config))
     channels = splits.test if settings.split == "test" else splits.everything()
+    system.precoder._check_size(channels.shape[1], system.array.active)
+    if job.config["selectors"] is None and not conventional_applies(common, system):
+        del entries["conventional"]
 
     from faa_lightning.evaluation._protocol import compare
 
     # Files and users' code first: they are what can fail, and the genetic searches take a while.
-    order = sorted(entries, key=lambda label: _is_made_here(entries[label]))
+    order = sorted(entries, key=lambda label: _may_take_long(entries[label]))
     built = {label: _build(label, entries[label], job, common, settings, options, system) for label in order}
     if job.config["selectors"] is None and settings.ckpt:  # the file says which method it holds
         names = {label: built[label]._kind or label if label == "ia_zpa" else label for label in entries}
@@ -43,6 +48,7 @@ def evaluate(job: Job) -> None:
             channels,
             system,
             psll_target_db=common.goal.psll_target_db,
+            psll_target_kind=common.goal.psll_target_kind,
             csi_error_db=common.run.csi_error_db,
             seed=common.run.seed,
             timing=settings.timing,
@@ -52,8 +58,8 @@ def evaluate(job: Job) -> None:
     )
 
 
-def _is_made_here(entry: Any) -> bool:
-    return isinstance(entry, str) and not SELECTORS[entry].stored_in
+def _may_take_long(entry: Any) -> bool:
+    return isinstance(entry, str) and not SELECTORS[entry].stored_in and entry != "conventional"
 
 
 def _is_at_hand(name: str, settings: EvaluateSettings) -> bool:
@@ -121,7 +127,6 @@ def _build(
     options: Mapping[str, Mapping[str, Any]],
     system: "System",
 ) -> Any:
-    from faa_lightning._commands.targets import instantiate_selector
     from faa_lightning.selectors._design_files import design_file
     from faa_lightning.selectors._loading import load_selector
     from faa_lightning.selectors._registry import make_selector
@@ -130,6 +135,8 @@ def _build(
         if "_target_" in entry:
             return instantiate_selector(label, entry, system)
         return load_selector(str(entry["path"]), system, **{k: v for k, v in entry.items() if k != "path"})
+    if entry == "conventional":
+        return conventional_for(job, common, system, settings.split)
     keys = dict(options.get(entry, {}))
     if SELECTORS[entry].stored_in == "ckpt":
         if any(value is not None for value in job.config["model"].values()):

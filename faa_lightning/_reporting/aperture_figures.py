@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 from faa_lightning._reporting.style import PAGE, looks, paper_style
 from faa_lightning.physics._geometry import ports_of
+from faa_lightning.physics._limits import BROADSIDE_NULL_DB
 from faa_lightning.physics._pattern import pattern_db
 from faa_lightning.physics._radiation import Radiation
 from faa_lightning.physics._system import System
@@ -28,20 +29,24 @@ def equal_amplitude_db(system: System, mask: np.ndarray) -> np.ndarray:
 
 
 @paper_style()
-def mask_figure(system: System, masks: Mapping[str, np.ndarray]) -> Figure:
-    """One bool [N] for each selector."""
+def mask_figure(
+    system: System, masks: Mapping[str, np.ndarray], apart: Mapping[str, System] | None = None
+) -> Figure:
+    """One bool [N] for each selector. Those in `apart` are arrays of their own, with no idle ports."""
+    apart = apart or {}
     shape, aperture = np.array(system.array.shape), np.array(system.array.aperture)
     pitch = aperture / np.maximum(shape - 1, 1)
+    aperture = np.max([aperture, *(own.array.aperture for own in apart.values())], axis=0)
     span = aperture + 1.5 * np.where(shape > 1, pitch, pitch.max())
     # To scale, unless that leaves a sliver.
     ratio = float(np.clip(span[1] / span[0], 0.25, 1.5))
     figure, panels = _panels(len(masks), (_PANEL - 0.1) * ratio + 0.35, "x (λ)", "y (λ)")
     room = 72 * (_PANEL - 0.15) * np.array([1, ratio]) * np.where(shape > 1, pitch, np.inf) / span
     size = min(5.0, 0.95 * room.min())  # points
-    x, y = system.positions.T
     for axes, (name, look) in zip(panels, looks(masks).items(), strict=True):
-        mask = masks[name]
-        axes.scatter(x[~mask], y[~mask], (0.4 * size) ** 2, "#c4c4c4", linewidths=0)
+        mask, (x, y) = masks[name], apart.get(name, system).positions.T
+        if name not in apart:
+            axes.scatter(x[~mask], y[~mask], (0.4 * size) ** 2, "#c4c4c4", linewidths=0)
         axes.scatter(x[mask], y[mask], size**2, look.colour, linewidths=0)
         axes.set(xlim=(-span[0] / 2, span[0] / 2), ylim=(-span[1] / 2, span[1] / 2), box_aspect=ratio)
         axes.set_title(_wrapped(look.label))
@@ -52,21 +57,26 @@ def mask_figure(system: System, masks: Mapping[str, np.ndarray]) -> Figure:
 
 
 @paper_style()
-def pattern_figure(system: System, masks: Mapping[str, np.ndarray], radiation: Radiation | None) -> Figure:
+def pattern_figure(
+    system: System,
+    masks: Mapping[str, np.ndarray],
+    radiation: Radiation | None,
+    apart: Mapping[str, System] | None = None,
+) -> Figure:
     """Each mask's equal-amplitude pattern, and with `radiation` the realized one beside it."""
     shown = []
     for name, look in looks(masks).items():
-        mask = masks[name]
+        mask, own = masks[name], (apart or {}).get(name, system)
         kind = "equal amplitude" if radiation else "PSLL"
-        shown.append((look, kind, equal_amplitude_db(system, mask), float(system.psll_db(mask))))
+        shown.append(
+            (own, look, f"{kind} {_decibels(float(own.psll_db(mask)))}", equal_amplitude_db(own, mask))
+        )
         if radiation:
-            ports = ports_of(mask)
-            level = _on_grid(system, radiation, radiation.pattern_db(ports))
-            shown.append((look, "realized", level, float(radiation.psll_db(ports))))
+            shown.append((own, look, *_realized(own, radiation if own is system else Radiation(own), mask)))
     figure, panels = _panels(len(shown), _PANEL + 0.2, "u", "v")
-    for axes, (look, kind, level, psll) in zip(panels, shown, strict=True):
-        image = _draw_pattern(axes, system, level)
-        axes.set_title(f"{_wrapped(look.label)}\n{kind} " + f"{psll:.2f} dB".replace("-", "−"), fontsize=7)
+    for axes, (own, look, subtitle, level) in zip(panels, shown, strict=True):
+        image = _draw_pattern(axes, own, level)
+        axes.set_title(f"{_wrapped(look.label)}\n{subtitle}", fontsize=7)
     rows = -(-len(shown) // _COLUMNS)
     # Realized currents can squint the beam, so that some direction exceeds broadside.
     extend = "both" if radiation else "min"
@@ -74,6 +84,19 @@ def pattern_figure(system: System, masks: Mapping[str, np.ndarray], radiation: R
     figure.colorbar(image, ax=panels, label=label, shrink=min(0.9, 1.4 / rows), aspect=25, extend=extend)
     figure.set_figwidth(figure.get_figwidth() + (0.5 if len(shown) < _COLUMNS else 0))
     return figure
+
+
+def _decibels(level: float) -> str:
+    return f"{level:.2f} dB".replace("-", "−")
+
+
+def _realized(system: System, radiation: Radiation, mask: np.ndarray) -> tuple[str, np.ndarray]:
+    """The subtitle and levels [U, V] of a realized pattern. With no beam, they are relative to its peak."""
+    ports = ports_of(mask)
+    level, psll = radiation.pattern_db(ports), float(radiation.psll_db(ports))
+    if psll > BROADSIDE_NULL_DB:
+        return "realized: null at broadside", _on_grid(system, radiation, level - psll)
+    return f"realized {_decibels(psll)}", _on_grid(system, radiation, level)
 
 
 def _panels(count: int, height: float, x_label: str, y_label: str) -> tuple[Figure, list[Axes]]:

@@ -2,14 +2,27 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from faa_lightning._errors import InputError
 from faa_lightning._reporting.aperture_figures import mask_figure, pattern_figure
 from faa_lightning._reporting.page import Page
-from faa_lightning._reporting.rate_figures import BOX_CAPTION, PSLL_CAPTION, rate_against_psll, rate_box
-from faa_lightning._reporting.result_tables import Summary, conditions, difference_table, result_tables
+from faa_lightning._reporting.rate_figures import (
+    BOX_CAPTION,
+    PSLL_CAPTION,
+    REALIZED_CAPTION,
+    rate_against_psll,
+    rate_box,
+)
+from faa_lightning._reporting.result_tables import (
+    Summary,
+    binds_realized,
+    conditions,
+    difference_table,
+    result_tables,
+)
 from faa_lightning.physics._radiation import Radiation
 from faa_lightning.physics._system import System
 
@@ -18,9 +31,16 @@ _OPEN_PAIRS = 10
 
 
 def write_evaluation_report(
-    summary: Summary, metrics: Mapping[str, Mapping[str, np.ndarray]], system: System, folder: Path
+    summary: Summary,
+    metrics: Mapping[str, Mapping[str, np.ndarray]],
+    system: System,
+    apart: Mapping[str, System],
+    folder: Path,
 ) -> None:
-    """`metrics` holds each selector's arrays over the channels, as results.npz does."""
+    """`metrics` holds each selector's arrays over the channels, as results.npz does.
+
+    `apart` holds the systems of those that are arrays of their own, such as the conventional one.
+    """
     page = Page(folder, "Selector comparison", conditions(summary), summary["notes"])
     page.section("Results")
     for table in result_tables(summary):
@@ -28,19 +48,31 @@ def write_evaluation_report(
     page.table(difference_table(summary), folded=len(summary["differences"]) > _OPEN_PAIRS)
     page.section("Rates")
     page.figure("rate_box", rate_box({name: metrics[name]["rate_em"] for name in metrics}), BOX_CAPTION)
-    page.figure("rate_psll", rate_against_psll(summary["selectors"], summary["psll_target_db"]), PSLL_CAPTION)
+    realized = binds_realized(summary)
+    page.figure(
+        "rate_psll",
+        rate_against_psll(summary["selectors"], summary["psll_target_db"], realized),
+        REALIZED_CAPTION if realized else PSLL_CAPTION,
+    )
     page.section("Masks and patterns")
-    add_apertures(page, system, {name: metrics[name]["mask"][0] for name in metrics}, 0)
+    add_apertures(page, system, {name: metrics[name]["mask"][0] for name in metrics}, 0, apart=apart)
     add_settings(page, summary)
     page.write()
 
 
 def add_apertures(
-    page: Page, system: System, masks: Mapping[str, np.ndarray], channel: int, prefix: str = ""
+    page: Page,
+    system: System,
+    masks: Mapping[str, np.ndarray],
+    channel: int,
+    prefix: str = "",
+    apart: Mapping[str, System] | None = None,
 ) -> None:
     """The masks that were chosen on one channel, and their patterns."""
     where = f"on channel {channel} (counted from 0)"
-    page.figure(f"{prefix}masks", mask_figure(system, masks), f"Active ports {where}. Grey dots are idle.")
+    page.figure(
+        f"{prefix}masks", mask_figure(system, masks, apart), f"Active ports {where}. Grey dots are idle."
+    )
     radiation = None
     try:
         radiation = Radiation(system)
@@ -51,9 +83,10 @@ def add_apertures(
     kinds = "Equal-amplitude and realized patterns" if radiation else "Equal-amplitude array factors"
     page.figure(
         f"{prefix}patterns",
-        pattern_figure(system, masks, radiation),
+        pattern_figure(system, masks, radiation, apart),
         f"{kinds} {where}, over the direction cosines u and v, each with its PSLL. The dashed guard around "
-        "the main lobe does not count towards it.",
+        "the main lobe does not count towards it."
+        + (" A pattern with a null at broadside is drawn relative to its peak." if radiation else ""),
     )
 
 
@@ -61,6 +94,23 @@ def add_settings(page: Page, summary: Summary) -> None:
     page.section("Settings")
     if summary.get("overrides"):
         page.text(f"Overrides: {' '.join(summary['overrides'])}")
-    plain = {key: summary[key] for key in ("seed", "psll_target_db", "csi_error_db")}
+    if reading := summary.get("reading"):
+        page.text(_reading_text(reading))
+    plain = {key: summary[key] for key in ("seed", "psll_target_db", "psll_target_kind", "csi_error_db")}
     page.settings("All keys", summary["config"] or {**plain, **summary["system"]})
     page.settings("Versions", summary["versions"])
+
+
+def _reading_text(reading: Mapping[str, Any]) -> str:
+    """How the channel file was understood. A wrong guess of its axes would still give plausible rates."""
+    variable = f"the variable {reading['variable']} of " if reading.get("variable") else ""
+    axes = " × ".join(
+        f"{size} ({role})" for size, role in zip(reading["shape"], reading["axes"], strict=False)
+    )
+    picks = "".join(
+        f", {key} {reading[key]}" for key in ("subcarrier", "time") if reading.get(key) is not None
+    )
+    return (
+        f"The channels were read from {variable}{reading['path']} as {axes}, with the port order "
+        f"{reading['port_order']}{picks}."
+    )

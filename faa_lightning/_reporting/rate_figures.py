@@ -19,6 +19,9 @@ PSLL_CAPTION = (
     "Mean R_EM against mean equal-amplitude PSLL; up and left is better. Vertical bars are 95% intervals. "
     "A thin line runs to the worst PSLL on any channel."
 )
+REALIZED_CAPTION = (
+    PSLL_CAPTION.replace("equal-amplitude", "realized") + " Masks with a null at broadside are left out."
+)
 
 
 @paper_style()
@@ -47,20 +50,29 @@ def rate_box(rates: Mapping[str, np.ndarray]) -> Figure:
 
 
 @paper_style()
-def rate_against_psll(selectors: Mapping[str, Mapping[str, Any]], target_db: float) -> Figure:
+def rate_against_psll(
+    selectors: Mapping[str, Mapping[str, Any]], target_db: float, realized: bool = False
+) -> Figure:
     """`selectors` as in summary.json."""
+    if realized:
+        selectors = {
+            name: {**row, "psll_db": row["psll_realized_db"], "psll_worst_db": row["psll_realized_worst_db"]}
+            for name, row in selectors.items()
+            if row["psll_realized_db"] is not None
+        }
     figure = Figure(figsize=(COLUMN, 2.6))
     axes, styles = figure.subplots(), looks(selectors)
     for name, look in styles.items():
         draw_psll_point(axes, selectors[name], look)
     add_legend(figure, [*(look.handle() for look in styles.values()), draw_target(axes, target_db)])
-    axes.set(xlabel="Mean PSLL (dB)", ylabel=RATE_AXIS)
+    axes.set(xlabel=f"Mean {'realized ' if realized else ''}PSLL (dB)", ylabel=RATE_AXIS)
     return figure
 
 
 def draw_psll_point(axes: Axes, values: Mapping[str, Any], look: Look) -> None:
     rate, psll = values["rate_em"], values["psll_db"]
-    axes.plot([psll, values["psll_worst_db"]], [rate, rate], color=look.colour, linewidth=0.5, alpha=0.6)
+    if (worst := values["psll_worst_db"]) is not None:
+        axes.plot([psll, worst], [rate, rate], color=look.colour, linewidth=0.5, alpha=0.6)
     axes.errorbar(psll, rate, values["rate_em_ci95"], elinewidth=0.9, zorder=3, **look.points)
 
 

@@ -6,6 +6,7 @@ import torch
 from faa_lightning._chunks import chunks
 from faa_lightning.physics._geometry import minimum_spacing, ports_of
 from faa_lightning.physics._impedance import mean_coupling
+from faa_lightning.physics._limits import SERVED_RATE
 from faa_lightning.physics._link import link
 from faa_lightning.physics._precoding import proxy_rates
 from faa_lightning.physics._radiation import Radiation
@@ -18,12 +19,23 @@ def _joined(parts: list[dict[str, torch.Tensor]]) -> Metrics:
     return {key: torch.cat([part[key] for part in parts]).numpy() for key in parts[0]}
 
 
-def link_metrics(
-    system: System, channels: np.ndarray, masks: np.ndarray, estimates: np.ndarray | None = None
-) -> Metrics:
-    """The current-domain backend on normalised `channels` [n, K, N] with `masks` [n, N] of equal count.
+def _jain_index(rates: torch.Tensor) -> torch.Tensor:
+    """(Σr)² / (K·Σr²): 1 if all users have the same rate, 1/K if one has it all, and 0 if none has any."""
+    return rates.mean(-1).square() / rates.square().mean(-1).clamp_min(torch.finfo(rates.dtype).tiny)
 
-    The precoder is built on `estimates` if given. Rate and noise always come from `channels`.
+
+def link_metrics(
+    system: System,
+    channels: np.ndarray,
+    masks: np.ndarray,
+    estimates: np.ndarray | None = None,
+    *,
+    noise: np.ndarray | None = None,
+) -> Metrics:
+    """What `link` gives on normalised `channels` [n, K, N] with `masks` [n, N] of equal count.
+
+    The precoder is built on `estimates` if given. The rate always comes from `channels`, and so does the
+    `noise` [n] unless it is given.
     """
     count, users, size = channels.shape
     is_fixed = (masks == masks[0]).all()
@@ -33,12 +45,15 @@ def link_metrics(
             system,
             torch.from_numpy(channels[part].astype(complex)),
             ports_of(masks[0] if is_fixed else masks[part]),
+            noise=None if noise is None else noise[part],
             estimates=None if estimates is None else torch.from_numpy(estimates[part].astype(complex)),
         )
         parts.append(
             {
                 "rate_em": rates.sum(-1),
                 "min_user_rate": rates.amin(-1),
+                "served_users": (rates >= SERVED_RATE).sum(-1),
+                "jain_index": _jain_index(rates),
                 "gamma": drive.gamma,
                 "binding_limit": drive.binding,
                 "budget_usage": drive.usage,

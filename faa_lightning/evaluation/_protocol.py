@@ -5,30 +5,29 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from faa_lightning._arguments import or_default
 from faa_lightning._errors import InputError
+from faa_lightning._reporting.table import counted
 from faa_lightning._search.settings import Goal
 from faa_lightning._settings import RunSettings
 from faa_lightning.channels._checked import as_channels, fingerprints
 from faa_lightning.channels._observed import Observed
-from faa_lightning.evaluation._metrics import Metrics, aperture_metrics, link_metrics
+from faa_lightning.evaluation._measurement import measure, measure_conventional
+from faa_lightning.evaluation._metrics import Metrics
 from faa_lightning.evaluation._results import Results, versions
-from faa_lightning.evaluation._statistics import partners
 from faa_lightning.evaluation._timing import decision_times
 from faa_lightning.physics._geometry import zone_quotas
+from faa_lightning.physics._limits import BROADSIDE_NULL_DB
 from faa_lightning.physics._radiation import Radiation
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import FixedMask, Selector
 from faa_lightning.selectors._compatibility import check_fit, mismatch_message
+from faa_lightning.selectors._conventional import Conventional
 from faa_lightning.selectors._custom import CustomSelector, checked_mask
 from faa_lightning.selectors._registry import check_label, make_selector
 
 logger = logging.getLogger(__name__)
-
-# Channels between two steps of the progress bar.
-_STEP = 16
 
 
 def compare(
@@ -37,12 +36,13 @@ def compare(
     system: System | None = None,
     *,
     psll_target_db: float = -13.5,
+    psll_target_kind: str = "equal_amplitude",
     csi_error_db: float | None = None,
     seed: int = 0,
     timing: bool = True,
     progress: bool = False,
 ) -> Results:
-    """Evaluate selectors on the same channels with the current-domain backend.
+    """Evaluate selectors on the same channels with the system's precoder and drive limits.
 
     Args:
         selectors: built-in names, or labels mapped to any of: a built-in name; the result of
@@ -51,26 +51,32 @@ def compare(
         channels: [n, K, N] or [K, N], NumPy or torch, at any scale.
         system: default, the paper's.
         psll_target_db: what counts as a pass.
+        psll_target_kind: which PSLL the target binds: "equal_amplitude" or "realized".
         csi_error_db: the power of the CSI error, relative to the channel. Default: perfect CSI.
         seed: for the CSI error, and for built-in selectors given by name.
         timing: whether to measure decision times.
         progress: whether to show a bar on a terminal.
     """
     system = or_default(system, System)
-    goal, run = Goal(psll_target_db=psll_target_db), RunSettings(seed=seed, csi_error_db=csi_error_db)
+    goal = Goal(psll_target_db=psll_target_db, psll_target_kind=psll_target_kind)
+    run = RunSettings(seed=seed, csi_error_db=csi_error_db)
     channels = as_channels(channels, system.array.ports)
     channels = channels.reshape(-1, *channels.shape[-2:])
     if not isinstance(selectors, Mapping):
         selectors = _labelled(selectors)
     if not len(channels) or not selectors:
         raise InputError("There is nothing to compare. Give at least one selector and one channel.")
+    system.precoder._check_size(channels.shape[1], system.array.active)
     observed = Observed(channels, run.csi_error_db, run.seed)
     digests = np.concatenate([fingerprints(observed.true(part)) for part in observed.parts()])
     chosen = {label: _as_selector(label, entry, system, goal, run.seed) for label, entry in selectors.items()}
     notes = [note for label, selector in chosen.items() for note in _notes(label, selector, system, digests)]
     radiation = Radiation(system)
+    # These come first, because they refuse channels whose paths are not known.
+    apart = {label: selector for label, selector in chosen.items() if isinstance(selector, Conventional)}
+    measured = {label: measure_conventional(selector, observed, run) for label, selector in apart.items()}
     metrics = {
-        label: _measure(label, selector, observed, system, radiation, progress)
+        label: measured.get(label) or measure(label, selector, observed, system, radiation, progress)
         for label, selector in chosen.items()
     }
     if timing:
@@ -82,9 +88,11 @@ def compare(
         "channels": len(channels),
         "users": channels.shape[1],
         "psll_target_db": goal.psll_target_db,
+        "psll_target_kind": goal.psll_target_kind,
+        "own_arrays": {label: one.system.array.model_dump(mode="json") for label, one in apart.items()},
         "csi_error_db": run.csi_error_db,
         "seed": run.seed,
-        "notes": notes,
+        "notes": notes + _null_notes(metrics),
         "versions": versions(),
         "config": None,
     }
@@ -102,10 +110,12 @@ def _labelled(given: Any) -> dict[str, str]:
 
 def _as_selector(label: str, entry: Any, system: System, goal: Goal, seed: int) -> Selector:
     check_label(label)
+    if isinstance(entry, Conventional):  # it follows the backend of this comparison, as any mask does
+        return entry.beside(system)
     if isinstance(entry, Selector):
         return entry
     if isinstance(entry, str):
-        settings: dict[str, Any] = {"psll_target_db": goal.psll_target_db} if entry == "search" else {}
+        settings = goal.model_dump(exclude_defaults=True) if entry == "search" else {}
         return make_selector(entry, system, seed=seed, **settings)
     if callable(entry):
         return CustomSelector(system, label, entry)
@@ -115,9 +125,8 @@ def _as_selector(label: str, entry: Any, system: System, goal: Goal, seed: int) 
 def _notes(label: str, selector: Selector, system: System, digests: np.ndarray) -> list[str]:
     """What a reader of this selector's figures has to know."""
     origin = f"Selector {label!r}"
-    differences = selector._mismatch + check_fit(
-        origin, selector.system, system, electrical=selector._tuned_to_model
-    )
+    own = selector.fluid if isinstance(selector, Conventional) else selector.system
+    differences = selector._mismatch + check_fit(origin, own, system, electrical=selector._tuned_to_model)
     notes = [f"{origin} {caveat}" for caveat in selector._caveats]
     if selector._keeps_zones and (empty := int((zone_quotas(system.array) == 0).sum())):
         notes.append(
@@ -134,40 +143,16 @@ def _notes(label: str, selector: Selector, system: System, digests: np.ndarray) 
     return [mismatch_message(origin, differences), *notes] if differences else notes
 
 
-def _measure(
-    label: str,
-    selector: Selector,
-    observed: Observed,
-    system: System,
-    radiation: Radiation,
-    progress: bool,
-) -> Metrics:
-    count = len(observed)
-    masks = np.empty((count, system.array.ports), bool)
-    with tqdm(
-        total=count, desc=label, unit="channel", leave=False, disable=None if progress else True
-    ) as bar:
-        for part in observed.parts():
-            known, out = observed.known(part), masks[part]
-            for first in range(0, len(known), _STEP):
-                out[first : first + _STEP] = selector._masks(known[first : first + _STEP])
-                bar.update(len(out[first : first + _STEP]))
-    metrics = {
-        "mask": masks,
-        **_link_metrics(system, observed, masks),
-        **aperture_metrics(system, masks, radiation),
-    }
-    if not selector._fixed and count > 1:
-        metrics["rate_em_other_channel"] = _link_metrics(system, observed, masks[partners(count)])["rate_em"]
-    return metrics
-
-
-def _link_metrics(system: System, observed: Observed, masks: np.ndarray) -> Metrics:
-    # Filled in place: small tensors kept from each chunk would pin the freed heap between them.
-    whole: Metrics = {}
-    for part in observed.parts():
-        found = link_metrics(system, observed.true(part), masks[part], observed.estimate(part))
-        whole = whole or {key: np.empty((len(masks), *v.shape[1:]), v.dtype) for key, v in found.items()}
-        for key, values in found.items():
-            whole[key][part] = values
-    return whole
+def _null_notes(metrics: Mapping[str, Metrics]) -> list[str]:
+    """One note for all selectors whose realized pattern has no beam at broadside."""
+    nulls = {label: int((m["psll_realized_db"] > BROADSIDE_NULL_DB).sum()) for label, m in metrics.items()}
+    listed = ", ".join(f"{label!r} on {counted(count, 'channel')}" for label, count in nulls.items() if count)
+    if not listed:
+        return []
+    note = (
+        f"The realized pattern has a null at broadside, more than {BROADSIDE_NULL_DB:g} dB below its peak, "
+        f"for {listed}. Such a mask has no realized PSLL, and misses any realized target. Check that the "
+        "elements of array.pattern_file radiate toward broadside, and that the idle load does not resonate."
+    )
+    logger.warning("%s", note)
+    return [note]

@@ -15,7 +15,8 @@ from faa_lightning._io.archive import read_archive, stamp, write_archive
 from faa_lightning._io.atomic import write_json
 from faa_lightning._version import __version__
 from faa_lightning.evaluation._statistics import half_width, pair_means
-from faa_lightning.physics._limits import LIMITS
+from faa_lightning.physics._limits import BROADSIDE_NULL_DB, LIMITS
+from faa_lightning.physics._settings import Array
 from faa_lightning.physics._system import System, describe_system, restore_system
 
 _PACKAGES = ("torch", "lightning", "hydra-core", "numpy", "scipy", "numba")
@@ -36,13 +37,24 @@ class Results:
         self, metrics: Mapping[str, Mapping[str, np.ndarray]], system: System, info: Mapping[str, Any]
     ) -> None:
         self._metrics = {name: dict(arrays) for name, arrays in metrics.items()}
-        self._info = dict(info)
+        self._info = {
+            "psll_target_kind": "equal_amplitude",
+            "own_arrays": {},
+            **info,
+        }  # older files lack them
         self._system = system
 
     @property
     def system(self) -> System:
         """The array and backend of the evaluation."""
         return self._system
+
+    def system_of(self, name: str) -> System:
+        """The system whose ports `results[name]["mask"]` counts: `system`, but for a conventional array."""
+        if name not in self._metrics:
+            raise KeyError(name)
+        own = self._info["own_arrays"].get(name)
+        return self._system if own is None else System(Array(**own), self._system.backend)
 
     @property
     def names(self) -> list[str]:
@@ -62,11 +74,11 @@ class Results:
     @property
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
-        target = self._info["psll_target_db"]
+        target = self._info["psll_target_db"], self._info["psll_target_kind"]
         keys = ("first", "second", "rate_em", "rate_em_ci95")
         return {
             **stamp("results"),
-            "selectors": {name: _summarise(arrays, target) for name, arrays in self._metrics.items()},
+            "selectors": {name: _summarise(arrays, *target) for name, arrays in self._metrics.items()},
             "differences": [
                 dict(zip(keys, (*pair, *self.difference(*pair)), strict=True))
                 for pair in itertools.combinations(self.names, 2)
@@ -107,7 +119,8 @@ class Results:
         """Write report.html, with the tables as CSV and LaTeX and the figures as PNG and PDF."""
         from faa_lightning._reporting.evaluation import write_evaluation_report
 
-        write_evaluation_report(self.summary, self._metrics, self.system, Path(folder).expanduser())
+        apart = {name: self.system_of(name) for name in self.names if name in self._info["own_arrays"]}
+        write_evaluation_report(self.summary, self._metrics, self.system, apart, Path(folder).expanduser())
 
     def __str__(self) -> str:
         from faa_lightning._reporting.terminal import results_text
@@ -115,23 +128,32 @@ class Results:
         return results_text(self.summary)
 
 
-def _summarise(arrays: Mapping[str, np.ndarray], target_db: float) -> dict[str, Any]:
-    rate, psll = arrays["rate_em"], arrays["psll_db"]
+def _summarise(
+    arrays: Mapping[str, np.ndarray], target_db: float, target_kind: str = "equal_amplitude"
+) -> dict[str, Any]:
+    """One selector's row of summary.json. A figure that is not defined, or was not stored, is None."""
+    rate, psll, realized = arrays["rate_em"], arrays["psll_db"], arrays["psll_realized_db"]
+    is_null = realized > BROADSIDE_NULL_DB
     shares = np.bincount(arrays["binding_limit"], minlength=len(LIMITS)) / len(rate)
     times, other = arrays.get("decision_ms"), arrays.get("rate_em_other_channel")
     return {
         "rate_em": float(rate.mean()),
         "rate_em_ci95": half_width(rate),
         "min_user_rate": float(arrays["min_user_rate"].mean()),
+        **{
+            key: float(arrays[key].mean()) if key in arrays else None
+            for key in ("served_users", "jain_index")
+        },
         "gamma": float(arrays["gamma"].mean()),
         "binding_limit": LIMITS[shares.argmax()],
         "binding_shares": dict(zip(LIMITS, shares.tolist(), strict=True)),
         "budget_usage": dict(zip(LIMITS[1:], arrays["budget_usage"].mean(axis=0).tolist(), strict=True)),
         "psll_db": float(psll.mean()),
         "psll_worst_db": float(psll.max()),
-        "psll_pass_fraction": float((psll <= target_db).mean()),
-        "psll_realized_db": float(arrays["psll_realized_db"].mean()),
-        "psll_realized_worst_db": float(arrays["psll_realized_db"].max()),
+        "psll_pass_fraction": float(((realized if target_kind == "realized" else psll) <= target_db).mean()),
+        "psll_realized_db": None if is_null.all() else float(realized[~is_null].mean()),
+        "psll_realized_worst_db": None if is_null.any() else float(realized.max()),
+        "broadside_null_fraction": float(is_null.mean()),
         "mean_coupling": float(arrays["mean_coupling"].mean()),
         "min_spacing": float(arrays["min_spacing"].min()),
         "decision_ms": None if times is None else float(np.median(np.median(times, axis=0))),

@@ -1,4 +1,4 @@
-"""Regular masks: the rectangular lattice and the triangular one."""
+"""Regular masks: rectangular, triangular, and the conventional array at half a wavelength."""
 
 import math
 
@@ -42,6 +42,28 @@ def triangular_mask(array: Array) -> np.ndarray:
 
     masks = [_thinned(ports, array) for ports in lattices]
     return max(masks, key=mean_gap) if masks else uniform_mask(array)
+
+
+def half_wave_shape(array: Array) -> tuple[int, int]:
+    """Elements along x and y of the λ/2 grid that holds M, with proportions closest to the aperture's."""
+    (nx, ny), (dx, dy), count = array.shape, array.aperture, array.active
+    if min(nx, ny) == 1:
+        return (count, 1) if ny == 1 else (1, count)
+    shapes = [(a, math.ceil(count / a)) for a in range(1, count + 1)]
+    # Each element has a cell of λ/2, so an aperture that n elements span is as long as n − 1 cells.
+    ratio = (dx + 0.5) / (dy + 0.5)
+    return min(
+        ((a, b) for a, b in shapes if (a - 1) * b < count),
+        key=lambda shape: (round(abs(math.log(shape[0] / shape[1] / ratio)), 9), -shape[0]),
+    )
+
+
+def without_corners(shape: tuple[int, int], count: int) -> np.ndarray:
+    """The `count` points of a square lattice that are nearest its centre. Opposite ones go together. Flat."""
+    size, (i, j) = math.prod(shape), np.indices(shape).reshape(2, -1)
+    distance = (2 * i - shape[0] + 1) ** 2 + (2 * j - shape[1] + 1) ** 2
+    pair = np.minimum(np.arange(size), np.arange(size)[::-1])
+    return mask_of(np.lexsort((-pair, distance))[:count], size)
 
 
 def _lattice_shape(array: Array) -> tuple[int, int]:

@@ -33,6 +33,9 @@ class Precoder:
         """
         raise NotImplementedError
 
+    def _check_size(self, users: int, active: int) -> None:
+        """Refuse a number of users that this precoder cannot serve, so that a run can stop early."""
+
     def drive(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Drive:
         """This precoder's currents, scaled to the drive limits."""
         return budgets.scaled(self(h, noise, budgets), amplify=self._amplified)
@@ -77,8 +80,15 @@ class Mrt(Precoder):
 class Zf(Precoder):
     """Zero forcing: W₀ = B(HB)⁻¹ with B = Ξ_μ⁻¹Hᴴ. No user hears another's stream."""
 
+    def _check_size(self, users: int, active: int) -> None:
+        if users > active:
+            raise InputError(
+                f"backend.precoder=zf needs an active port for each user, but there are {users} users and "
+                f"{active} active ports. Raise array.active, serve fewer users, or use backend.precoder=mmse."
+            )
+
     def __call__(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Tensor:
-        check_zero_forcing(*h.shape[-2:])
+        self._check_size(*h.shape[-2:])
         return _inverting(
             h,
             matched_beams(h, budgets.metric()),
@@ -98,14 +108,6 @@ class Mmse(Precoder):
             h.shape[-2] * noise[..., None, None],
             "backend.snr_db is too high for users that the active ports cannot tell apart: rounding would "
             "decide their rates. Lower it.",
-        )
-
-
-def check_zero_forcing(users: int, active: int) -> None:
-    if users > active:
-        raise InputError(
-            f"backend.precoder=zf needs an active port for each user, but there are {users} users and "
-            f"{active} active ports. Raise array.active, serve fewer users, or use backend.precoder=mmse."
         )
 
 

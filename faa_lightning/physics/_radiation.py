@@ -30,7 +30,7 @@ class Radiation:
             return
         from faa_lightning._io.patterns import read_patterns
 
-        patterns = read_patterns(array.pattern_file, system.positions, array.shape)
+        patterns = read_patterns(array.pattern_file, system.positions, array.shape, array.frequency_hz)
         self.u, self.v, fields = patterns.u, patterns.v, patterns.fields
         if array.pattern_convention == "terminated":
             # Currents i need the source voltages (Z + R_s)·i, and Z is symmetric.

@@ -51,7 +51,12 @@ class System:
             self._given_impedance = (
                 self._read_impedance()
                 if impedance is None
-                else checked_impedance(np.asarray(impedance), self.array.ports, "The impedance matrix")
+                else checked_impedance(
+                    np.asarray(impedance),
+                    self.array.ports,
+                    "The impedance matrix",
+                    self.array.passivity_tolerance,
+                )
             )
             self._check_loss(self._given_impedance)
 
@@ -92,7 +97,11 @@ class System:
 
         array = self.array
         return read_impedance(
-            str(array.impedance_file), self.positions, array.impedance_key, array.frequency_hz
+            str(array.impedance_file),
+            self.positions,
+            array.impedance_key,
+            array.frequency_hz,
+            array.passivity_tolerance,
         )
 
     def _check_loss(self, impedance: np.ndarray) -> None:

@@ -28,6 +28,7 @@ class Entry:
         stored_in: the key of `evaluate` that names its file, if it comes from one.
         settings: its section of the config.
         takes: which of `seed` and `cache_dir` the factory needs.
+        has_keywords: whether the factory takes keywords from Python although it has no section.
         by_default: whether `evaluate` includes it unasked.
     """
 
@@ -35,6 +36,7 @@ class Entry:
     stored_in: Literal["ckpt", "design"] | None = None
     settings: type[Settings] | None = None
     takes: tuple[str, ...] = ()
+    has_keywords: bool = False
     by_default: bool = True
 
     def load_factory(self) -> Any:
@@ -56,6 +58,7 @@ SELECTORS = {
     "gain": Entry("_simple:GainBased"),
     "uniform": Entry("_simple:Uniform"),
     "triangular": Entry("_simple:Triangular"),
+    "conventional": Entry("_conventional:make_conventional", takes=("cache_dir",), has_keywords=True),
     "psll_cga": Entry("_genetic.search:make_compact", settings=CompactSettings, takes=_GENETIC),
     "psll_iga": Entry("_genetic.search:make_iterative", settings=IterativeSettings, takes=_GENETIC),
     "full": Entry("_simple:FullPort"),
@@ -79,12 +82,15 @@ def make_selector(
     """A built-in selector that needs no file.
 
     Args:
-        name: full, uniform, triangular, psll_cga, psll_iga, random, gain, greedy or search.
+        name: full, uniform, triangular, conventional, psll_cga, psll_iga, random, gain, greedy or search.
         system: default, the paper's.
         seed: for random, search and the genetic algorithms.
-        cache_dir: where the genetic algorithms keep their masks. Default: nowhere.
+        cache_dir: where the genetic algorithms keep their masks, and conventional its Sionna draws.
+            Default: nowhere.
         settings: the keys of the config section `name`. `search` also takes `psll_target_db`,
-            `min_spacing`, `threads`, and `start`, a `designed` or `adaptive` selector to begin from.
+            `psll_target_kind`, `min_spacing`, `threads`, and `start`, a `designed` or `adaptive` selector to
+            begin from. `conventional` takes `data`, a dictionary of the `data.*` keys with which the
+            channels were drawn, and their `part`: train, validation, test or all.
     """
     from faa_lightning.physics._system import System
 
@@ -94,7 +100,7 @@ def make_selector(
         raise InputError(f"There is no selector {name!r}. Choose from: {', '.join(SELECTORS)}.")
     if entry.stored_in:
         raise InputError(f"Selector {name!r} comes from a file. Open it with load_selector(path).")
-    if settings and not entry.settings:
+    if settings and not (entry.settings or entry.has_keywords):
         raise InputError(f"Selector {name!r} has no settings. Leave out {', '.join(settings)}.")
     offered = {"seed": seed, "cache_dir": None if cache_dir is None else Path(cache_dir).expanduser()}
     return entry.load_factory()(system, **{key: offered[key] for key in entry.takes}, **settings)

@@ -8,7 +8,7 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 from physics.references import SMALL, rayleigh
 
-from faa_lightning import InputError, Results, System, compare, make_selector, synthetic_channels
+from faa_lightning import Backend, InputError, Results, System, compare, make_selector, synthetic_channels
 from faa_lightning._commands.app import config_folder
 from faa_lightning._commands.evaluate import evaluate
 from faa_lightning._commands.job import Job
@@ -31,6 +31,9 @@ def block(h, start=0, count=8):
 
 def last(h, system, skip):
     return block(h, system.array.ports - system.array.active - skip)
+
+def matched(h, noise, budgets, sign=1):
+    return sign * h.mH
 
 class Strongest:
     def __init__(self, system, user):
@@ -119,6 +122,7 @@ def test_the_default_is_every_baseline_with_the_results_of_python(run, folder):
         "psll_iga",
         "full",
         "triangular",
+        "conventional",
     }
     system = System(SMALL)
     selectors = {name: name for name in found.names} | {
@@ -137,6 +141,38 @@ def test_a_files_test_split_is_the_end_of_all_its_channels(run, folder):
     test, everything = (run(*keys, f"split={split}")["gain"]["rate_em"] for split in ("test", "all"))
     assert len(everything) == 7
     np.testing.assert_allclose(test, everything[3:])
+
+
+def test_a_file_has_no_conventional_array_and_says_so(run, folder, caplog):
+    np.save(folder / "channels.npy", rayleigh(7, 3, SMALL.ports))
+    keys = ["data=file", f"data.path='{folder / 'channels.npy'}'"]
+    with pytest.raises(InputError, match="conventional needs the propagation paths"):
+        run(*keys, "selectors=[conventional]")
+    with caplog.at_level("INFO"):
+        found = run(*keys, "psll_cga.generations=1", "psll_iga.generations=1")
+    assert "triangular" in found.names and "conventional" not in found.names
+    assert "left out: conventional needs the propagation paths" in caplog.text
+
+
+def test_conventional_follows_the_split_and_the_data_keys(run):
+    keys = ["selectors=[conventional]", "data.seed=4", "data.clusters=2"]
+    test, everything = (run(*keys, f"split={split}")["conventional"]["rate_em"] for split in ("test", "all"))
+    np.testing.assert_allclose(test, everything[3:])
+
+
+@pytest.mark.parametrize("key", ["backend.precoder={_target_:%s,sign:-1}", "+backend.precoder._target_=%s"])
+def test_a_users_precoder_runs_from_its_target(run, key):
+    found = run("selectors=[uniform]", key % "my_selectors.matched")
+    system = System(SMALL, Backend(precoder=lambda h, noise, budgets: h.mH))
+    expected = compare(["uniform"], synthetic_channels(4, SMALL, users=3), system)
+    np.testing.assert_allclose(found["uniform"]["rate_em"], expected["uniform"]["rate_em"])
+    assert found.summary["system"]["backend"]["precoder"]["name"] == "my_selectors.matched"
+
+
+def test_zero_forcing_refuses_too_many_users_before_any_search(run, folder):
+    with pytest.raises(InputError, match="9 users and 8 active ports"):
+        run("backend.precoder=zf", "data.users=9")
+    assert not (folder / "cache").exists()
 
 
 def test_a_function_gets_the_system_beside_its_own_keys(run):
@@ -158,6 +194,10 @@ def test_a_compiled_function_needs_no_signature():
         ("selectors=[{name:mine,_target_:absent.block}]", "mine.*cannot be imported.*absent"),
         ("selectors=[{name:mine}]", "Give it a _target_"),
         ("selectors=[gain,{name:gain,_target_:my_selectors.block}]", "'gain' twice"),
+        ("backend.precoder=dpc", r"^backend\.precoder=.*choose from rzf"),
+        ("backend.precoder={_target_:absent.block}", r"^backend\.precoder\._target_=absent"),
+        ("backend.precoder={_target_:my_selectors.matched,tilt:1}", r"backend\.precoder do not suit.*tilt"),
+        ("psll_target_kind=real", "^psll_target_kind="),
         ("selectors=[]", "selectors is empty"),
         ("selectors=[ia_zpa]", "Set ckpt="),
         ("selectors=[adaptive]", "Set design="),

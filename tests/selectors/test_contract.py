@@ -25,7 +25,9 @@ SHORT = {
 }
 SYSTEM, H = System(ARRAY), channels(5)
 
-pytestmark = pytest.mark.parametrize("name", [name for name in SELECTORS if name != "em_zpa"])
+pytestmark = pytest.mark.parametrize(
+    "name", [name for name in SELECTORS if name not in ("em_zpa", "conventional")]
+)
 
 
 def fresh(name):

@@ -1,0 +1,29 @@
+"""`conventional` in the comparisons of commands."""
+
+import logging
+from typing import TYPE_CHECKING
+
+from faa_lightning._commands.job import Job
+from faa_lightning.evaluation._settings import Common
+from faa_lightning.selectors._registry import make_selector
+
+if TYPE_CHECKING:
+    from faa_lightning.physics._system import System
+    from faa_lightning.selectors._base import Selector
+
+logger = logging.getLogger(__name__)
+
+
+def conventional_applies(common: Common, system: "System") -> bool:
+    """Whether a default comparison includes `conventional`. If not, the log says why."""
+    from faa_lightning.selectors._conventional import why_not_by_default
+
+    if reason := why_not_by_default(system, common.source):
+        logger.info("One baseline is left out: %s", reason)
+    return reason is None
+
+
+def conventional_for(job: Job, common: Common, system: "System", part: str) -> "Selector":
+    """`conventional` on the paths of one `part` of the run's channels."""
+    data, cache_dir = dict(common.source), job.cache_dir(common.run)
+    return make_selector("conventional", system, cache_dir=cache_dir, data=data, part=part)
