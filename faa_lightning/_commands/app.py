@@ -1,5 +1,6 @@
 """What every command does around its own work: Hydra, one message for bad input, and the exit code."""
 
+import contextlib
 import logging
 import os
 import sys
@@ -11,12 +12,14 @@ from typing import Any, cast
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
+from faa_lightning._commands.config_source import config_folder, install_config_source
+from faa_lightning._commands.console import tolerant_console
+from faa_lightning._commands.failures import JobCrashed, advice, is_from_users_code
 from faa_lightning._commands.job import FAILURE_FILE, Job
+from faa_lightning._commands.unused_keys import check_files, check_keys, check_sweep_keys
 from faa_lightning._errors import InputError, ModelMismatchWarning
 from faa_lightning._io.atomic import write_text
 
@@ -25,64 +28,74 @@ Task = Callable[[Job], float | None]
 logger = logging.getLogger(__name__)
 
 
-def config_folder() -> Path:
-    """The packaged copy in an installed wheel, or else the checkout's."""
-    package = Path(__file__).resolve().parents[1]
-    return package / "_conf" if (package / "_conf").is_dir() else package.parent / "conf"
-
-
 def run_command(name: str, task: Task) -> None:
     """Run `task` as the Hydra application of conf/`name`.yaml."""
 
     def application(config: DictConfig) -> float | None:
-        return _run_job(task, config)
+        with tolerant_console():  # again, because a launcher may run this in another process
+            return _run_job(name, task, config)
 
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach the handlers below
+    install_config_source()
     try:
-        hydra.main(str(config_folder()), name, version_base="1.3")(application)()
-    except InputError as error:
-        sys.exit(f"Error: {error}")
-    except (HydraException, OmegaConfBaseException) as error:
-        reason = str(error).split("\nConfig search path")[0].split("\nTo append to your config")[0].strip()
-        sys.exit(
-            f"Error: {reason}\nSee the keys with --help. Quote a value with spaces or accents: \"KEY='a b'\"."
-        )
-    except OSError as error:
-        sys.exit(f"Error: {error}. Check the path, its permissions and the free space.")
+        with tolerant_console():
+            hydra.main(str(config_folder()), name, version_base="1.3")(application)()
+        return
+    except JobCrashed as crash:
+        original = crash.__cause__ or SystemExit(str(crash))
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)
+    except Exception as error:
+        if message := advice(error):
+            sys.exit(f"Error: {message}")
+        raise
+    raise original  # as it was, so that a debugger stops where it happened
 
 
-def _run_job(task: Task, config: DictConfig) -> float | None:
+def _run_job(name: str, task: Task, config: DictConfig) -> float | None:
     settings = HydraConfig.get()
-    folder = Path(settings.runtime.output_dir)
-    launcher = settings.runtime.choices.get("hydra/launcher")
-    multirun = settings.mode == RunMode.MULTIRUN
-    own_folder = any(key.startswith(("hydra.run.dir", "hydra.sweep.dir")) for key in settings.overrides.hydra)
+    folder, multirun = Path(settings.runtime.output_dir), settings.mode == RunMode.MULTIRUN
     (folder / FAILURE_FILE).unlink(missing_ok=True)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", ModelMismatchWarning)
             warnings.showwarning = _show_warning
-            job = Job(
-                config=cast(
-                    dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-                ),
-                folder=folder,
-                overrides=tuple(settings.overrides.task),
-                multirun=multirun,
-                shares_cores=multirun and launcher != "basic",
-                default_cache=folder / "cache" if own_folder else Path("outputs", "cache").absolute(),
-            )
-            return task(job)
+            return task(_checked_job(name, config, folder, multirun))
     except Exception as error:
-        reason = str(error) if isinstance(error, InputError) else "".join(traceback.format_exception(error))
+        message = None if is_from_users_code(error, _plain(config)) else advice(error)
+        reason = message or "".join(traceback.format_exception(error)).rstrip()
         if not (folder / "summary.json").exists():  # a refused second command leaves a finished run finished
-            write_text(folder / FAILURE_FILE, reason + "\n")
-        if isinstance(error, InputError) and not multirun:
-            sys.exit(f"Error: {error}")  # here, because Hydra would add a line of its own
-        raise
+            with contextlib.suppress(OSError):  # a full disk must not hide the reason
+                write_text(folder / FAILURE_FILE, reason + "\n")
+        if message is None:
+            raise JobCrashed(reason) from error
+        if multirun:
+            raise InputError(message) from None
+        sys.exit(f"Error: {message}")  # here, because Hydra would add a line of its own
+
+
+def _checked_job(name: str, config: DictConfig, folder: Path, multirun: bool) -> Job:
+    settings = HydraConfig.get()
+    hydra_keys = _plain(settings)
+    folders = [Path(source.path) for source in settings.runtime.config_sources if source.schema == "file"]
+    notes = [*check_files(folders), *check_keys(name, _plain(config), hydra_keys)]
+    for warning in (*notes, *check_sweep_keys(hydra_keys, multirun)):
+        logger.warning("%s", warning)
+    own_folder = any(key.startswith(("hydra.run.dir", "hydra.sweep.dir")) for key in settings.overrides.hydra)
+    return Job(
+        config=_plain(config, resolve=True),
+        folder=folder,
+        overrides=tuple(settings.overrides.task),
+        multirun=multirun,
+        shares_cores=multirun and settings.runtime.choices.get("hydra/launcher") != "basic",
+        default_cache=folder / "cache" if own_folder else Path("outputs", "cache").absolute(),
+        notes=tuple(notes),
+    )
+
+
+def _plain(config: Any, resolve: bool = False) -> dict[str, Any]:
+    return cast(dict[str, Any], OmegaConf.to_container(config, resolve=resolve, throw_on_missing=resolve))
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

@@ -28,6 +28,7 @@ class Job:
     multirun: bool = False
     shares_cores: bool = False  # with other jobs of its sweep
     default_cache: Path | None = None
+    notes: tuple[str, ...] = ()  # about keys and files that the command does not use
 
     def cache_dir(self, run: RunSettings) -> Path | None:
         return Path(run.cache_dir).expanduser() if run.cache_dir else self.default_cache
@@ -58,12 +59,23 @@ class Job:
             Radiation(system)  # a bad file is refused now, not after the work
         return system, splits
 
-    def finish(self, results: "Results", splits: "Splits", report: bool = True) -> None:
-        """Store `results` with the resolved config, and show them."""
-        results._info["notes"].extend(splits.notes)
-        results._info.update(config=self.config, overrides=list(self.overrides))
+    def store(self, results: "Results", splits: "Splits") -> None:
+        """Save `results` with the resolved config, and with how the channels were read."""
+        notes = list(dict.fromkeys([*results._info["notes"], *splits.notes, *self.notes]))
+        results._info.update(
+            config=self.config, overrides=list(self.overrides), reading=splits.reading, notes=notes
+        )
         results.save(self.folder)
-        print(f"\n{results}", flush=True)
-        if report:
-            results.write_report(self.folder)
-        print(f"\nRun folder: {self.folder}", flush=True)
+
+    def finish(self, results: "Results", splits: "Splits", report: bool = True) -> None:
+        """Store `results` and their report. They are shown last, so that no console can cost a file."""
+        self.store(results, splits)
+        try:
+            if report:
+                results.write_report(self.folder)
+        finally:
+            self.show(str(results))
+
+    def show(self, text: str) -> None:
+        """The last words of a command."""
+        print(f"\n{text}\n\nRun folder: {self.folder}", flush=True)

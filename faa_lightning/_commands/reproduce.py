@@ -36,17 +36,16 @@ def reproduce(job: Job) -> None:
     logger.info("If this is interrupted, continue from the finished stages with:\n  %s\n", command)
     try:
         findings = run_stages(bench)
-        findings.main._info.update(config=job.config, overrides=list(job.overrides), notes=findings.notes)
+        findings.main._info["notes"] = findings.notes
+        job.store(findings.main, splits)
 
         from faa_lightning._paper.report import closing_text, write_reproduction_report
 
-        findings.main.save(job.folder)
-        print(f"\n{closing_text(findings)}", flush=True)
         write_reproduction_report(findings, job.folder)
     except (KeyboardInterrupt, SystemExit):
         logger.info("\nThe finished stages are kept. Continue with:\n  %s", command)
         raise
-    print(f"\nRun folder: {job.folder}", flush=True)
+    job.show(closing_text(findings))
 
 
 def continuation(job: Job) -> str:

@@ -30,9 +30,8 @@ def summarize(job: Job) -> None:
         raise InputError(f"runs={folder} holds no finished run. Mend the causes, and run it again:{listed}")
     study = over_seeds(runs, failures)
     tables = (table_text(table) for table in (study.legend(), study.table(), study.failed()) if table.rows)
-    print("\n\n".join([f"\n{study.lead}", *tables, *notes_text(study.notes)]), flush=True)
 
     from faa_lightning._reporting.study import write_study_report
 
     write_study_report(study, folder, job.folder)
-    print(f"\nRun folder: {job.folder}", flush=True)
+    job.show("\n\n".join([study.lead, *tables, *notes_text(study.notes)]))

@@ -1,0 +1,33 @@
+import logging
+import sys
+
+import pytest
+
+from faa_lightning._commands.app import run_command
+
+
+@pytest.fixture
+def jobs(tmp_path, monkeypatch):
+    """Runs a command's frame in this process, in a folder with conf/, and returns its jobs."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
+    (tmp_path / "conf").mkdir()
+    root, ours = logging.getLogger(), logging.getLogger("faa_lightning")
+    handlers, levels = root.handlers[:], (root.level, ours.level)
+
+    def run(*arguments, files=(), command="evaluate", task=None):
+        for name, content in dict(files).items():
+            path = tmp_path / "conf" / f"{name}.yaml"
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        started = []
+        monkeypatch.setattr(sys, "argv", [command, "--config-dir", "conf", *arguments])
+        run_command(command, task or started.append)
+        return started
+
+    yield run
+    for handler in set(root.handlers) - set(handlers):
+        handler.close()
+    root.handlers[:] = handlers
+    root.setLevel(levels[0])
+    ours.setLevel(levels[1])
