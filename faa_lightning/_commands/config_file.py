@@ -19,7 +19,8 @@ from faa_lightning._io.text import read_text
 TOP_LEVEL = "_global_"
 
 _HEADER = re.compile(r"^[ \t]*#+[ \t]*@package[ \t:]+([\w./]+)[ \t]*(?:#.*)?$", re.MULTILINE)
-_INVISIBLE_INDENT = re.compile(r"^ *[\u00a0\u2000-\u200b\u202f\u3000\ufeff]+ *[^\s#]", re.MULTILINE)
+# A space that YAML takes for a letter, in the indentation or after a key.
+_SPECIAL_SPACE = re.compile(r"^ *(?:[\w.]+: *)?[\u00a0\u2000-\u200b\u202f\u3000\ufeff]", re.MULTILINE)
 # Each fix goes with words of the parser's own description of the fault.
 _FIXES = {
     "character '\\t'": "Indent with spaces, not tabs.",
@@ -63,9 +64,9 @@ def _read_once(path: Path, _content: bytes) -> ConfigFile:
     def line_at(position: int) -> int:
         return text.count("\n", 0, position) + 1
 
-    if indent := _INVISIBLE_INDENT.search(text):
-        cause = "it starts with a special space, as text copied from a web page does. Type plain spaces."
-        raise refusal(line_at(indent.start()), cause)
+    if space := _SPECIAL_SPACE.search(text):
+        cause = "it has a special space, as text copied from a web page does. Type plain spaces."
+        raise refusal(line_at(space.start()), cause)
     headers = list(_HEADER.finditer(text))
     if other := next((header for header in headers if header[1] != headers[0][1]), None):
         raise refusal(line_at(other.start()), "this is a second @package comment. Keep one.")

@@ -61,9 +61,11 @@ def check_keys(command: str, config: Mapping[str, Any], hydra: Mapping[str, Any]
 def check_files(folders: Iterable[Path]) -> list[str]:
     """Refuse a chosen file that is hidden by another of its name. `folders` are those that Hydra searches.
 
-    A file directly in a folder gets only a warning, since it may belong to the user's own program.
+    A file directly in a folder gets only a warning, since it may belong to the user's own program. So
+    does an empty experiment.
     """
-    warnings = []
+    experiments = [file for name, file in loaded_files.items() if name.startswith(f"{EXPERIMENTS}/")]
+    warnings = [f"{file.path} holds no keys." for file in experiments if not file.content]
     for folder in folders:
         for name, file in loaded_files.items():
             hidden = folder / name

@@ -97,6 +97,7 @@ def test_files_of_other_groups_are_read_alike(jobs):
         ("seed: 1\nselectors: [uniform\nthreads: 1\n", "line 3: .*starts on line 2"),
         ('seed: 1\nckpt: "C:\\Users\\me"\n', "line 2: .*Windows path"),
         ("seed: 1\n---\nthreads: 1\n", "line 2: .*another document"),
+        ("seed: 1\nthreads:\u00a04\n", "line 2: .*special space"),
         ("seed:1\n", "line 1: the file holds no keys"),
         ("seed: 1\nckpt: ${oops\n", "line 2: ckpt cannot be read"),
         ("seed: 1\n# \x7f\n", r"line 2: the character U\+007F"),
@@ -153,6 +154,12 @@ def test_keys_of_another_command_are_named_and_the_run_goes_on(jobs, capsys):
     assert job.notes == ("evaluate does not use these keys, and goes on without them: trainer, model.width.",)
     assert f"Warning: {job.notes[0]}" in capsys.readouterr().err
     assert jobs("+experiment=mine", "model._target_=mine.Net")[0].notes[0].endswith(": trainer.")
+
+
+def test_an_empty_experiment_is_named(jobs):
+    assert (
+        "mine.yaml holds no keys" in jobs("+experiment=mine", files={"experiment/mine": HEADER})[0].notes[0]
+    )
 
 
 def test_a_sweep_that_is_not_run_is_named(jobs, capsys):

@@ -72,9 +72,9 @@ def test_files_are_written_before_anything_is_shown(jobs, tmp_path, monkeypatch)
     [
         ("selectors=[{_target_:mine.code}]", "def code(h):\n    open('absent.bin')\n"),
         ("selectors=[{_target_:mine.code}]", "import numpy\nnumpy.load('absent.bin')\n"),
-        ("backend.precoder={_target_:mine.code}", "def code(h, noise, budgets):\n    open('absent.bin')\n"),
+        ("selectors=[{_target_:mine.Code}]", "class Code:\n    def __init__(self): open('absent.bin')\n"),
     ],
-    ids=["selector", "import", "precoder"],
+    ids=["selector", "import", "constructor"],
 )
 def test_an_os_error_in_a_users_code_keeps_its_traceback(jobs, tmp_path, monkeypatch, key, source):
     installed = tmp_path / "site-packages"
