@@ -13,16 +13,19 @@ from faa_lightning.channels._splits import PARTS, Splits
 from faa_lightning.physics._settings import Array
 
 
-def load_channels(path: str | PathLike[str], array: Array | None = None, **keys: Any) -> np.ndarray:
+def load_channels(
+    path: str | PathLike[str], array: Array | None = None, *, normalise: bool = True, **keys: Any
+) -> np.ndarray:
     """All realizations of a file as complex64 [n, K, N], each user at unit mean power.
 
     Args:
         array: the ports that the file describes. Default: the paper's.
+        normalise: false keeps the values as they are stored, with their path loss.
         keys: those of `data=file`, such as `key`, `axes` or `drop_blocked`.
     """
     if "split" in keys:
         raise InputError("load_channels reads the whole file and takes no split. Slice its result.")
-    return read_channels(FileSource(path=path, **keys), or_default(array, Array))
+    return read_channels(FileSource(path=path, **keys), or_default(array, Array), normalise=normalise)
 
 
 def synthetic_channels(

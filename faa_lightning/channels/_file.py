@@ -7,21 +7,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from faa_lightning._errors import InputError
-from faa_lightning._io.formats.numeric_file import open_numeric
+from faa_lightning._io.formats.numeric_file import NumericFile, open_numeric
 from faa_lightning._io.formats.parts import join_axis
 from faa_lightning._io.formats.variable import Variable
 from faa_lightning._limits import MAX_USERS
 from faa_lightning.channels._grouping import group_users
-from faa_lightning.channels._layout import axis_roles
-from faa_lightning.channels._normalise import normalise
+from faa_lightning.channels._layout import axis_roles, has_ports
+from faa_lightning.channels._magnitudes import MAGNITUDES_NOTE, check_magnitudes, phases_can_be_missing
+from faa_lightning.channels._normalise import BLOCKED
+from faa_lightning.channels._null_samples import (
+    SAMPLE_ROLES,
+    drop_null_samples,
+    null_sample_notes,
+    refuse_null_pick,
+)
 from faa_lightning.channels._port_order import stored_ports
+from faa_lightning.channels._scale import scaled
 from faa_lightning.channels._settings import FileSource
 from faa_lightning.channels._size import empty_channels
 from faa_lightning.physics._settings import Array
 
 logger = logging.getLogger(__name__)
-
-_SAMPLE_ROLES = ("subcarrier", "time")
 
 
 class FileChannels(NamedTuple):
@@ -30,24 +36,23 @@ class FileChannels(NamedTuple):
     channels: np.ndarray  # complex64 [n, K, N]
     samples: int  # how many channels in a row are subcarriers or time steps of the same users
     reading: dict[str, Any]  # see `Splits.reading`
+    notes: list[str]  # what a reader of figures on these channels has to know
 
 
-def read_channels(source: FileSource, array: Array) -> np.ndarray:
-    """C-contiguous complex64 [n, K, N] in file order, at unit mean power per user."""
-    return read_file(source, array).channels
+def read_channels(source: FileSource, array: Array, *, normalise: bool = True) -> np.ndarray:
+    """C-contiguous complex64 [n, K, N] in file order: at unit mean power per user, or else as stored."""
+    found = read_file(source, array, normalise=normalise)
+    for note in found.notes:
+        logger.warning("%s", note)
+    return found.channels
 
 
-def read_file(source: FileSource, array: Array) -> FileChannels:
+def read_file(source: FileSource, array: Array, *, normalise: bool = True) -> FileChannels:
     """The channels of `read_channels`, with a record of how the file was understood."""
-
-    def could_be_channels(variable: Variable) -> bool:
-        has_parts = 2 in variable.shape and len(variable.shape) > 2
-        return variable.size >= array.ports and (has_parts or variable.is_complex())
-
     with open_numeric(source.path, "data.path") as file:
-        variable = file.choose(source.key, "data.key", could_be_channels)
+        variable = _choose(file, source, array)
         origin = file.origin(variable)
-        roles = axis_roles(variable.shape, variable.is_complex(), source, array, origin)
+        roles = axis_roles(variable, source, array, origin, allow_real=phases_can_be_missing(array))
         reading = {
             "path": source.path,
             "variable": variable.name,
@@ -60,26 +65,58 @@ def read_file(source: FileSource, array: Array) -> FileChannels:
         if "complex" in roles:
             variable = join_axis(variable, roles.index("complex"), origin)
             roles = tuple(role for role in roles if role != "complex")
-        channels, status = _read_normalised(variable, roles, source, array, origin)
+        stored_real = not variable.is_complex()
+        channels, status = _read_blocks(variable, roles, source, array, origin, normalise)
+    stored_samples = status[0, 0].size
+    channels, status, left_out = drop_null_samples(channels, status)
+    samples = status.shape[-1]
+    notes = null_sample_notes(left_out, stored_samples, samples)
     channels = group_users(channels, status, source, origin)
-    _check_phases(channels, origin)
+    magnitudes_only = check_magnitudes(channels, stored_real, array, origin)
+    if magnitudes_only:
+        if any(role == "path" and size > 1 for role, size in zip(roles, variable.shape, strict=True)):
+            raise InputError(
+                f"{origin} holds magnitudes of paths, which cannot be summed without phases. "
+                "Save the magnitude of their sum."
+            )
+        notes.append(MAGNITUDES_NOTE)
+    reading |= {"null_subcarriers": left_out["subcarrier"], "magnitudes_only": magnitudes_only}
     logger.info(
         "%s: %d realizations, %d users, %d ports in the order %s.", origin, *channels.shape, source.port_order
     )
-    return FileChannels(channels, status.shape[-1], reading)
+    return FileChannels(channels, samples, reading, notes)
 
 
-def _read_normalised(
-    variable: Variable, roles: tuple[str, ...], source: FileSource, array: Array, origin: str
+def _choose(file: NumericFile, source: FileSource, array: Array) -> Variable:
+    """The variable of `data.key`, or else the only one that could be channels."""
+
+    def could_be_channels(variable: Variable) -> bool:
+        shape = variable.shape[: len(variable.shape) - variable.cell_axes]
+        has_parts = 2 in shape and len(shape) > 2
+        return math.prod(shape) >= array.ports and (has_parts or variable.is_complex())
+
+    def could_be_magnitudes(variable: Variable) -> bool:
+        return has_ports(variable.shape, array)
+
+    only_real = (
+        phases_can_be_missing(array)
+        and source.key is None
+        and not any(map(could_be_channels, file.variables))
+    )
+    return file.choose(source.key, "data.key", could_be_magnitudes if only_real else could_be_channels)
+
+
+def _read_blocks(
+    variable: Variable, roles: tuple[str, ...], source: FileSource, array: Array, origin: str, normalise: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Channels [realization, user, sample, N] and their status, filled block by block."""
+    """Channels [realization, user, subcarrier, time, N] and their status, filled block by block."""
 
     def axes(*names: str) -> list[int]:
         return [axis for name in names for axis, role in enumerate(roles) if role == name]
 
     picks = _picks(variable.shape, roles, source, origin)
     sizes = [1 if axis in picks else size for axis, size in enumerate(variable.shape)]
-    groups = axes("realization", "_"), axes("user"), axes(*_SAMPLE_ROLES)
+    groups = axes("realization", "_"), axes("user"), axes("subcarrier"), axes("time")
     counts = [math.prod(sizes[axis] for axis in group) for group in groups]
     if counts[1] > MAX_USERS and not source.users:
         raise InputError(
@@ -96,14 +133,16 @@ def _read_normalised(
         with np.errstate(all="ignore"):  # NaN and Inf are reported from the status
             block = block.sum(axis=-2, dtype=np.complex128) if block.shape[-2] > 1 else block[..., 0, :]
         target = tuple(slice(None) if axis in picks else index[axis] for axis in outer)
-        channels[target], status[target] = normalise(block.take(ports, axis=-1))
+        channels[target], status[target] = scaled(block.take(ports, axis=-1), normalise)
+    if picks and (status == BLOCKED).all():
+        refuse_null_pick(variable, roles, picks, origin)
     return channels.reshape(*counts, array.ports), status.reshape(counts)
 
 
 def _picks(shape: tuple[int, ...], roles: tuple[str, ...], source: FileSource, origin: str) -> dict[int, int]:
     """The one index to read on each subcarrier or time axis that is not used whole."""
     picks = {}
-    for role in _SAMPLE_ROLES:
+    for role in SAMPLE_ROLES:
         pick = getattr(source, role)
         size = shape[roles.index(role)] if role in roles else 1
         if pick == "all" or (size == 1 and not pick):
@@ -115,13 +154,3 @@ def _picks(shape: tuple[int, ...], roles: tuple[str, ...], source: FileSource, o
             )
         picks[roles.index(role)] = pick
     return picks
-
-
-def _check_phases(channels: np.ndarray, origin: str) -> None:
-    """Magnitudes that were cast to a complex type. Equal entries are a wave from broadside, and pass."""
-    if any(h.imag.any() or h.real.min() < 0 for h in channels):
-        return
-    if any(np.ptp(h.real, axis=-1).any() for h in channels):
-        raise InputError(
-            f"{origin} holds magnitudes only: every phase is zero. Precoding needs the complex channels."
-        )

@@ -6,6 +6,7 @@ import numpy as np
 
 from faa_lightning._errors import InputError
 from faa_lightning.channels._normalise import BLOCKED, NOT_FINITE
+from faa_lightning.channels._scale import OUT_OF_RANGE, RANGE_ADVICE
 from faa_lightning.channels._settings import FileSource
 
 logger = logging.getLogger(__name__)
@@ -18,7 +19,7 @@ def group_users(channels: np.ndarray, status: np.ndarray, source: FileSource, or
 
     Args:
         channels: [realization, user, sample, N]. Samples are the subcarriers and time steps in use.
-        status: [realization, user, sample], from `normalise`.
+        status: [realization, user, sample], from `scaled`.
     Returns:
         [group · sample, K, N]. The samples of a group stay adjacent, so a split does not scatter them.
     """
@@ -57,9 +58,18 @@ def _usable_users(status: np.ndarray, drop_blocked: bool, origin: str) -> np.nda
             f"{origin} has NaN or Inf for {_which(broken)}. Repair them, or set those users to zero and "
             "use data.drop_blocked=true."
         )
-    if blocked.all():
+    if (beyond := (status == OUT_OF_RANGE).any(axis=-1)).any():
+        raise InputError(
+            f"{origin} has values that cannot keep their scale for {_which(beyond)}. {RANGE_ADVICE}"
+        )
+    if (status == BLOCKED).all():
         raise InputError(
             f"{origin} has no usable user: every one is blocked (all zero). Check how it was saved."
+        )
+    if blocked.all():
+        raise InputError(
+            f"{origin} has no usable user: each is all zero on some subcarrier or time step, and not all on "
+            "the same one. Choose one with data.subcarrier=INDEX or data.time=INDEX."
         )
     if blocked.any():
         if not drop_blocked:

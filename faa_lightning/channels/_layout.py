@@ -5,7 +5,10 @@ import logging
 from typing import NoReturn
 
 from faa_lightning._errors import InputError
+from faa_lightning._io.formats.variable import Variable
+from faa_lightning.channels._magnitudes import refuse_real
 from faa_lightning.channels._settings import FileSource
+from faa_lightning.channels._tool_layouts import as_keys, other_readings
 from faa_lightning.physics._settings import Array
 
 logger = logging.getLogger(__name__)
@@ -19,15 +22,31 @@ _DUAL_POLARISATION = (
 
 
 def axis_roles(
-    shape: tuple[int, ...], is_complex: bool, source: FileSource, array: Array, origin: str
+    variable: Variable, source: FileSource, array: Array, origin: str, allow_real: bool
 ) -> tuple[str, ...]:
-    """One role of `data.axes` for each axis of `shape`. `origin` names the variable in messages."""
+    """One role of `data.axes` for each axis of `variable`.
+
+    Args:
+        origin: names the variable in messages.
+        allow_real: whether values without an imaginary part can be used, as magnitudes.
+    """
+    shape, is_complex = variable.shape, variable.is_complex()
     subject = f"{origin} has shape {list(shape)}"
+    if variable.cell_axes:
+        subject += f" (cells of {list(shape[: -variable.cell_axes])})"
+    ends_in_parts = not is_complex and shape[-1] == 2 and not variable.cell_axes
+    if allow_real and ends_in_parts:  # the axis of 2 may also be two ports, or one that the user has named
+        ends_in_parts = len(source.axes) != len(shape) if source.axes else has_ports(shape[:-1], array)
+    if not (is_complex or ends_in_parts or allow_real or "complex" in (source.axes or ())):
+        refuse_real(subject)
     if source.axes:
-        roles = _spread(source.axes, shape, is_complex, subject)
+        roles = _spread(source.axes, shape, ends_in_parts, subject)
     else:
-        roles = _Inference(shape, is_complex, source.users, array, subject).roles()
-    _check_parts(roles, shape, is_complex, subject)
+        roles = _Inference(variable, ends_in_parts, source.users, array, subject).roles()
+    if "complex" in roles and (is_complex or shape[roles.index("complex")] != 2):
+        raise InputError(
+            f"{subject}, and complex in data.axes stands only for an axis of 2 in a real array. Correct it."
+        )
     _check_ports(roles, shape, array, subject)
     if "x" in roles and source.port_order != "y_fastest":
         raise InputError(
@@ -39,11 +58,16 @@ def axis_roles(
     return roles
 
 
+def has_ports(shape: tuple[int, ...], array: Array) -> bool:
+    """Whether the ports could lie along one axis of `shape`, or as a grid along two."""
+    return array.ports in shape or array.shape in itertools.permutations(shape, 2)
+
+
 def _spread(
-    given: tuple[str, ...], shape: tuple[int, ...], is_complex: bool, subject: str
+    given: tuple[str, ...], shape: tuple[int, ...], ends_in_parts: bool, subject: str
 ) -> tuple[str, ...]:
     """`data.axes` may leave out a trailing real/imaginary axis, and all axes of length 1."""
-    if not is_complex and "complex" not in given and shape[-1] == 2:
+    if ends_in_parts and "complex" not in given:
         given = (*given, "complex")
     long_axes = [axis for axis, size in enumerate(shape) if size > 1]
     if len(given) == len(shape):
@@ -63,24 +87,6 @@ def _spread(
     return roles
 
 
-def _check_parts(roles: tuple[str, ...], shape: tuple[int, ...], is_complex: bool, subject: str) -> None:
-    if "complex" in roles:
-        if is_complex or shape[roles.index("complex")] != 2:
-            raise InputError(
-                f"{subject}, and complex in data.axes stands only for an axis of 2 in a real array. "
-                "Correct it."
-            )
-    elif not is_complex:
-        _refuse_real(subject)
-
-
-def _refuse_real(subject: str) -> NoReturn:
-    raise InputError(
-        f"{subject} and real values, but precoding needs the phases as well as the magnitudes. Save complex "
-        "channels, name both parts with data.key=REAL+IMAG, or mark an axis of 2 as complex in data.axes."
-    )
-
-
 def _check_ports(roles: tuple[str, ...], shape: tuple[int, ...], array: Array, subject: str) -> None:
     expected = {"port": array.ports, "x": array.shape[0], "y": array.shape[1]}
     for role, size in zip(roles, shape, strict=True):
@@ -96,18 +102,46 @@ class _Inference:
     """The rules for a file without `data.axes`. Each either settles an axis or stops."""
 
     def __init__(
-        self, shape: tuple[int, ...], is_complex: bool, users: int | None, array: Array, subject: str
+        self, variable: Variable, ends_in_parts: bool, users: int | None, array: Array, subject: str
     ) -> None:
-        if not is_complex and shape[-1] != 2:
-            _refuse_real(subject)
-        self.parts = () if is_complex else ("complex",)
-        self.shape = shape if is_complex else shape[:-1]
-        self.long_axes = [axis for axis, size in enumerate(self.shape) if size > 1]
+        self.parts = ("complex",) if ends_in_parts else ()
+        self.shape = variable.shape[:-1] if ends_in_parts else variable.shape
+        self.cell_axes = list(range(len(self.shape) - variable.cell_axes, len(self.shape)))
+        # The axes of more than one entry, inside a cell if there are cells.
+        self.long_axes = [a for a, size in enumerate(self.shape) if size > 1 and a not in self.cell_axes]
         self.users, self.array, self.subject = users, array, subject
 
     def roles(self) -> tuple[str, ...]:
-        roles = self._ports()
-        others = [axis for axis in self.long_axes if axis not in roles]
+        """The reading that the shape settles, unless a known tool means something else by that shape."""
+        ports = self._ports()
+        try:
+            roles = self._usual_roles(ports)
+        except InputError as error:
+            if offers := self._tools_offers(ports, None):
+                raise InputError(f"{error} {offers}") from None
+            raise
+        if offers := self._tools_offers(ports, roles):
+            raise InputError(
+                f"{self.subject}, which can be read in more than one way. If it holds only users, ports and "
+                f"realizations, set {as_keys(roles, self.shape)}, or name them in their order. {offers}"
+            )
+        if roles == ("realization", "port", "user") and not self.cell_axes:
+            logger.warning(
+                "%s, and its last axis is read as users. If it holds subcarriers or paths, set %s or %s.",
+                self.subject,
+                *(as_keys(("user", "port", last), self.shape) for last in ("subcarrier", "path")),
+            )
+        return (*roles, *self.parts)
+
+    def _tools_offers(self, ports: dict[int, str], roles: tuple[str, ...] | None) -> str:
+        if len(ports) > 1:  # no tool stores the ports as a grid
+            return ""
+        return other_readings(self.shape, min(ports), len(self.cell_axes), roles, pooled=bool(self.users))
+
+    def _usual_roles(self, ports: dict[int, str]) -> tuple[str, ...]:
+        """The reading if there is nothing but realizations, users and ports."""
+        roles = dict(ports)
+        others = [axis for axis in self.long_axes if axis not in roles] + self.cell_axes
         if len(others) > 2:
             doubled = any(self.shape[axis] == 2 for axis in others)
             self._stop(
@@ -116,20 +150,35 @@ class _Inference:
                 "If the axis of 2 is dual polarisation, save one polarisation." if doubled else "",
             )
         if len(others) == 2:
-            user = self._user_axis(others, min(roles))
+            user = (
+                self._user_axis_of_cells(others, ports)
+                if self.cell_axes
+                else self._user_axis(others, min(roles))
+            )
             roles |= {axis: "user" if axis == user else "realization" for axis in others}
+        elif self.cell_axes and not self.users:
+            self._stop_between(ports, {others[0]: "user"}, {others[0]: "realization"})
+        elif self.cell_axes:
+            roles[others[0]] = "user"
         elif others:
             roles[others[0]] = self._lone_role(others[0], len(roles))
         if any(self.shape[axis] == 2 * self.array.ports for axis in others):
             logger.warning(
                 "%s. Check that its long axis is not the ports under dual polarisation.", self.subject
             )
-        return (*(roles.get(axis, "_") for axis in range(len(self.shape))), *self.parts)
+        return self._in_order(roles)
+
+    def _in_order(self, roles: dict[int, str]) -> tuple[str, ...]:
+        return tuple(roles.get(axis, "_") for axis in range(len(self.shape)))
 
     def _stop(self, reason: str, example: str, advice: str = "") -> NoReturn:
         raise InputError(
             f"{self.subject}, {reason}. Name the axes in order, as in data.axes={example}. {advice}".rstrip()
         )
+
+    def _stop_between(self, ports: dict[int, str], *readings: dict[int, str]) -> NoReturn:
+        offers = " or ".join(as_keys(self._in_order(ports | roles), self.shape) for roles in readings)
+        raise InputError(f"{self.subject}, and the cells could be users or realizations. Set {offers}.")
 
     def _ports(self) -> dict[int, str]:
         ports, grid = self.array.ports, self.array.shape
@@ -171,6 +220,19 @@ class _Inference:
                 "Set data.users=K to group them, or name the axes in data.axes."
             )
         return "user"
+
+    def _user_axis_of_cells(self, others: list[int], ports: dict[int, str]) -> int:
+        """A cell that holds a matrix is one realization, unless the sizes speak against it."""
+        first, second = others
+        matching = [axis for axis in others if self.shape[axis] == self.users]
+        if first in self.cell_axes:
+            if len(matching) == 1:
+                return matching[0]
+        elif first in matching or (not matching and self.shape[first] <= USUAL_USERS):
+            return first
+        self._stop_between(
+            ports, {first: "user", second: "realization"}, {first: "realization", second: "user"}
+        )
 
     def _user_axis(self, others: list[int], port: int) -> int:
         """Users lie next to the ports in both standard layouts, [n, K, N] and [N, K, n]."""

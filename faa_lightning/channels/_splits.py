@@ -45,7 +45,8 @@ class Splits:
         notes: what a reader of figures on these channels has to know.
         reading: how a file was understood, in types that JSON holds; None for a drawn source. It has the
             `path`, the `variable`, its stored `shape`, the role of each of those `axes`, the `port_order`,
-            and the chosen `subcarrier` and `time`.
+            the chosen `subcarrier` and `time`, the `null_subcarriers` that were left out, and whether the
+            file has `magnitudes_only`.
     """
 
     def __init__(self, source: Source, array: Array, cache_dir: Path | None = None) -> None:
@@ -57,7 +58,7 @@ class Splits:
             return
         from faa_lightning.channels._file import read_file
 
-        self._stored, samples, self.reading = read_file(source, array)
+        self._stored, samples, self.reading, self.notes = read_file(source, array)
         self.counts = source.split or default_split(len(self._stored), samples)
         if sum(self.counts) > len(self._stored):
             raise InputError(
@@ -65,7 +66,7 @@ class Splits:
                 f"has {len(self._stored)}. Lower the counts, or leave data.split out for the ratio 12:2:5."
             )
         if samples > 1:
-            self.notes = _sample_notes(self.counts, samples)
+            self.notes += _sample_notes(self.counts, samples)
 
     def require(self, *parts: str) -> None:
         """Refuse a split that leaves one of `parts` empty."""

@@ -97,5 +97,7 @@ def test_the_reading_of_a_file_is_recorded(path):
         "port_order": "y_fastest",
         "subcarrier": None,
         "time": None,
+        "null_subcarriers": [],
+        "magnitudes_only": False,
     }
     assert Splits(SyntheticSource(), SMALL).reading is None

@@ -8,6 +8,7 @@ import torch
 from inputs.samples import assert_channels, gaussian, read
 
 from faa_lightning import InputError
+from faa_lightning._io.formats.numeric_file import open_numeric
 
 H = gaussian(5, 3, 256)
 PARTS = np.stack([H.real, H.imag], axis=-1)
@@ -118,15 +119,6 @@ def test_matlab_axes_are_named_as_matlab_shows_them(tmp_path, save):
     assert_channels(read(tmp_path / "h.mat", axes="port,realization,user"), h.swapaxes(0, 1))
 
 
-@pytest.mark.parametrize("save", [scipy.io.savemat, save_v73])
-def test_a_cell_array_gets_the_way_to_join_it(tmp_path, save):
-    cells = np.empty(2, object)
-    cells[:] = [H[0].T, H[1].T]
-    save(tmp_path / "h.mat", {"H": cells})
-    with pytest.raises(InputError, match=r"cat\(3"):
-        read(tmp_path / "h.mat")
-
-
 def test_two_candidates_need_a_key(tmp_path):
     scipy.io.savemat(path := tmp_path / "h.mat", {"up": H.conj(), "run": {"down": H}})
     with pytest.raises(InputError, match=r"up \[5, 3, 256\], run.down .*data.key=NAME"):
@@ -143,3 +135,12 @@ def test_parts_with_other_names_are_joined_only_on_request(tmp_path):
     for key, cause in {None: r"NAME\+NAME", "a": "real values", "a+c": "one shape"}.items():
         with pytest.raises(InputError, match=cause):
             read(path, key=key)
+
+
+def test_an_unknown_format_is_told_what_is_read(tmp_path):
+    (path := tmp_path / "h.csv").write_text("1,2\n3,4\n")
+    with pytest.raises(InputError, match=r"NumPy, MATLAB.*Octave.*data.path reads") as caught:
+        read(path)
+    assert "damaged" not in str(caught.value)
+    with pytest.raises(InputError, match="also reads Touchstone"), open_numeric(path, "key", "Touchstone"):
+        pass

@@ -2,7 +2,7 @@
 
 import logging
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -11,22 +11,28 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.formats.hdf5_files import hdf5_variables
 from faa_lightning._io.formats.matlab_files import matlab_variables
 from faa_lightning._io.formats.numpy_files import npy_variables, npz_variables
+from faa_lightning._io.formats.octave_files import is_octave_text, octave_text_variables
 from faa_lightning._io.formats.parts import can_pair, named_pairs, pair
 from faa_lightning._io.formats.reading import existing_file, reporting_damage
 from faa_lightning._io.formats.torch_files import torch_variables
-from faa_lightning._io.formats.variable import Variable
+from faa_lightning._io.formats.variable import Entry, Skipped, Variable
 
 logger = logging.getLogger(__name__)
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _OLD_TORCH_SIGNATURE = 0x1950A86A20F9469CFC6C.to_bytes(10, "little")
+# Formats that are not read, by their first bytes: what each is, and the way out.
+_OTHER_FORMATS = {
+    b"Octave-1-": "is in Octave's own binary format. Save it with save -v7 or save -hdf5",
+    b"\x1f\x8b": "is compressed with gzip, as by Octave's save -zip. Unpack it with gunzip, or use save -v7",
+}
 
 
 class NumericFile:
     """The numeric variables of an open file, with real and imaginary parts paired by their names."""
 
-    def __init__(self, path: Path, stored: list[Variable]) -> None:
-        self.path = path
+    def __init__(self, path: Path, stored: list[Variable], skipped: Sequence[Skipped] = ()) -> None:
+        self.path, self._skipped = path, skipped
         self._by_name = {variable.name: variable for variable in stored}
         listed = dict(self._by_name)
         for stem, real, imaginary in named_pairs(stored):
@@ -49,6 +55,8 @@ class NumericFile:
                 )
             return pair(real, imaginary) if real and imaginary else None
         nested = [variable for full, variable in self._by_name.items() if full.endswith(f".{name}")]
+        if not nested and ".value" in name:  # the name under which HDF5 tools show an Octave variable
+            return self._by_name.get(".".join(part for part in name.split(".") if part != "value"))
         return nested[0] if len(nested) == 1 else None
 
     def choose(self, key: str | None, setting: str, suits: Callable[[Variable], bool]) -> Variable:
@@ -56,6 +64,9 @@ class NumericFile:
         if key is not None:
             if variable := self.find(key):
                 return variable
+            for entry in self._skipped:
+                if f".{entry.name}".endswith("." + key.strip().strip("/").replace("/", ".")):
+                    raise InputError(f"In {self.path}, {entry}")
             raise InputError(
                 f"{setting}={key} does not name one numeric variable in {self.path}. "
                 f"Choose from: {listing(self.variables)}."
@@ -63,6 +74,12 @@ class NumericFile:
         arrays = [variable for variable in self.variables if variable.size > 1] or self.variables
         # With none that suits, the caller can best say what is wrong with the only one there is.
         candidates = [variable for variable in arrays if suits(variable)] or arrays
+        for entry in self._skipped:
+            if not entry.contents or any(map(suits, entry.contents)):
+                raise InputError(
+                    f"In {self.path}, {entry} If you mean another variable, name it with {setting}=NAME. "
+                    f"Choose from: {listing(candidates)}."
+                )
         if len(candidates) > 1:
             raise InputError(
                 f"{self.path} holds several variables: {listing(candidates)}. Name one with {setting}=NAME, "
@@ -101,17 +118,20 @@ def open_numeric(text: str, setting: str, also_reads: str = "") -> Iterator[Nume
         stored = [
             replace(variable, read=guard(variable.read), is_complex=guard(variable.is_complex))
             for variable in found
-            if variable.shape and variable.size
+            if isinstance(variable, Variable) and variable.shape and variable.size
         ]
+        skipped = [entry for entry in found if isinstance(entry, Skipped)]
+        if skipped and not stored:
+            raise InputError(f"In {path}, {skipped[0]}")
         if not stored:
             raise InputError(
-                f"{path} holds no numeric array with values in it. Cells, struct arrays and pickled objects "
-                "are not read: join them into one array, as with cat(3, H{:}) or np.stack."
+                f"{path} holds no numeric array with values in it. Text, sparse matrices, MATLAB objects "
+                "and pickled objects are not read: save the numbers as a plain array."
             )
-        yield NumericFile(path, stored)
+        yield NumericFile(path, stored, skipped)
 
 
-def _reader(path: Path) -> Callable[[Path, ExitStack], Iterator[Variable]] | None:
+def _reader(path: Path) -> Callable[[Path, ExitStack], Iterator[Entry]] | None:
     """By content: `.mat` stands for two formats, and extensions come in any spelling."""
     with path.open("rb") as stream:
         head = stream.read(4096 + len(_HDF5_SIGNATURE))
@@ -129,12 +149,18 @@ def _reader(path: Path) -> Callable[[Path, ExitStack], Iterator[Variable]] | Non
         return hdf5_variables
     if _OLD_TORCH_SIGNATURE in head[:32]:
         return torch_variables
+    if is_octave_text(path):
+        return octave_text_variables
+    for signature, advice in _OTHER_FORMATS.items():
+        if head.startswith(signature):
+            raise InputError(f"{path} {advice}.")
     return None
 
 
 def _unknown_format(path: Path, setting: str, also_reads: str) -> InputError:
     further = f" It also reads {also_reads}." if also_reads else ""
     return InputError(
-        f"{path} is not a NumPy, MATLAB (v5 or v7.3), HDF5 or PyTorch file, which {setting} reads.{further} "
-        "Save it with np.save, with torch.save, or with save -v7 in MATLAB or Octave."
+        f"{path} is not a NumPy, MATLAB (v5 or v7.3), Octave (text or HDF5), HDF5 or PyTorch file, which "
+        f"{setting} reads.{further} Save it with np.save, with torch.save, or with save -v7 in MATLAB or "
+        "Octave."
     )

@@ -1,6 +1,7 @@
 """`.npy` and `.npz`. Values are mapped from disk, and pickled objects are never touched."""
 
 import functools
+import re
 import shutil
 import struct
 import tempfile
@@ -12,17 +13,27 @@ from typing import IO
 
 import numpy as np
 
-from faa_lightning._io.formats.variable import Index, Variable, holds_complex, is_numeric, plain_copy
+from faa_lightning._io.formats.variable import (
+    Entry,
+    Index,
+    Skipped,
+    Variable,
+    holds_complex,
+    is_numeric,
+    plain_copy,
+)
 
 # A file that holds the bytes of an `.npy`, and where they start in it.
 _Location = tuple[Path | IO[bytes], int]
+# How a pickle spells NumPy's complex types. It is searched as bytes, and never loaded.
+_PICKLED_COMPLEX = re.compile(rb"\x02(\0\0\0)?c8|\x03(\0\0\0)?c16")
 
 
-def npy_variables(path: Path, resources: ExitStack) -> Iterator[Variable]:
+def npy_variables(path: Path, resources: ExitStack) -> Iterator[Entry]:
     yield from _from_header("array", resources.enter_context(path.open("rb")), lambda: (path, 0))
 
 
-def npz_variables(path: Path, resources: ExitStack) -> Iterator[Variable]:
+def npz_variables(path: Path, resources: ExitStack) -> Iterator[Entry]:
     archive = resources.enter_context(zipfile.ZipFile(path))
     for member in archive.infolist():
         if member.filename.endswith(".npy"):
@@ -31,7 +42,7 @@ def npz_variables(path: Path, resources: ExitStack) -> Iterator[Variable]:
                 yield from _from_header(member.filename.removesuffix(".npy"), stream, locate)
 
 
-def _from_header(name: str, stream: IO[bytes], locate: Callable[[], _Location]) -> Iterator[Variable]:
+def _from_header(name: str, stream: IO[bytes], locate: Callable[[], _Location]) -> Iterator[Entry]:
     npy = np.lib.format
     read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
     shape, column_major, dtype = read_header(stream)
@@ -45,6 +56,12 @@ def _from_header(name: str, stream: IO[bytes], locate: Callable[[], _Location]) 
 
     if is_numeric(dtype):
         yield Variable(name, shape, read, lambda: holds_complex(dtype), column_major)
+    elif dtype.hasobject and _PICKLED_COMPLEX.search(stream.read(2**20)):
+        yield Skipped(
+            name,
+            "it holds pickled objects, and loading those could run code. Save its arrays as they are, or "
+            "join them with np.stack",
+        )
 
 
 def _locate_member(

@@ -84,6 +84,7 @@ def _looks_polar(variable: Variable, axis: int) -> bool:
 
 def join_trailing_axis(variable: Variable, origin: str) -> Variable:
     """`variable`, with a last axis of 2 taken as real and imaginary parts if the values are real."""
-    if variable.shape[-1] == 2 and len(variable.shape) > 1 and not variable.is_complex():
+    ends_in_pair = variable.shape[-1] == 2 and len(variable.shape) > 1 and not variable.cell_axes
+    if ends_in_pair and not variable.is_complex():
         return join_axis(variable, len(variable.shape) - 1, origin)
     return variable

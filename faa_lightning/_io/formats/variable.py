@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Variable:
         is_complex: a function, because MATLAB v5 tells only on loading.
         column_major: the first axis is the fastest on disk.
         chunks: the shape of the pieces that are compressed together, if any.
+        cell_axes: how many of the last axes count the cells of a cell or struct array.
     """
 
     name: str
@@ -31,6 +33,7 @@ class Variable:
     is_complex: Callable[[], bool]
     column_major: bool = False
     chunks: tuple[int, ...] | None = None
+    cell_axes: int = 0
 
     @property
     def size(self) -> int:
@@ -57,6 +60,47 @@ class Variable:
 
     def __str__(self) -> str:
         return f"{self.name} {list(self.shape)}"
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """Something in a file that cannot be read as one array, and may yet be what the user means.
+
+    Attributes:
+        reason: why not, and what to do, without the closing full stop.
+        contents: the arrays inside it, or none if they cannot be seen.
+    """
+
+    name: str
+    reason: str
+    contents: tuple[Variable, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.name} cannot be read: {self.reason}."
+
+
+Entry = Variable | Skipped
+
+
+def loaded_variable(name: str, values: np.ndarray) -> Variable:
+    """An array from MATLAB or Octave that is already in memory."""
+    return Variable(
+        name, values.shape, lambda index: plain_copy(values[index]), lambda: holds_complex(values.dtype), True
+    )
+
+
+def dataset_variable(name: str, dataset: Any, reverse_axes: bool) -> Variable:
+    """An HDF5 dataset. MATLAB and Octave store theirs with the axes reversed."""
+    direction = -1 if reverse_axes else 1
+
+    def read(index: Index) -> np.ndarray:
+        values = plain_copy(dataset[index[::direction]])
+        return values.T if reverse_axes else values
+
+    chunks = dataset.chunks and dataset.chunks[::direction]
+    return Variable(
+        name, dataset.shape[::direction], read, lambda: holds_complex(dataset.dtype), reverse_axes, chunks
+    )
 
 
 def is_numeric(dtype: np.dtype) -> bool:

@@ -1,0 +1,31 @@
+"""The scale at which a source delivers its channels: each user at unit mean power, or as they are."""
+
+import numpy as np
+
+from faa_lightning.channels import _normalise
+from faa_lightning.channels._normalise import BLOCKED, NOT_FINITE
+
+OUT_OF_RANGE = 3
+
+# Of a user's largest real or imaginary part. Below, complex64 loses digits; above, its squares overflow.
+_LEAST_PEAK, _MOST_PEAK = 1e-30, 1e15
+RANGE_ADVICE = (
+    f"Without normalisation, each user's largest amplitude has to lie between {_LEAST_PEAK:g} and "
+    f"{_MOST_PEAK:g}. Change the unit of the channels."
+)
+
+
+def scaled(channels: np.ndarray, normalise: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Channels [..., N] as complex64, with each user at unit mean power if `normalise`.
+
+    Returns:
+        The channels, and uint8 [...] with 0, BLOCKED (all zero), NOT_FINITE or OUT_OF_RANGE for each user.
+    """
+    if normalise:
+        return _normalise.normalise(channels)
+    values = np.ascontiguousarray(channels, np.result_type(channels.dtype, np.complex64))
+    peak = np.abs(values.view(values.real.dtype)).max(axis=-1)
+    faults = [peak == 0, ~np.isfinite(peak), (peak < _LEAST_PEAK) | (peak > _MOST_PEAK)]
+    status = np.select(faults, [BLOCKED, NOT_FINITE, OUT_OF_RANGE]).astype(np.uint8)
+    with np.errstate(over="ignore"):  # the status reports it
+        return values.astype(np.complex64, copy=False), status
