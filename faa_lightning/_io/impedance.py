@@ -6,17 +6,23 @@ from pathlib import Path
 import numpy as np
 
 from faa_lightning._errors import InputError
+from faa_lightning._io.formats.matrix_text import read_text_matrix
 from faa_lightning._io.formats.numeric_file import open_numeric
 from faa_lightning._io.formats.parts import join_trailing_axis
 from faa_lightning._io.formats.reading import existing_file
 from faa_lightning._io.formats.touchstone import read_touchstone
 from faa_lightning._io.formats.touchstone_text import check_port_count, is_touchstone
+from faa_lightning._io.formats.variable import Variable
+from faa_lightning._io.impedance_sweep import matrix_at_frequency, warn_of_unchecked_frequency
 from faa_lightning._io.scattering import to_impedance, to_scattering
+from faa_lightning._io.text import is_text
 
 logger = logging.getLogger(__name__)
 
 # Of |Z_mn − Z_nm| / sqrt(|Z_mm · Z_nn|). A calibrated network analyser stays well inside it.
 RECIPROCITY_TOLERANCE = 0.05
+# Of |S_mn − S_nm|: an asymmetry up to this is accepted, however large it is in Z.
+_S_ASYMMETRY = 0.01
 # How far above 1 a singular value of S may be and still be repaired: `array.passivity_tolerance`.
 PASSIVITY_TOLERANCE = 0.05
 # How far below 1 a repair puts the singular values, so that Re(Z) stays positive through rounding.
@@ -25,6 +31,8 @@ _PASSIVITY_MARGIN = 1e-8
 _SMALLEST_OHMS = 2.0
 _USUAL_SELF_IMPEDANCE = (5.0, 1000.0)
 _ROUNDING = 1e-9
+_ALSO_READS = "Touchstone, and a matrix as CSV or other text"
+_FORMATS = f"array.impedance_file reads NumPy, MATLAB, HDF5 and PyTorch files, {_ALSO_READS}"
 
 
 def read_impedance(
@@ -48,28 +56,41 @@ def read_impedance(
 def _read(
     path: Path, ports: int, key: str | None, frequency_hz: float | None, tolerance: float
 ) -> np.ndarray:
-    if is_touchstone(path):
+    origin = str(path)
+    if is_text(path):
         if key is not None:
-            raise InputError(
-                f"{path} is a Touchstone file, which has no variables. Drop array.impedance_key."
-            )
-        return _physical(read_touchstone(path, ports, frequency_hz), str(path), tolerance)
-    with open_numeric(str(path), "array.impedance_file") as file:
-        if frequency_hz is not None:
-            raise InputError(f"{path} is a matrix, with no list of frequencies. Drop array.frequency_hz.")
-        variable = file.choose(key, "array.impedance_key", lambda found: found.shape.count(ports) >= 2)
+            raise InputError(f"{path} is a text file, which has no variables. Drop array.impedance_key.")
+        if is_touchstone(path):
+            return _physical(read_touchstone(path, ports, frequency_hz), origin, tolerance)
+        matrix = read_text_matrix(path, _FORMATS)
+        warn_of_unchecked_frequency(origin, frequency_hz)
+        return checked_impedance(matrix, ports, origin, tolerance)
+    with open_numeric(origin, "array.impedance_file", also_reads=_ALSO_READS) as file:
+        # Where no variable has the array's ports, a square one is the matrix of another array.
+        sides = {_matrix_side(found) for found in file.variables} - {None}
+        wanted = {ports} if ports in sides else sides
+        variable = file.choose(key, "array.impedance_key", lambda found: _matrix_side(found) in wanted)
         origin = file.origin(variable)
         if variable.size != ports**2:
             variable = join_trailing_axis(variable, origin)
-        _check_shape(variable.shape, ports, origin)
-        return checked_impedance(variable.read_all(), ports, origin, tolerance)
+        side, axes = _matrix_side(variable), sum(size > 1 for size in variable.shape)
+        _check_shape((side, side) if side and axes == 3 else variable.shape, ports, origin)
+        matrix = matrix_at_frequency(file, variable, ports, frequency_hz)
+        return checked_impedance(matrix, ports, origin, tolerance)
+
+
+def _matrix_side(variable: Variable) -> int | None:
+    """The length that two of its axes share, if any do."""
+    return max((size for size in variable.shape if size > 1 and variable.shape.count(size) > 1), default=None)
 
 
 def _check_numbering(impedance: np.ndarray, positions: np.ndarray, path: Path) -> None:
     """Ports usually couple most to their nearest neighbours. Some elements do not, so this only warns."""
+    if len(positions) < 2:
+        return
     coupling = np.abs(impedance)
     np.fill_diagonal(coupling, 0)
-    pitch = np.linalg.norm(positions[1:] - positions[0], axis=1).min()
+    pitch = np.array([np.partition(np.linalg.norm(positions - own, axis=1), 1)[1] for own in positions])
     reach = np.linalg.norm(positions[coupling.argmax(axis=1)] - positions, axis=1)
     far = np.count_nonzero((reach > 1.5 * pitch) & coupling.any(axis=1))
     if far > len(positions) / 10:
@@ -117,9 +138,7 @@ def checked_impedance(
 def _check_shape(shape: tuple[int, ...], ports: int, origin: str) -> None:
     sizes = [size for size in shape if size != 1]
     if len(sizes) != 2 or sizes[0] != sizes[1]:
-        raise InputError(
-            f"{origin} has shape {list(shape)}. Give one matrix of {ports} × {ports} ports, at one frequency."
-        )
+        raise InputError(f"{origin} has shape {list(shape)}. Give a matrix of {ports} × {ports} ports.")
     check_port_count(sizes[0], ports, origin)
 
 
@@ -146,7 +165,7 @@ def _reciprocal(impedance: np.ndarray, origin: str) -> np.ndarray:
     asymmetry = np.abs(impedance - impedance.T) / np.outer(own, own)
     row, column = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
     worst = asymmetry[row, column]
-    if worst > RECIPROCITY_TOLERANCE:
+    if worst > RECIPROCITY_TOLERANCE and not _is_reciprocal_in_s(impedance):
         raise InputError(
             f"{origin} is not reciprocal: Z[{row}, {column}] and Z[{column}, {row}] differ by {worst:.1%} of "
             f"the self-impedance, and {RECIPROCITY_TOLERANCE:.0%} is allowed. Check the calibration, and "
@@ -155,6 +174,17 @@ def _reciprocal(impedance: np.ndarray, origin: str) -> np.ndarray:
     if worst > _ROUNDING:
         logger.info("%s: averaged with its transpose; they differed by up to %.2g%%.", origin, 100 * worst)
     return np.ascontiguousarray((impedance + impedance.T) / 2)
+
+
+def _is_reciprocal_in_s(impedance: np.ndarray) -> bool:
+    """Whether the asymmetry is an ordinary error in S, which the Z of a dense array magnifies."""
+    try:
+        scattering = to_scattering(impedance)
+    except np.linalg.LinAlgError:
+        return False
+    # Ports far from 50 ohm have small S_mn whatever Z is, so the error must be small beside the coupling too.
+    coupling = np.abs(scattering - np.diag(scattering.diagonal())).max()
+    return bool(np.abs(scattering - scattering.T).max() <= min(_S_ASYMMETRY, 0.1 * coupling))
 
 
 def _passive(impedance: np.ndarray, origin: str, tolerance: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Embedded element patterns from a file."""
+"""Embedded element patterns from one file of arrays or from a solver's exports, and their checks."""
 
 import itertools
 import logging
@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from faa_lightning._errors import InputError
+from faa_lightning._io.formats.far_field_text import is_far_field
 from faa_lightning._io.formats.numeric_file import NumericFile, listing, open_numeric
 from faa_lightning._io.formats.parts import join_trailing_axis
 from faa_lightning._io.formats.variable import Variable
-from faa_lightning._io.pattern_grid import angle_grid, cosine_grid
+from faa_lightning._io.pattern_grid import angle_grid, check_size, cosine_grid, in_degrees
 from faa_lightning._io.port_files import pattern_files
-from faa_lightning._limits import MAX_PATTERN_BYTES
+from faa_lightning._io.port_patterns import read_port_patterns
 
 __all__ = ["EmbeddedPatterns", "pattern_files", "read_patterns"]
 
@@ -21,6 +22,9 @@ logger = logging.getLogger(__name__)
 # By this factor in steered power, another reading of the phases must fit better before ours is refused.
 _BETTER_FIT = 1.5
 _DIRECTIONS_TO_FIT = 500
+# The ports' mean power at broadside, in dB below its peak, at which a file is refused or warned of.
+_NULL_DB, _DIP_DB = 20.0, 10.0
+_ALSO_READS = "HFSS .ffd and CST .ffs exports, as a folder or a glob with one file for each port"
 
 
 @dataclass(frozen=True)
@@ -38,10 +42,30 @@ class EmbeddedPatterns:
 
 
 def read_patterns(
-    path: str, positions: np.ndarray, shape: tuple[int, int], frequency_hz: float | None = None
+    path: str, positions: np.ndarray, shape: tuple[int, int] | None, frequency_hz: float | None = None
 ) -> EmbeddedPatterns:
-    """The checked contents of `array.pattern_file`, for a grid of `shape` at `positions` [N, 2]."""
-    with open_numeric(path, "array.pattern_file") as file:
+    """The checked contents of `array.pattern_file`, for ports at `positions` [N, 2].
+
+    Args:
+        path: one file of arrays, or a folder or a glob of HFSS or CST exports.
+        shape: the ports along x and y, or None if they are not on a grid.
+        frequency_hz: the frequency to take from exports that hold several.
+    """
+    files, origin = pattern_files(path), str(path)
+    if len(files) > 1 or is_far_field(files[0]):
+        patterns = EmbeddedPatterns(*read_port_patterns(files, positions, frequency_hz, origin))
+    else:
+        patterns = _read_arrays(str(files[0]), positions)
+    _check_values(patterns, origin)
+    _check_theta_starts_at_broadside(patterns, origin)
+    _check_broadside_level(patterns, origin)
+    _check_phase_convention(patterns, positions, shape, origin)
+    logger.info("%s: %d polarisations, %d ports, %d visible directions.", origin, *patterns.fields.shape)
+    return patterns
+
+
+def _read_arrays(path: str, positions: np.ndarray) -> EmbeddedPatterns:
+    with open_numeric(path, "array.pattern_file", also_reads=_ALSO_READS) as file:
         origin = str(file.path)
         variable = file.find("patterns")
         cosines, angles = _axes(file, "u", "v"), _axes(file, "theta", "phi")
@@ -52,24 +76,18 @@ def read_patterns(
                 "Save patterns, with either u and v or theta and phi."
             )
         variable = join_trailing_axis(variable, origin)
-        if 16 * variable.size > MAX_PATTERN_BYTES:
-            raise InputError(
-                f"{variable} in {origin} exceeds the limit of {MAX_PATTERN_BYTES / 2**30:g} GiB. "
-                "Sample it less finely."
-            )
+        check_size(variable.size, f"{variable} in {origin}")
         if not variable.is_complex():
             raise InputError(
                 f"{origin} holds real patterns, such as gains. Save complex fields, with their phases."
             )
         order = _axis_order(variable.shape, len(positions), (len(axes[0]), len(axes[1])), origin)
-        u, v, visible = (cosine_grid if cosines else angle_grid)(
-            axes[0], axes[1], np.ptp(positions, axis=0), origin
-        )
-        patterns = EmbeddedPatterns(_visible_fields(variable, order, visible), u[visible], v[visible])
-    _check_values(patterns, origin)
-    _check_phase_convention(patterns, positions, shape, origin)
-    logger.info("%s: %d polarisations, %d ports, %d visible directions.", origin, *patterns.fields.shape)
-    return patterns
+        aperture = np.ptp(positions, axis=0)
+        if cosines:
+            u, v, visible = cosine_grid(axes[0], axes[1], aperture, origin)
+        else:
+            u, v, visible = angle_grid(*in_degrees(axes[0], axes[1], origin), aperture, origin)
+        return EmbeddedPatterns(_visible_fields(variable, order, visible), u[visible], v[visible])
 
 
 def _axes(file: NumericFile, *names: str) -> list[np.ndarray] | None:
@@ -124,15 +142,50 @@ def _check_values(patterns: EmbeddedPatterns, origin: str) -> None:
             raise InputError(f"{origin} has NaN or Inf in a visible direction of port {port}. Repair it.")
         if not field.any():
             raise InputError(f"{origin} has an all-zero pattern for port {port}. Export every port.")
-    if not patterns.fields[..., (patterns.u == 0) & (patterns.v == 0)].any():
-        raise InputError(f"{origin} has no field at broadside. Export it with the array in the x-y plane.")
+
+
+def _check_theta_starts_at_broadside(patterns: EmbeddedPatterns, origin: str) -> None:
+    """At θ = 0 every φ is the same direction, so each sample there is a mix of just two polarisations."""
+    samples = patterns.fields[..., (patterns.u == 0) & (patterns.v == 0)]
+    powers = np.linalg.svd(np.concatenate(list(samples), axis=1), compute_uv=False) ** 2
+    # In a null there is only the solver's noise, which the check of the level names better.
+    is_radiated = np.abs(samples).max() > 0.1 * np.abs(patterns.fields[:, 0]).max()
+    if is_radiated and powers[2:].sum() > 0.05 * powers.sum():
+        raise InputError(
+            f"The patterns in {origin} change with phi at theta = 0, so theta looks like an elevation. "
+            "Save theta as the angle from broadside (+z), which is 90 degrees less the elevation."
+        )
+
+
+def _check_broadside_level(patterns: EmbeddedPatterns, origin: str) -> None:
+    """The PSLL is relative to broadside, so a null there would give a large figure that means nothing."""
+    power = np.zeros(len(patterns.u))
+    for field in patterns.fields.swapaxes(0, 1):
+        power += (np.abs(field) ** 2).sum(axis=0)
+    broadside = power[np.hypot(patterns.u, patterns.v).argmin()]
+    depth_db = 10 * np.log10(power.max() / broadside) if broadside else np.inf
+    if depth_db > _NULL_DB:
+        level = f"{depth_db:.0f} dB less there than at their peak" if broadside else "no field there"
+        raise InputError(
+            f"Broadside is a null of the patterns in {origin}: the ports radiate {level}. The realized PSLL "
+            "is relative to broadside (+z), so it is not defined. Export elements that radiate along +z, "
+            "with the array in the x-y plane, or drop array.pattern_file."
+        )
+    if depth_db > _DIP_DB:
+        logger.warning(
+            "%s: the ports radiate %.0f dB less at broadside than at their peak, which raises the realized "
+            "PSLL by up to as much.",
+            *(origin, depth_db),
+        )
 
 
 def _check_phase_convention(
-    patterns: EmbeddedPatterns, ours: np.ndarray, shape: tuple[int, int], origin: str
+    patterns: EmbeddedPatterns, ours: np.ndarray, shape: tuple[int, int] | None, origin: str
 ) -> None:
     """Ports phased towards a direction must add up there. If another convention does that, name it."""
     off_axis = np.flatnonzero(np.hypot(patterns.u, patterns.v) > 0.3)
+    if not len(off_axis):
+        return
     picked = off_axis[np.linspace(0, len(off_axis) - 1, _DIRECTIONS_TO_FIT).astype(int)]
     fields, directions = patterns.fields[..., picked], np.stack([patterns.u[picked], patterns.v[picked]])
 
@@ -146,8 +199,9 @@ def _check_phase_convention(
         "x running the other way": ours * [-1, 1],
         "y running the other way": ours * [1, -1],
         "its two direction axes swapped": ours[:, ::-1],
-        "ports numbered with x fastest": ours.reshape(*shape, 2).swapaxes(0, 1).reshape(-1, 2),
     }
+    if shape is not None:
+        others["ports numbered with x fastest"] = ours.reshape(*shape, 2).swapaxes(0, 1).reshape(-1, 2)
     fits = {reading: steered_power(positions) for reading, positions in others.items()}
     best = max(fits, key=fits.__getitem__)
     if fits[best] > _BETTER_FIT * steered_power(ours):

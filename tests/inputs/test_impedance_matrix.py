@@ -36,8 +36,7 @@ def test_several_matrices_need_a_key(tmp_path):
     assert np.array_equal(read_impedance(array.replace(impedance_key="Z")), Z)
     for keys, message in [
         ({}, "array.impedance_key=NAME"),
-        ({"impedance_key": "sweep"}, "at one frequency"),
-        ({"impedance_key": "Z", "frequency_hz": 1e9}, "Drop array.frequency_hz"),
+        ({"impedance_key": "sweep"}, "no list of their frequencies"),
     ]:
         with pytest.raises(InputError, match=message):
             read_impedance(array.replace(**keys))
@@ -101,6 +100,21 @@ def test_a_dense_lossless_array_with_errors_in_s_is_repaired_once(seed, exponent
     assert np.linalg.eigvalsh(found.real)[0] > 0 and np.array_equal(found, found.T)
     assert np.linalg.norm(scattering(found) - exact) <= np.linalg.norm(error) + 1e-7
     assert np.array_equal(checked_impedance(found, 64, "Z", tolerance=0), found)
+
+
+def test_an_asymmetry_that_is_small_in_s_is_accepted_however_z_magnifies_it():
+    line = System(Array(shape=(64, 1), aperture=(1.2, 0), active=4, zones=None)).impedance
+    measured = 100 * np.linalg.inv(np.eye(64) - scattering(line) - 1e-3 * gaussian(64, 64)) - 50 * np.eye(64)
+    assert np.abs(measured - measured.T).max() > 0.05 * np.abs(measured.diagonal()).max()
+    np.testing.assert_allclose(scattering(checked_impedance(measured, 64, "Z")), scattering(line), atol=5e-3)
+
+
+def test_a_lone_matrix_is_taken_to_be_at_the_frequency_with_a_warning(tmp_path, caplog):
+    np.save(tmp_path / "z.npy", Z)
+    assert np.array_equal(
+        read_impedance(SMALL.replace(impedance_file=tmp_path / "z.npy", frequency_hz=1e9)), Z
+    )
+    assert "names no frequency" in caplog.text
 
 
 def test_a_stored_matrix_on_the_edge_of_passivity_keeps_every_bit(caplog):

@@ -6,7 +6,7 @@ import scipy.io
 from inputs.samples import SMALL, read_patterns
 
 from faa_lightning import Array, InputError, System
-from faa_lightning._io import patterns as pattern_file
+from faa_lightning._io import pattern_grid
 from faa_lightning._io.formats import variable
 from faa_lightning.evaluation._metrics import aperture_metrics
 from faa_lightning.physics._radiation import Radiation
@@ -94,7 +94,29 @@ def test_terminated_patterns_of_the_dense_default_array_pass_the_phase_check(tmp
     assert -13.8 < Radiation(System(array)).psll_db(np.arange(256)) < -13.14
 
 
+def upright(u, v, floor):
+    return isotropic(u, v) * np.maximum(np.hypot(u, v), floor)
+
+
+def test_a_dip_at_broadside_gets_a_warning(tmp_path, caplog):
+    read_patterns(with_patterns(tmp_path, sampled(lambda u, v: upright(u, v, 0.2), COSINES), COSINES))
+    assert "14 dB less at broadside" in caplog.text
+
+
+def test_the_shared_upright_dipoles_are_refused(shared_data):
+    array = Array(shape=(4, 4), aperture=(1.5, 1.5), active=4, zones=None, pattern_convention="open_circuit")
+    with pytest.raises(InputError, match="Broadside is a null"):
+        read_patterns(array.replace(pattern_file=shared_data / "cases/upright_dipoles.npz"))
+
+
+@pytest.mark.parametrize(("names", "decimals"), [(["theta", "phi"], 4), (["theta"], 15), (["phi"], 15)])
+def test_angles_in_radians(tmp_path, names, decimals):
+    axes = ANGLES | {name: np.radians(ANGLES[name]).round(decimals) for name in names}
+    assert_pattern(with_patterns(tmp_path, sampled(elements, ANGLES), axes), elements)
+
+
 GOOD = sampled(isotropic, COSINES)
+ON_A_SPHERE = np.exp(1j * np.angle(sampled(isotropic, ANGLES)))
 SQUARE = {"u": COSINES["u"], "v": COSINES["u"]}
 
 
@@ -113,7 +135,11 @@ SQUARE = {"u": COSINES["u"], "v": COSINES["u"]}
         (GOOD * (np.arange(12) != 3)[:, None, None], COSINES, "all-zero pattern for port 3"),
         (GOOD[:, ::5], COSINES | {"u": COSINES["u"][::5]}, "too coarse"),
         (GOOD, COSINES | {"u": COSINES["u"] + 0.05}, "no sample at broadside"),
-        (sampled(isotropic, ANGLES), {name: np.radians(axis) for name, axis in ANGLES.items()}, "degrees"),
+        (GOOD, COSINES | {"u": 90 * COSINES["u"]}, "looks like an angle"),
+        (GOOD, COSINES | {"u": np.pi * COSINES["u"]}, "looks like an angle"),
+        (ON_A_SPHERE, ANGLES | {"theta": 90 - ANGLES["theta"]}, "looks like an elevation"),
+        (sampled(lambda u, v: upright(u, v, 0), ANGLES), ANGLES, "Broadside is a null.*no field"),
+        (sampled(lambda u, v: upright(u, v, 1e-6), COSINES), COSINES, "Broadside is a null.*120 dB"),
     ],
 )
 def test_a_pattern_file_in_another_convention_is_refused(tmp_path, patterns, axes, message):
@@ -122,6 +148,6 @@ def test_a_pattern_file_in_another_convention_is_refused(tmp_path, patterns, axe
 
 
 def test_patterns_past_the_limit_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(pattern_file, "MAX_PATTERN_BYTES", GOOD.nbytes - 1)
+    monkeypatch.setattr(pattern_grid, "MAX_PATTERN_BYTES", GOOD.nbytes - 1)
     with pytest.raises(InputError, match="exceeds the limit"):
         read_patterns(with_patterns(tmp_path, GOOD, COSINES))

@@ -1,4 +1,6 @@
 import sys
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -52,6 +54,16 @@ FILES = {
     "normalised.z12p": version_1("GHz Z RI R 75", Z / 75),
     "normalised.y12p": version_1("GHz Y MA R 75", Y * 75, "MA"),
     "comments.s12p": "! Port impedance as designed\n! Gamma ray\n" + PLAIN.replace("\n", " ! row\r\n"),
+    "per_port.s12p": version_1(f"GHz S RI R {' '.join(map(str, REFERENCES))}", scattering(Z, REFERENCES)),
+    "renamed.txt": PLAIN,
+    "no_extension": version_2("GHz Z RI R 75", touchstone_rows(Z)),
+    "miscounted.s2p": sweep(Z + 1, Z, Z + 2),
+    "title.dat": "Array 7, measured\n" + PLAIN,
+    "remark.s12p": "! Port impedance 50\n! 2024\n" + PLAIN + "! Port Impedance: 50 ohm\n",
+    "decimal_commas.s12p": PLAIN.replace("R 50", "R 50.0").replace(".", ","),
+    "semicolons.csv": PLAIN.replace(" ", ";").replace(".", ","),
+    "commas.csv": PLAIN.replace(" ", ","),
+    "old_mac.s12p": PLAIN.replace("\n", "\r"),
     "references.ts": version_2("GHz S RI R 50", touchstone_rows(scattering(Z, REFERENCES)), PER_PORT),
     "ohms.ts": version_2("GHz Z RI R 75", touchstone_rows(Z)),
     "siemens.s12p": version_2("GHz Y RI R 75", touchstone_rows(Y), PER_PORT),
@@ -65,7 +77,7 @@ def test_every_kind_of_export_gives_the_same_ohms(tmp_path, name):
     np.testing.assert_allclose(read(tmp_path, FILES[name], name, frequency_hz=3.5e9), Z, atol=1e-7)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_encodings(tmp_path, encoding):
     np.testing.assert_allclose(read(tmp_path, "! 20 °C\n" + PLAIN, encoding=encoding), Z, atol=1e-7)
 
@@ -104,7 +116,8 @@ def test_close_samples_are_interpolated_with_a_warning(tmp_path, caplog):
         ("# GHz S RI R 50\n", "truncated"),
         (version_2("GHz Z RI", touchstone_rows(Z), frequencies=2), "truncated"),
         (PLAIN.replace("# GHz S RI R 50\n", ""), "no option line"),
-        (PLAIN.replace(".", ","), "decimal points"),
+        (PLAIN.replace("R 50", "R 50 75"), "2 reference impedances"),
+        (PLAIN + "! Port Impedance 50 0 50 0\n", "do not cover every port"),
         (PLAIN.replace(" S ", " H "), "Export S, Y or Z"),
         (PLAIN.replace("R 50", "R 0"), "zero or negative"),
         (version_2("GHz S RI", "", "[Mixed-Mode Order] D1,2\n"), "mixed-mode"),
@@ -136,6 +149,35 @@ def test_ports_and_size_are_checked_before_the_data(tmp_path, monkeypatch):
     monkeypatch.setattr(touchstone, "MAX_TOUCHSTONE_BYTES", 5)
     with pytest.raises(InputError, match="limit for Touchstone"):
         read(tmp_path, "unread")
+
+
+def test_a_reference_impedance_for_each_port_in_the_option_line(tmp_path):
+    """A matched port has the impedance of its reference."""
+    (tmp_path / "z.s4p").write_text(version_1("GHz S RI R 50 50 75 75", np.zeros((4, 4))))
+    np.testing.assert_allclose(read_touchstone(tmp_path / "z.s4p", 4, None), np.diag([50, 50, 75, 75]))
+
+
+def test_a_scikit_rf_that_would_misread_it_is_refused(tmp_path, monkeypatch):
+    oldest = ".".join(map(str, touchstone.OLDEST_SCIKIT_RF))
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))["project"]
+    assert project["optional-dependencies"]["touchstone"] == [f"scikit-rf>={oldest},<3"]
+    monkeypatch.setattr(skrf, "__version__", "1.13.0")
+    with pytest.raises(InputError, match=rf"needs scikit-rf {oldest} or newer.*1\.13\.0"):
+        read(tmp_path, PLAIN)
+
+
+def test_a_comment_that_contradicts_the_option_line_gets_a_warning(tmp_path, caplog):
+    read(tmp_path, "! Port impedance 50\n" + PLAIN)
+    assert not caplog.records
+    np.testing.assert_allclose(read(tmp_path, "! Port impedance 75\n" + PLAIN), Z, atol=1e-7)
+    assert "port impedance of 75 ohm, but its option line says R 50" in caplog.text
+
+
+def test_without_a_count_in_the_name_the_data_gives_the_ports(tmp_path):
+    with pytest.raises(InputError, match="has 8 ports"):
+        read(tmp_path, sweep(Z[:8, :8], Z[:8, :8]), "z.txt")
+    with pytest.raises(InputError, match="12 ports need 289"):
+        read(tmp_path, PLAIN[:1000], "z.txt")
 
 
 def test_a_missing_extra_says_how_to_install_it(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """The impedance matrix of a Touchstone file at one frequency."""
 
 import logging
+import re
 import tempfile
 import warnings
 from pathlib import Path
@@ -11,14 +12,14 @@ import numpy as np
 from faa_lightning._errors import InputError
 from faa_lightning._io.formats.reading import reporting_damage
 from faa_lightning._io.formats.touchstone_text import Header, write_tidy_copy
+from faa_lightning._io.frequencies import impedance_at, samples_around
 from faa_lightning._limits import MAX_TOUCHSTONE_BYTES
 
 logger = logging.getLogger(__name__)
 
-# Relative. Files print frequencies to about six digits.
-_SAME_FREQUENCY = 1e-6
-# Of any S-parameter between two samples. A phasor that turns this far is interpolated to within 0.005.
-_LARGEST_STEP = 0.2
+# Older versions take the first number of `R 50 50 75 75` for every port. Keep it equal to pyproject.toml's.
+OLDEST_SCIKIT_RF = (2, 2)
+_INSTALL = 'In the project\'s folder, run: pip install ".[touchstone]"'
 
 
 def read_touchstone(path: Path, ports: int, frequency_hz: float | None) -> np.ndarray:
@@ -29,7 +30,7 @@ def read_touchstone(path: Path, ports: int, frequency_hz: float | None) -> np.nd
             "Export one frequency, or save the impedance matrix as .npy or .mat."
         )
     header, network = _parse(path, ports)
-    samples = _samples_around(network.f, frequency_hz, path)
+    samples = samples_around(network.f, frequency_hz, path)
     matrices = [_to_ohms(network.s[sample], network.z0[sample], header, path) for sample in samples]
     logger.info(
         "%s: %s-parameters at %s Hz, with %s.",
@@ -40,25 +41,32 @@ def read_touchstone(path: Path, ports: int, frequency_hz: float | None) -> np.nd
         if network.has_hfss_port_impedances
         else f"a reference of {network.z0[samples[0], 0].real:g} ohm at port 1",
     )
-    if frequency_hz is None or len(samples) == 1:
-        return matrices[0]
-    return _interpolate(matrices, network.f[samples], frequency_hz, path)
+    return impedance_at(frequency_hz, matrices, network.f[samples], path)
+
+
+def _parser(path: Path) -> Any:
+    """scikit-rf's Touchstone class. Not skrf.Network, which first tries to unpickle the file."""
+    try:
+        import skrf
+        from skrf.io.touchstone import Touchstone
+    except ImportError as error:
+        raise InputError(f"{path} needs the extra `touchstone`. {_INSTALL}") from error
+    if tuple(map(int, re.findall(r"\d+", skrf.__version__)[:2])) < OLDEST_SCIKIT_RF:
+        raise InputError(
+            f"{path} needs scikit-rf {'.'.join(map(str, OLDEST_SCIKIT_RF))} or newer, because the installed "
+            f"{skrf.__version__} misreads reference impedances. {_INSTALL}"
+        )
+    return Touchstone
 
 
 def _parse(path: Path, ports: int) -> tuple[Header, Any]:
-    try:
-        # Not skrf.Network, which first tries to unpickle the file.
-        from skrf.io.touchstone import Touchstone
-    except ImportError as error:
-        raise InputError(
-            f'{path} needs the extra `touchstone`. In the project\'s folder, run: pip install ".[touchstone]"'
-        ) from error
+    parser = _parser(path)
     with tempfile.TemporaryDirectory() as folder, reporting_damage(path):
         tidy = Path(folder) / f"network.s{ports}p"
         with tidy.open("w", encoding="utf-8") as copy:
             header = write_tidy_copy(path, ports, copy)
         with tidy.open(encoding="utf-8") as copy, warnings.catch_warnings(action="ignore"):
-            network = Touchstone(copy)
+            network = parser(copy)
         count = len(network.f)
         if not count or network.frequency_nb not in (None, count):
             raise ValueError(f"it has data for {count} frequencies")
@@ -78,29 +86,6 @@ def _parse(path: Path, ports: int) -> tuple[Header, Any]:
                 "normalisation of its data is unclear. Export S-parameters."
             )
     return header, network
-
-
-def _samples_around(frequencies: np.ndarray, wanted: float | None, path: Path) -> list[int]:
-    """The index of `wanted`, or those of its two neighbours."""
-    first, last = frequencies[[0, -1]]
-    band = (
-        f"{len(frequencies)} frequencies from {first:.9g} to {last:.9g} Hz"
-        if last > first
-        else f"{first:.9g} Hz"
-    )
-    if wanted is None:
-        if len(frequencies) > 1:
-            raise InputError(f"{path} holds {band}. Choose one with array.frequency_hz.")
-        return [0]
-    nearest = int(np.abs(frequencies - wanted).argmin())
-    if abs(frequencies[nearest] - wanted) <= _SAME_FREQUENCY * wanted:
-        return [nearest]
-    if not first < wanted < last:
-        raise InputError(
-            f"array.frequency_hz={wanted:.9g} is outside {path}, which holds {band}. Give hertz from it."
-        )
-    above = int(np.searchsorted(frequencies, wanted))
-    return [above - 1, above]
 
 
 def _to_ohms(data: np.ndarray, reference: np.ndarray, header: Header, path: Path) -> np.ndarray:
@@ -137,19 +122,3 @@ def _wave_scale(reference: np.ndarray, waves: str, path: Path) -> np.ndarray:
     if not reference.real.all():
         raise InputError(f"{path} has a purely reactive reference impedance. Renormalise it to 50 ohm.")
     return 1 / np.sqrt(reference.real) if waves == "power" else np.sqrt(reference.real) / np.abs(reference)
-
-
-def _interpolate(matrices: list[np.ndarray], known: np.ndarray, wanted: float, path: Path) -> np.ndarray:
-    """Linear in the 50 Ω S-parameters, which keeps a passive network passive."""
-    identity = np.eye(len(matrices[0]))
-    below, above = (identity - 100 * np.linalg.inv(z + 50 * identity) for z in matrices)
-    if np.abs(above - below).max() > _LARGEST_STEP:
-        raise InputError(
-            f"array.frequency_hz={wanted:.9g} lies between two samples of {path} that differ too much to "
-            f"interpolate. Choose {known[0]:.9g} or {known[1]:.9g}, or export that frequency."
-        )
-    logger.warning(
-        "%s has no sample at %.9g Hz: interpolated between %.9g and %.9g Hz.", path, wanted, *known
-    )
-    between = below + (above - below) * (wanted - known[0]) / (known[1] - known[0])
-    return 100 * np.linalg.inv(identity - between) - 50 * identity
