@@ -3,12 +3,11 @@ BIN := .venv/bin
 
 .PHONY: setup train test lint benchmark clean
 
+# make setup [PYTHON=python3.12] [TORCH_INDEX=URL | ALLOW_CUDA=1]; docs/install.md explains them.
 setup: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet torch==2.13.0
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(PYTHON) scripts/make_venv.py $(if $(TORCH_INDEX),--torch-index "$(TORCH_INDEX)") $(if $(filter 1 yes true,$(ALLOW_CUDA)),--allow-cuda)
 	touch $@
 
 # make train ARGS="seed=1"
