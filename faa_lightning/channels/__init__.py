@@ -5,8 +5,20 @@ from typing import TYPE_CHECKING
 from faa_lightning._lazy import lazy_names as _lazy_names
 
 if TYPE_CHECKING:
-    from faa_lightning.channels._api import load_channels, synthetic_channels
+    from faa_lightning.channels._api import (
+        custom_channels,
+        field_response_channels,
+        load_channels,
+        rayleigh_channels,
+        synthetic_channels,
+    )
 
-__all__ = ["load_channels", "synthetic_channels"]
+__all__ = [
+    "custom_channels",
+    "field_response_channels",
+    "load_channels",
+    "rayleigh_channels",
+    "synthetic_channels",
+]
 
-__getattr__, __dir__ = _lazy_names(__name__, {"load_channels": "_api", "synthetic_channels": "_api"})
+__getattr__, __dir__ = _lazy_names(__name__, dict.fromkeys(__all__, "_api"))

@@ -1,12 +1,15 @@
 """The `data.*` keys of each source of channels."""
 
-from typing import Annotated, Any, ClassVar, Literal
+import functools
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PrivateAttr
 
 from faa_lightning._errors import InputError
 from faa_lightning._limits import MAX_USERS
 from faa_lightning._settings import Count, Natural, NonNegative, Number, Positive, Seed, Settings, Text
+from faa_lightning._targets import TARGET, build_callable, check_call
 from faa_lightning.channels._axes import parse_axes
 
 PortOrder = Literal["y_fastest", "x_fastest", "sionna", "deepmimo"]
@@ -50,15 +53,31 @@ class FileSource(Settings):
                 )
 
 
-class SionnaSource(Settings):
-    """`data=sionna_umi`."""
+class DrawnSettings(Settings):
+    """The keys that all sources share which draw their channels."""
 
     _section: ClassVar[str] = "data"
 
-    source: Literal["sionna_umi"] = "sionna_umi"
+    source: str
     seed: Seed = 0
     users: _Users = 16
     split: tuple[Natural, Natural, Natural] = (1200, 200, 500)
+
+    def __init__(self, **values: Any) -> None:
+        if TARGET in values:
+            raise InputError(f"data.{TARGET} names a generator of your own. Set data=custom too.")
+        super().__init__(**values)
+
+    @property
+    def title(self) -> str:
+        """How a message refers to this source."""
+        return f"data={self.source}"
+
+
+class SionnaSource(DrawnSettings):
+    """`data=sionna_umi`."""
+
+    source: Literal["sionna_umi"] = "sionna_umi"
     carrier_frequency_hz: Positive = 3.5e9
     indoor_probability: Annotated[NonNegative, Field(le=1)] = 0.0
     element_pattern: Literal["isotropic", "3gpp"] = "isotropic"
@@ -75,15 +94,11 @@ _Angle = Annotated[NonNegative, Field(le=90)]
 _Decibels = Annotated[NonNegative, Field(le=100)]
 
 
-class SyntheticSource(Settings):
+class SyntheticSource(DrawnSettings):
     """The `data.*` keys of `data=synthetic`. Pairs of angles are (azimuth, elevation) in degrees."""
-
-    _section: ClassVar[str] = "data"
 
     source: Literal["synthetic"] = "synthetic"
     seed: Seed = 2026
-    split: tuple[Natural, Natural, Natural] = (1200, 200, 500)
-    users: Annotated[Count, Field(le=MAX_USERS)] = 16
     distance_m: tuple[Positive, Positive] = (50.0, 150.0)
     carrier_ghz: Positive = 3.5
     clusters: Count = 5
@@ -107,9 +122,105 @@ class SyntheticSource(Settings):
             raise InputError(f"data.distance_m={list(self.distance_m)} runs backwards. Give [near,far].")
 
 
-Source = SyntheticSource | FileSource | SionnaSource
-SOURCES: dict[str, type[Source]] = {
-    "synthetic": SyntheticSource,
-    "file": FileSource,
-    "sionna_umi": SionnaSource,
-}
+_SignedAngle = Annotated[Number, Field(ge=-90, le=90)]
+
+
+class RayleighSource(DrawnSettings):
+    """`data=rayleigh`."""
+
+    source: Literal["rayleigh"] = "rayleigh"
+    correlation: Annotated[Literal["jakes", "clarke", "iid", "block"], _AnyCase] = "jakes"
+    rician_k_db: Annotated[Number, Field(ge=-100, le=100)] | None = None
+    los_angles_deg: tuple[_SignedAngle, _SignedAngle] | None = None
+    block_mu_squared: Annotated[Positive, Field(le=1)] = 0.97
+    block_sizes: tuple[Count, ...] | None = None
+    block_reference: Annotated[Literal["jakes", "clarke"], _AnyCase] = "jakes"
+    block_threshold: Positive | None = None
+
+    def _check(self) -> None:
+        if self.los_angles_deg is not None and self.rician_k_db is None:
+            raise InputError(
+                "data.los_angles_deg needs a line of sight. Set data.rician_k_db too, or drop it."
+            )
+        for key, field in type(self).model_fields.items():
+            if not key.startswith("block_") or getattr(self, key) == field.default:
+                continue
+            if self.correlation != "block":
+                raise InputError(f"data.{key} applies to data.correlation=block. Set that too, or drop it.")
+            if self.block_sizes is not None and key in ("block_reference", "block_threshold"):
+                raise InputError(
+                    f"data.{key} serves to fit the blocks, and data.block_sizes gives them. Drop one."
+                )
+
+
+class FieldResponseSource(DrawnSettings):
+    """`data=field_response`."""
+
+    source: Literal["field_response"] = "field_response"
+    paths: Annotated[Count, Field(le=4096)] = 10
+    directions: Literal["sphere", "angles"] = "sphere"
+
+
+class CustomSource(DrawnSettings):
+    """`data=custom`: the user's own generator.
+
+    A config only ever gives its name and keys. The code comes from `imported` or `with_function`, so the
+    config that a run folder stores cannot make us import anything.
+
+    Attributes:
+        target: the dotted name in `data._target_`.
+        arguments: the further `data.*` keys, which are the generator's own.
+    """
+
+    source: Literal["custom"] = "custom"
+    target: Text
+    arguments: dict[str, Any]
+    batch: Count = 256
+    _code: Callable[..., Any] | None = PrivateAttr(None)
+
+    def __init__(self, **values: Any) -> None:
+        target = values.pop(TARGET, None)
+        if target is None:
+            raise InputError(f"data=custom needs your generator. Set data.{TARGET}=module.function.")
+        ours = {
+            key: values.pop(key) for key in ("source", "seed", "users", "split", "batch") if key in values
+        }
+        super().__init__(**ours, target=target, arguments=values)
+
+    @property
+    def title(self) -> str:
+        return f"The generator {self.target}"
+
+    @property
+    def code(self) -> Callable[..., Any] | None:
+        """A function of `(rng, count, users, positions)`, if the user has handed it over."""
+        return self._code
+
+    def replace(self, **changes: Any) -> Self:
+        ours = self.model_dump(exclude={"target", "arguments"})
+        return type(self)(**{TARGET: self.target, **self.arguments, **ours, **changes})._holding(self._code)
+
+    def imported(self, given: Mapping[str, Any]) -> Self:
+        """A copy with the code, if the `data` section `given` names this generator with these keys.
+
+        `given` must be what the user has just given, never what was read from a run folder.
+        """
+        entry = {TARGET: self.target, **self.arguments}
+        if any(key not in given or given[key] != value for key, value in entry.items()):
+            return self
+        return self._holding(build_callable(entry, "data", 4))
+
+    def with_function(self, function: Callable[..., Any]) -> Self:
+        """A copy that calls `function`, with `arguments` as its keywords."""
+        bound = functools.partial(function, **self.arguments)
+        check_call(bound, "data", *[None] * 4)
+        return self._holding(bound)
+
+    def _holding(self, code: Callable[..., Any] | None) -> Self:
+        copy = self.model_copy()
+        copy._code = code
+        return copy
+
+
+Source = SyntheticSource | FileSource | SionnaSource | RayleighSource | FieldResponseSource | CustomSource
+SOURCES: dict[str, type[Source]] = {kind.model_fields["source"].default: kind for kind in get_args(Source)}

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 from faa_lightning._errors import InputError
 from faa_lightning._io.cache import cached_array
-from faa_lightning.channels._normalise import normalise
 from faa_lightning.channels._port_order import stored_ports
+from faa_lightning.channels._scale import scaled
 from faa_lightning.channels._settings import SionnaSource
 from faa_lightning.channels._size import empty_channels
 from faa_lightning.physics._settings import Array
@@ -26,13 +27,22 @@ _ON_CPU = {"precision": "single", "device": "cpu"}
 
 
 def draw_sionna_umi(
-    source: SionnaSource, array: Array, stream: int, count: int, cache_dir: Path | None
+    source: SionnaSource,
+    array: Array,
+    stream: int,
+    count: int,
+    cache_dir: Path | None,
+    *,
+    normalise: bool = True,
+    positions: np.ndarray | None = None,
 ) -> np.ndarray:
     """C-contiguous complex64 [count, K, N], at unit mean power per user.
 
     Args:
         stream: 0, 1 or 2 for training, validation or test. Streams are independent, and a longer draw
             of one starts with the shorter draw.
+        normalise: false keeps path loss, shadowing and the element's gain, so that |h|² is a power gain.
+        positions: [N, 2] in wavelengths, in place of the grid of `array`. The paths stay the same.
     """
     key = {
         **source.model_dump(exclude={"split"}),
@@ -42,7 +52,11 @@ def draw_sionna_umi(
         "count": count,
         "sionna": _sionna_version(),
     }
-    return cached_array(cache_dir, "sionna_umi", key, lambda: _draw(source, array, stream, count))
+    if not normalise or positions is not None:
+        key |= {"normalise": normalise, "positions": None if positions is None else positions.tolist()}
+    return cached_array(
+        cache_dir, "sionna_umi", key, lambda: _draw(source, array, stream, count, normalise, positions)
+    )
 
 
 def _sionna_version() -> str:
@@ -61,8 +75,11 @@ def _missing_extra() -> InputError:
     )
 
 
-def _draw(source: SionnaSource, array: Array, stream: int, count: int) -> np.ndarray:
-    shape = (count, source.users, array.ports)
+def _draw(
+    source: SionnaSource, array: Array, stream: int, count: int, normalise: bool, positions: np.ndarray | None
+) -> np.ndarray:
+    ports = stored_ports("sionna", array.shape) if positions is None else np.arange(len(positions))
+    shape = (count, source.users, len(ports))
     channels = empty_channels(shape, f"A draw of {count} realizations", "Lower data.split.")
     if not count:
         return channels
@@ -70,14 +87,13 @@ def _draw(source: SionnaSource, array: Array, stream: int, count: int) -> np.nda
     # Calls have one size whatever the count, and each has its own seed: that makes draws extensible.
     users = min(source.users, _LINKS_PER_CALL // array.ports)
     batch = min(_LINKS_PER_CALL // (users * array.ports), _MOST_REALIZATIONS_PER_CALL)
-    ports = stored_ports("sionna", array.shape)
     with _borrowed_generators() as reseed:
-        model = _model(source, array)
+        model = _model(source, array, positions)
         for first, user in np.ndindex(-(-count // batch), -(-source.users // users)):
             reseed(np.random.SeedSequence(source.seed, spawn_key=(stream, first, user)))
             target = channels[first * batch : (first + 1) * batch, user * users : (user + 1) * users]
             drawn = _summed_paths(model, batch, users, source.indoor_probability)
-            target[:] = normalise(drawn[: len(target), : target.shape[1], ports])[0]
+            target[:] = scaled(drawn[: len(target), : target.shape[1], ports], normalise)[0]
     return channels
 
 
@@ -117,6 +133,13 @@ def sionna_panel(array: Array, frequency_hz: float, pattern: str) -> Any:
     return _panel(array.shape, pitch, frequency_hz, pattern)
 
 
+def _free_panel(positions: np.ndarray, frequency_hz: float, pattern: str) -> Any:
+    """Sionna builds only grids, so a row of as many elements is moved to `positions`."""
+    panel = _panel((len(positions), 1), [0.5, 0.5], frequency_hz, pattern)
+    panel.ant_pos[:, 1:] = panel.ant_pos.new_tensor(positions * speed_of_light / frequency_hz)
+    return panel
+
+
 def _panel(shape: tuple[int, int], pitch: list[float], frequency_hz: float, pattern: str) -> Any:
     from sionna.phy.channel.tr38901 import PanelArray
 
@@ -133,15 +156,19 @@ def _panel(shape: tuple[int, int], pitch: list[float], frequency_hz: float, patt
     )
 
 
-def _model(source: SionnaSource, array: Array) -> Any:
+def _model(source: SionnaSource, array: Array, positions: np.ndarray | None = None) -> Any:
     from sionna.phy.channel.tr38901 import UMi
 
     frequency_hz = source.carrier_frequency_hz
+    if positions is None:
+        panel = sionna_panel(array, frequency_hz, source.element_pattern)
+    else:
+        panel = _free_panel(positions, frequency_hz, source.element_pattern)
     return UMi(
         carrier_frequency=frequency_hz,
         o2i_model="low",
         ut_array=_panel((1, 1), [0.5, 0.5], frequency_hz, "isotropic"),
-        bs_array=sionna_panel(array, frequency_hz, source.element_pattern),
+        bs_array=panel,
         direction="downlink",
         **_ON_CPU,
     )

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from faa_lightning._errors import InputError
-from faa_lightning.channels._settings import FileSource, SionnaSource, Source
-from faa_lightning.channels._synthetic import draw_synthetic
+from faa_lightning.channels._batches import Request
+from faa_lightning.channels._drawn import draw
+from faa_lightning.channels._settings import FileSource, Source
 from faa_lightning.physics._settings import Array
 
 PARTS = ("train", "validation", "test")
@@ -38,7 +39,11 @@ def _sample_notes(counts: tuple[int, int, int], samples: int) -> list[str]:
 
 
 class Splits:
-    """Normalised complex64 [n, K, N] for each part. A drawn part is made on first use.
+    """Complex64 [n, K, N] for each part. A drawn part is made on first use.
+
+    With `normalise`, each user has unit mean power over the ports. Without it, a file and a user's generator
+    keep their values, `synthetic` and `sionna_umi` keep path loss and shadowing, and `rayleigh` and
+    `field_response` have E|h|² = 1.
 
     Attributes:
         counts: the realizations in each of `PARTS`.
@@ -49,8 +54,11 @@ class Splits:
             file has `magnitudes_only`.
     """
 
-    def __init__(self, source: Source, array: Array, cache_dir: Path | None = None) -> None:
+    def __init__(
+        self, source: Source, array: Array, cache_dir: Path | None = None, *, normalise: bool = True
+    ) -> None:
         self._source, self._array, self._cache_dir = source, array, cache_dir
+        self._normalise = normalise
         self.notes: list[str] = []
         self.reading: dict[str, Any] | None = None
         if not isinstance(source, FileSource):
@@ -58,7 +66,7 @@ class Splits:
             return
         from faa_lightning.channels._file import read_file
 
-        self._stored, samples, self.reading, self.notes = read_file(source, array)
+        self._stored, samples, self.reading, self.notes = read_file(source, array, normalise=normalise)
         self.counts = source.split or default_split(len(self._stored), samples)
         if sum(self.counts) > len(self._stored):
             raise InputError(
@@ -67,6 +75,11 @@ class Splits:
             )
         if samples > 1:
             self.notes += _sample_notes(self.counts, samples)
+
+    @property
+    def magnitudes_only(self) -> bool:
+        """Whether the file has no phases. Then nothing with more than one active port may be evaluated."""
+        return bool(self.reading and self.reading["magnitudes_only"])
 
     def require(self, *parts: str) -> None:
         """Refuse a split that leaves one of `parts` empty."""
@@ -98,16 +111,27 @@ class Splits:
         parts = [self._draw(stream, count) for stream, count in enumerate(self.counts) if count]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
+    def elsewhere(self, part: str, positions: np.ndarray) -> np.ndarray:
+        """What ports at `positions` [N′, 2], in wavelengths, receive from the propagation of `part`.
+
+        Returns:
+            complex64 [n, K, N′]. Normalising divides each user by the same number as in `part` itself.
+        """
+        self.require(part)
+        stream = PARTS.index(part)
+        return self._draw(stream, self.counts[stream], np.asarray(positions, float))
+
     def _part(self, index: int) -> np.ndarray:
         self.require(PARTS[index])
         if isinstance(self._source, FileSource):
             return self._stored[sum(self.counts[:index]) : sum(self.counts[: index + 1])]
         return self._draw(index, self.counts[index])
 
-    def _draw(self, stream: int, count: int) -> np.ndarray:
-        assert not isinstance(self._source, FileSource)
-        if isinstance(self._source, SionnaSource):
-            from faa_lightning.channels._sionna_umi import draw_sionna_umi
-
-            return draw_sionna_umi(self._source, self._array, stream, count, self._cache_dir)
-        return draw_synthetic(self._source, self._array, stream, count)
+    def _draw(self, stream: int, count: int, elsewhere: np.ndarray | None = None) -> np.ndarray:
+        if isinstance(self._source, FileSource):
+            raise InputError(
+                f"{self._source.path} holds the channels of its own ports only, so another array cannot be "
+                "given the same propagation. Use a source that draws them, such as data=synthetic."
+            )
+        request = Request(self._array, stream, count, self._normalise, self._cache_dir, elsewhere)
+        return draw(self._source, request)

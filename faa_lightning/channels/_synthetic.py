@@ -6,7 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from faa_lightning._errors import InputError
-from faa_lightning.channels._normalise import normalise
+from faa_lightning.channels._plane_waves import direction_cosines
+from faa_lightning.channels._scale import scaled
 from faa_lightning.channels._settings import SyntheticSource
 from faa_lightning.channels._size import empty_channels
 from faa_lightning.physics._geometry import axis_positions
@@ -56,7 +57,7 @@ def draw_paths(source: SyntheticSource, rng: np.random.Generator) -> Paths:
     azimuth, elevation = np.radians(np.hstack([user_angles, ray_angles.reshape(users, -1, 2)])).transpose(
         2, 0, 1
     )
-    return Paths(gains, np.stack([np.sin(azimuth) * np.cos(elevation), np.sin(elevation)], axis=-1))
+    return Paths(gains, direction_cosines(azimuth, elevation))
 
 
 def visible_codebook(source: SyntheticSource) -> np.ndarray:
@@ -66,30 +67,45 @@ def visible_codebook(source: SyntheticSource) -> np.ndarray:
     return points[np.square(points).sum(axis=1) <= 1 + 1e-12]
 
 
-def draw_synthetic(source: SyntheticSource, array: Array, stream: int, count: int) -> np.ndarray:
-    """h̄_kn = Σ_ℓ α_kℓ exp(j2π p_n·u_kℓ), each u moved to the nearest codebook point, then normalised.
+def draw_synthetic(
+    source: SyntheticSource,
+    array: Array,
+    stream: int,
+    count: int,
+    *,
+    normalise: bool = True,
+    positions: np.ndarray | None = None,
+) -> np.ndarray:
+    """h̄_kn = Σ_ℓ α_kℓ exp(j2π p_n·u_kℓ), each u moved to the nearest codebook point.
 
     A realization depends on (`source.seed`, `stream`, its index) alone, so a longer draw extends a
     shorter one and leaves other streams as they were.
 
+    Args:
+        normalise: false keeps path loss and shadowing, so that |h|² is a power gain.
+        positions: [N, 2] in wavelengths, in place of the grid of `array`. The paths stay the same.
     Returns:
         complex64 [count, K, N].
     """
     codebook = visible_codebook(source)
     nearest = KDTree(codebook)
-    along_x, along_y = (
-        np.exp(2j * np.pi * np.outer(cosines, positions))
-        for cosines, positions in zip(codebook.T, axis_positions(array), strict=True)
-    )
-    channels = empty_channels((count, source.users, array.ports), "data=synthetic", "Lower data.split.")
+    if positions is None:  # on a grid, a wave is a factor along x times a factor along y
+        along_x, along_y = (
+            np.exp(2j * np.pi * np.outer(cosines, places))
+            for cosines, places in zip(codebook.T, axis_positions(array), strict=True)
+        )
+    else:  # elsewhere, the second factor is the whole wave
+        along_x, along_y = np.ones((len(codebook), 1)), np.exp(2j * np.pi * codebook @ positions.T)
+    ports = along_x.shape[1] * along_y.shape[1]
+    channels = empty_channels((count, source.users, ports), "data=synthetic", "Lower data.split.")
     for index in range(count):
         paths = draw_paths(source, np.random.default_rng([source.seed, stream, index]))
         points = nearest.query(paths.directions)[1]
         response = (paths.gains[..., None] * along_x[points]).mT @ along_y[points]
-        channels[index], status = normalise(response.reshape(source.users, -1))
+        channels[index], status = scaled(response.reshape(source.users, -1), normalise)
         if status.any():
             raise InputError(
-                "A user's path loss is beyond the range of a double. "
+                "A user's path loss is beyond the range of floating-point numbers. "
                 "Check data.path_loss_exponents, data.distance_m and data.carrier_ghz."
             )
     return channels

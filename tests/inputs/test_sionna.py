@@ -3,12 +3,14 @@ import importlib.metadata
 import numpy as np
 import pytest
 import torch
-from inputs.samples import SMALL, gaussian
+from inputs.samples import SMALL, assert_channels, gaussian
 
 from faa_lightning import InputError
 from faa_lightning.channels import _sionna_umi as sionna_umi
 from faa_lightning.channels._settings import SionnaSource
 from faa_lightning.channels._sionna_umi import draw_sionna_umi
+from faa_lightning.channels._splits import Splits
+from faa_lightning.physics._geometry import port_positions
 from faa_lightning.physics._precoding import rzf_precoder
 
 pytest.importorskip("sionna")
@@ -76,3 +78,13 @@ def test_rzf_directions_are_sionnas():
     # Sionna gives each user the same power, and the paper scales the matrix as a whole.
     theirs = rzf_precoding_matrix(h, alpha=0.7, precision="double")
     torch.testing.assert_close(ours / torch.linalg.vector_norm(ours, dim=-2, keepdim=True), theirs)
+
+
+def test_path_loss_is_kept_and_other_ports_see_the_same_paths(tmp_path):
+    source = SOURCE.replace(split=(0, 0, 8))
+    unit, raw = (Splits(source, SMALL, tmp_path, normalise=normalise) for normalise in (True, False))
+    assert_channels(unit.test, raw.test.astype(complex))
+    loss_db = -10 * np.log10(np.mean(np.abs(raw.test) ** 2, axis=-1))
+    assert 55 < loss_db.min() < loss_db.max() - 10 < 140
+    found = unit.elsewhere("test", port_positions(SMALL)[[7, 0, 3]])
+    np.testing.assert_allclose(found, unit.test[..., [7, 0, 3]], atol=1e-3)

@@ -1,0 +1,51 @@
+"""The sources that draw their channels. A new one adds its settings class, its config file and a row here."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from faa_lightning._chunks import chunks
+from faa_lightning.channels._batches import Request
+from faa_lightning.channels._custom import draw_custom
+from faa_lightning.channels._plane_waves import draw_field_response
+from faa_lightning.channels._rayleigh import draw_rayleigh
+from faa_lightning.channels._settings import (
+    CustomSource,
+    DrawnSettings,
+    FieldResponseSource,
+    RayleighSource,
+    SionnaSource,
+    SyntheticSource,
+)
+from faa_lightning.channels._sionna_umi import draw_sionna_umi
+from faa_lightning.channels._synthetic import draw_synthetic
+
+_DRAWS: dict[type[DrawnSettings], Callable[[Any, Request], np.ndarray]] = {
+    SyntheticSource: lambda source, r: draw_synthetic(
+        source, r.array, r.stream, r.count, normalise=r.normalise, positions=r.elsewhere
+    ),
+    SionnaSource: lambda source, r: draw_sionna_umi(
+        source, r.array, r.stream, r.count, r.cache_dir, normalise=r.normalise, positions=r.elsewhere
+    ),
+    RayleighSource: draw_rayleigh,
+    FieldResponseSource: draw_field_response,
+    CustomSource: draw_custom,
+}
+
+
+def draw(source: DrawnSettings, request: Request) -> np.ndarray:
+    """C-contiguous complex64 [count, K, N]. A longer draw of a stream extends a shorter one.
+
+    With `request.elsewhere`, normalising divides each user by its root mean power on the array's own ports,
+    so that the two sets of ports keep their true ratio of power.
+    """
+    draw_source = _DRAWS[type(source)]
+    if request.elsewhere is None or not request.normalise:
+        return draw_source(source, request)
+    channels = draw_source(source, replace(request, normalise=False))
+    own = draw_source(source, replace(request, normalise=False, elsewhere=None))
+    for part in chunks(len(own), source.users * request.array.ports):
+        channels[part] /= np.sqrt(np.mean(np.abs(own[part].astype(complex)) ** 2, axis=-1, keepdims=True))
+    return channels

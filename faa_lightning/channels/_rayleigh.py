@@ -1,0 +1,120 @@
+"""The textbook channel: correlated Rayleigh fading, with an optional line of sight. E|h_n|² = 1."""
+
+import logging
+from collections.abc import Callable
+
+import numpy as np
+
+from faa_lightning._errors import InputError
+from faa_lightning.channels._batches import Request, complex_normal, draw_in_batches
+from faa_lightning.channels._correlation import correlation, fitted_block_sizes, matrix_power
+from faa_lightning.channels._plane_waves import direction_cosines, random_directions, sum_of_waves
+from faa_lightning.channels._settings import RayleighSource
+from faa_lightning.physics._geometry import port_positions
+
+logger = logging.getLogger(__name__)
+
+# A batch has about this many values, and at least this many users. The draws depend on both.
+_VALUES_PER_BATCH, _LEAST_USERS_PER_BATCH = 2**16, 64
+
+# Draws the scattered part, complex64 [users, N], for a number of independent users.
+_Scattering = Callable[[np.random.Generator, int], np.ndarray]
+
+
+def draw_rayleigh(source: RayleighSource, request: Request) -> np.ndarray:
+    """h = √(1/(κ+1))·g + √(κ/(κ+1))·exp(j(φ + 2π p·u)), with g ~ CN(0, R) and the Rician factor κ.
+
+    Users are independent, and each has its own uniform phase φ.
+    """
+    users = max(_VALUES_PER_BATCH // request.array.ports, _LEAST_USERS_PER_BATCH)
+    batch = max(1, users // source.users)
+    scattering, positions = _scattering(source, request), request.positions
+
+    def draw_batch(seed: np.random.SeedSequence) -> np.ndarray:
+        # The line of sight has its own generator, so that the scattering does not change with it.
+        for_scattering, for_sight = np.random.default_rng(seed).spawn(2)
+        channels = scattering(for_scattering, batch * source.users)
+        if source.rician_k_db is not None:
+            factor = 10 ** (source.rician_k_db / 10)
+            channels += factor**0.5 * _line_of_sight(source, for_sight, len(channels), positions)
+            channels *= (1 + factor) ** -0.5
+        return channels.reshape(batch, source.users, -1)
+
+    return draw_in_batches(source, request, batch, draw_batch)
+
+
+def _scattering(source: RayleighSource, request: Request) -> _Scattering:
+    own = port_positions(request.array)
+    if source.correlation in ("jakes", "clarke"):
+        return _correlated(_mixing(source.correlation, own, request.elsewhere))
+    if request.elsewhere is not None:
+        raise InputError(
+            f"data.correlation={source.correlation} describes ports and no field between them, so another "
+            "array cannot be given the same propagation. Use data.correlation=jakes or clarke."
+        )
+    if source.correlation == "iid":
+        return lambda rng, users: complex_normal(rng, users, len(own))
+    return _in_blocks(_block_sizes(source, own), source.block_mu_squared)
+
+
+def _mixing(model: str, own: np.ndarray, elsewhere: np.ndarray | None) -> list[np.ndarray]:
+    """Real matrices F_i, such that Σ_i z_i F_i is the channel for independent rows z_i ~ CN(0, I).
+
+    On the array's own ports, h = z₁R^½. Elsewhere, the field is Gaussian given h: its mean is z₁R^−½R′, with
+    the cross-correlation R′, and a second term adds the covariance that the mean leaves unexplained.
+    """
+    covariance = correlation(model, own, own)
+    if elsewhere is None:
+        return [matrix_power(covariance, 0.5)]
+    explained = matrix_power(covariance, -0.5) @ correlation(model, own, elsewhere)
+    return [explained, matrix_power(correlation(model, elsewhere, elsewhere) - explained.T @ explained, 0.5)]
+
+
+def _correlated(mixing: list[np.ndarray]) -> _Scattering:
+    factors = [(matrix * 0.5**0.5).astype(np.float32) for matrix in mixing]
+
+    def draw(rng: np.random.Generator, users: int) -> np.ndarray:
+        # The factors are real, so the real and imaginary parts are mixed as rows of one real matrix.
+        first, *others = (rng.standard_normal((2 * users, len(f)), np.float32) @ f for f in factors)
+        parts = sum(others, first)
+        channels = np.empty((users, parts.shape[1]), np.complex64)
+        channels.real, channels.imag = parts[:users], parts[users:]
+        return channels
+
+    return draw
+
+
+def _block_sizes(source: RayleighSource, positions: np.ndarray) -> np.ndarray:
+    if source.block_sizes is None:
+        covariance = correlation(source.block_reference, positions, positions)
+        sizes = fitted_block_sizes(covariance, source.block_mu_squared, source.block_threshold)
+        logger.info("The blocks of data.correlation=block have %s ports.", sizes.tolist())
+        return sizes
+    if sum(source.block_sizes) != len(positions):
+        raise InputError(
+            f"data.block_sizes={list(source.block_sizes)} covers {sum(source.block_sizes)} ports, and the "
+            f"array has {len(positions)}. Correct the sizes, or set data.block_sizes=null to fit them."
+        )
+    return np.array(source.block_sizes)
+
+
+def _in_blocks(sizes: np.ndarray, mu_squared: float) -> _Scattering:
+    """h_n = μ z_b + √(1 − μ²) e_n, where consecutive ports n share the block b."""
+
+    def draw(rng: np.random.Generator, users: int) -> np.ndarray:
+        shared = (mu_squared**0.5 * complex_normal(rng, users, len(sizes))).repeat(sizes, axis=1)
+        return shared + (1 - mu_squared) ** 0.5 * complex_normal(rng, *shared.shape)
+
+    return draw
+
+
+def _line_of_sight(
+    source: RayleighSource, rng: np.random.Generator, users: int, positions: np.ndarray
+) -> np.ndarray:
+    """A plane wave of unit amplitude for each user, [users, N]."""
+    phasors = np.exp(2j * np.pi * rng.random((users, 1)))
+    if source.los_angles_deg is None:
+        directions = random_directions(rng, (users, 1))
+    else:
+        directions = np.broadcast_to(direction_cosines(*np.radians(source.los_angles_deg)), (users, 1, 2))
+    return sum_of_waves(phasors, directions, positions)
