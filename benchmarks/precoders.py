@@ -13,20 +13,20 @@ from faa_lightning.evaluation._timing import one_thread
 from faa_lightning.physics import Budgets
 from faa_lightning.physics._link import link
 
-_CHANNELS, _ROUNDS, _TARGET = 24, 3, 5
+_CHANNELS, _ROUNDS, _TARGET = 32, 7, 5
 _MOST_ITERATIONS = 300
 # Mean rates this close, in bit/s/Hz, count as the same. The margin is in the plain loop's favour.
 _SAME_RATE = 0.01
 
 
 def _milliseconds_each(*works: Callable[[], object]) -> np.ndarray:
-    """The median processor time for a channel. The works take turns, so that load hits them alike."""
+    """The least processor time for a channel. The works take turns, so that load hits them alike."""
     times = np.empty((_ROUNDS, len(works)))
     for turn, index in np.ndindex(times.shape):
         start = time.process_time()
         works[index]()
         times[turn, index] = time.process_time() - start
-    return 1e3 * np.median(times, axis=0) / _CHANNELS
+    return 1e3 * times.min(axis=0) / _CHANNELS
 
 
 def _row(name: str, system: System, channels: np.ndarray) -> str:

@@ -36,7 +36,7 @@ def mask_figure(
     apart = apart or {}
     shape, aperture = np.array(system.array.shape), np.array(system.array.aperture)
     pitch = aperture / np.maximum(shape - 1, 1)
-    aperture = np.max([aperture, *(own.array.aperture for own in apart.values())], axis=0)
+    aperture = np.max([one.array.aperture for one in (system, *apart.values())], axis=0)
     span = aperture + 1.5 * np.where(shape > 1, pitch, pitch.max())
     # To scale, unless that leaves a sliver.
     ratio = float(np.clip(span[1] / span[0], 0.25, 1.5))

@@ -49,11 +49,12 @@ def write_evaluation_report(
     page.section("Rates")
     page.figure("rate_box", rate_box({name: metrics[name]["rate_em"] for name in metrics}), BOX_CAPTION)
     realized = binds_realized(summary)
-    page.figure(
-        "rate_psll",
-        rate_against_psll(summary["selectors"], summary["psll_target_db"], realized),
-        REALIZED_CAPTION if realized else PSLL_CAPTION,
-    )
+    if not realized or any(row["psll_realized_db"] is not None for row in summary["selectors"].values()):
+        page.figure(
+            "rate_psll",
+            rate_against_psll(summary["selectors"], summary["psll_target_db"], realized),
+            REALIZED_CAPTION if realized else PSLL_CAPTION,
+        )
     page.section("Masks and patterns")
     add_apertures(page, system, {name: metrics[name]["mask"][0] for name in metrics}, 0, apart=apart)
     add_settings(page, summary)

@@ -38,9 +38,11 @@ def link_metrics(
     `noise` [n] unless it is given.
     """
     count, users, size = channels.shape
-    is_fixed = (masks == masks[0]).all()
+    is_fixed, active = (masks == masks[0]).all(), int(masks[0].sum())
+    # A fixed mask shares its M×M matrices among the channels, unless the precoder makes its own for each.
+    is_shared = is_fixed and system.precoder._shares_matrices
     parts = []
-    for part in chunks(count, size * (users if is_fixed else max(users, int(masks[0].sum())))):
+    for part in chunks(count, size * (users if is_shared else max(users, active))):
         rates, drive = link(
             system,
             torch.from_numpy(channels[part].astype(complex)),

@@ -1,6 +1,7 @@
 """The three drive limits, and how port currents are scaled to them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import torch
@@ -25,7 +26,7 @@ class Budgets:
     Currents W [..., M, K] keep budget i if tr(Wᴴ · matrices[i] · W) ≤ limits[i].
 
     Attributes:
-        matrices: R_acc, I and Q_v, each Hermitian [..., M, M]. One set may serve a whole batch of channels.
+        matrices: R_acc, I and Q_v, each complex Hermitian [..., M, M]. One set may serve a whole batch of channels.
         limits: in W, A² and V².
     """
 
@@ -44,6 +45,10 @@ class Budgets:
 
     def usage(self, currents: Tensor) -> Tensor:
         """The share [..., 3] of each budget that `currents` [..., M, K] use."""
+        ports, users = currents.shape[-2:]
+        if ports <= 4 * users:  # then one product WWᴴ is small, and serves all three traces
+            covariance = _real_row(currents @ currents.mH)[..., None, :]
+            return (covariance @ _real_row(self._forms).mT)[..., 0, :]
         streams = currents.mT  # on the left, so that a matrix that the batch shares takes one product
         shares = [
             torch.linalg.vecdot(streams.flatten(-2), (streams @ matrix.mT).flatten(-2)).real / limit
@@ -53,12 +58,18 @@ class Budgets:
 
     def metric(self, weights: Tensor | None = None) -> Tensor:
         """Ξ_μ = Σ μ_i · matrices[i] / limits[i], [..., M, M]. `weights` is μ [..., 3]; default, all ⅓."""
-        shares = [1 / 3] * 3 if weights is None else weights[..., None, None].unbind(-3)
-        power, current, voltage = (
-            matrix * (share / limit)
-            for matrix, share, limit in zip(self.matrices, shares, self.limits, strict=True)
-        )
-        return power + current + voltage
+        forms = self._forms
+        if weights is None:
+            return forms.mean(-3)
+        # As one real matrix product, which is several times faster than three complex products and two sums.
+        merged = weights[..., None, :] @ _real_row(forms)
+        return torch.view_as_complex(merged[..., 0, :].unflatten(-1, (*forms.shape[-2:], 2)))
+
+    @cached_property
+    def _forms(self) -> Tensor:
+        """Each matrix divided by its limit, [..., 3, M, M]."""
+        forms = [matrix * (1 / limit) for matrix, limit in zip(self.matrices, self.limits, strict=True)]
+        return torch.stack(torch.broadcast_tensors(*forms), dim=-3)
 
     def scaled(self, currents: Tensor, *, amplify: bool = True) -> Drive:
         """`currents`, scaled until the tightest budget is used up. Without `amplify`, γ is at most 1."""
@@ -68,3 +79,8 @@ class Budgets:
         excess, binding = torch.cat([torch.full_like(demand[..., :1], floor), demand], dim=-1).max(-1)
         gamma = excess.rsqrt()
         return Drive(gamma[..., None, None] * currents, gamma, binding, demand / excess[..., None])
+
+
+def _real_row(matrix: Tensor) -> Tensor:
+    """[..., M, M] → [..., 2M²]. For Hermitian A and B, tr(AB) is the dot product of their rows."""
+    return torch.view_as_real(matrix).flatten(-3)

@@ -20,6 +20,8 @@ class Precoder:
 
     # Whether currents that leave room in all three budgets are scaled up.
     _amplified = True
+    # Whether it needs no M×M matrix for each channel when the budgets are shared. Batches can then be larger.
+    _shares_matrices = False
 
     def __call__(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Tensor:
         """Choose the currents on the active ports. User k receives (H·W·s)_k plus noise.
@@ -41,7 +43,11 @@ class Precoder:
         return budgets.scaled(self(h, noise, budgets), amplify=self._amplified)
 
 
-class Rzf(Precoder):
+class _ClosedForm(Precoder):
+    _shares_matrices = True
+
+
+class Rzf(_ClosedForm):
     """The paper's regularised zero forcing: W₀ = B(HB + λI)⁻¹ with B = Ξ⁻¹Hᴴ. It is only ever scaled down.
 
     Ξ = R_acc/r̄ + η_I·I + η_V·Q_v/q̄, where r̄ and q̄ are the means of the two diagonals.
@@ -70,14 +76,14 @@ class Rzf(Precoder):
         )
 
 
-class Mrt(Precoder):
+class Mrt(_ClosedForm):
     """Maximum-ratio transmission: W₀ = Ξ_μ⁻¹Hᴴ, with equal weights μ. It ignores interference."""
 
     def __call__(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Tensor:
         return matched_beams(h, budgets.metric())
 
 
-class Zf(Precoder):
+class Zf(_ClosedForm):
     """Zero forcing: W₀ = B(HB)⁻¹ with B = Ξ_μ⁻¹Hᴴ. No user hears another's stream."""
 
     def _check_size(self, users: int, active: int) -> None:
@@ -98,7 +104,7 @@ class Zf(Precoder):
         )
 
 
-class Mmse(Precoder):
+class Mmse(_ClosedForm):
     """The transmit Wiener filter: W₀ = B(HB + K·N₀·I)⁻¹ with B = Ξ_μ⁻¹Hᴴ."""
 
     def __call__(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Tensor:
@@ -113,15 +119,16 @@ class Mmse(Precoder):
 
 def matched_beams(h: Tensor, metric: Tensor) -> Tensor:
     """B = Ξ⁻¹Hᴴ [..., M, K]: for each user, the currents that reach it best at a given cost wᴴΞw."""
-    factor, failed = torch.linalg.cholesky_ex(metric)
+    # The conjugate system Ξᵀ·B̄ = Hᵀ is solved, because its matrices already lie in memory as LAPACK wants.
+    factor, failed = torch.linalg.cholesky_ex(metric.mT)
     if failed.any():
         raise InputError(
             "The array has a lossless mode that Ξ leaves free. Raise backend.eta_current for rzf, or lower "
             "backend.max_current_sq for another precoder."
         )
     if metric.ndim == 2:  # shared by the batch, so one inverse and one product serve all of it
-        return (h @ torch.cholesky_inverse(factor)).mH
-    return torch.cholesky_solve(h.mH, factor)
+        return (h @ torch.cholesky_inverse(factor).mT).mH
+    return torch.cholesky_solve(h.mT, factor).conj_physical()
 
 
 def _diagonal(matrix: Tensor) -> Tensor:

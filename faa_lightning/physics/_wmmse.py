@@ -33,12 +33,13 @@ class Wmmse(Precoder):
         best, best_rate = drive.currents, user_rates(gains, noise).sum(-1)
         balance = _BudgetWeights(drive.usage)
         for first in range(0, self._iterations, _ITERATIONS_PER_ROUND):
-            beams = matched_beams(h, budgets.metric(balance.moved(drive.usage)))
+            # The first round keeps the equal weights, so that all channels of a fixed mask share its Ξ_μ.
+            beams = matched_beams(h, budgets.metric(balance.moved(drive.usage) if first else None))
             gram = h @ beams
             for done in range(first, min(first + _ITERATIONS_PER_ROUND, self._iterations)):
                 ahead = gains + min(done / (done + 3), _MOMENTUM) * (gains - earlier)
-                mixing = _weighted_mmse_step(gram, ahead, noise)
-                earlier, gains = gains, gram @ mixing
+                earlier = gains
+                mixing, gains = _weighted_mmse_step(gram, ahead, noise)
             drive = budgets.scaled(beams @ mixing)
             rate = user_rates(h @ drive.currents, noise).sum(-1)
             improved = rate > best_rate
@@ -47,11 +48,11 @@ class Wmmse(Precoder):
         return best
 
 
-def _weighted_mmse_step(gram: Tensor, gains: Tensor, noise: Tensor) -> Tensor:
-    """X ∝ (DΓ + N₀·tr(D)·I)⁻¹ diag(w·u), scaled to the merged budget tr(XᴴΓX) = 1. All [..., K, K].
+def _weighted_mmse_step(gram: Tensor, gains: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
+    """X ∝ (DΓ + N₀·tr(D)·I)⁻¹ diag(w·u), scaled to the merged budget tr(XᴴΓX) = 1, and its gains ΓX.
 
     u_k is user k's MMSE receiver under the `gains` HW, w_k is the inverse of its mean squared error,
-    D = diag(w|u|²), and Γ = HB is the `gram` matrix.
+    D = diag(w|u|²), and Γ = HB is the `gram` matrix. All matrices are [..., K, K].
     """
     power, tiny = squared_magnitude(gains), torch.finfo(gains.dtype).tiny
     identity = identity_like(power)
@@ -62,8 +63,9 @@ def _weighted_mmse_step(gram: Tensor, gains: Tensor, noise: Tensor) -> Tensor:
         priority[..., None] * gram + (noise * priority.sum(-1) + tiny)[..., None, None] * identity,
         torch.diag_embed(gains.diagonal(dim1=-2, dim2=-1) / disturbance),
     ).result
-    cost = (mixing.conj() * (gram @ mixing)).real.sum((-2, -1), keepdim=True)
-    return mixing * cost.clamp_min(tiny).rsqrt()
+    gains = gram @ mixing
+    scale = (mixing.conj() * gains).real.sum((-2, -1), keepdim=True).clamp_min(tiny).rsqrt()
+    return scale * mixing, scale * gains
 
 
 class _BudgetWeights:
@@ -76,16 +78,15 @@ class _BudgetWeights:
     def __init__(self, usage: Tensor) -> None:
         self._weights = torch.full_like(usage, 1 / 3)
         self._exponent = torch.full_like(usage[..., :1], 3.0)
-        self._imbalances: list[Tensor] = []
+        self._imbalance: Tensor | None = None
 
     def moved(self, usage: Tensor) -> Tensor:
         level = usage.clamp_min(_SMALLEST_WEIGHT).log()
         imbalance = level - self._mean(level)
-        if len(self._imbalances) > 1:  # the first round changes the use mostly by leaving `Mmse`
-            last = self._imbalances[-1]
+        if (last := self._imbalance) is not None:
             left = self._mean(imbalance * last) / (self._mean(last.square()) + 1e-20)
             self._exponent = (self._exponent / (1 - left.detach()).clamp(0.5, 4)).clamp(0.5, 32)
-        self._imbalances.append(imbalance)
+        self._imbalance = imbalance
         weights = self._weights * (self._exponent * imbalance).clamp(-3, 3).exp()
         weights = weights.clamp_min(_SMALLEST_WEIGHT)
         self._weights = weights / weights.sum(-1, keepdim=True)
