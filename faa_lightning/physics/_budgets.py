@@ -26,7 +26,7 @@ class Budgets:
     Currents W [..., M, K] keep budget i if tr(Wᴴ · matrices[i] · W) ≤ limits[i].
 
     Attributes:
-        matrices: R_acc, I and Q_v, each complex Hermitian [..., M, M]. One set may serve a whole batch of channels.
+        matrices: R_acc, I and Q_v, each complex Hermitian [..., M, M]. One set may serve a whole batch.
         limits: in W, A² and V².
     """
 
