@@ -10,7 +10,7 @@ from faa_lightning.physics._settings import Array
 
 MAGNITUDES_NOTE = (
     "The file holds magnitudes only. They are taken as amplitudes |h|, not as powers, and they give valid "
-    "rates for one active port alone."
+    "rates for one active port alone, so not for the selector full."
 )
 _WHERE_ENOUGH = "Magnitudes are enough only for one user (data.users=1), array.active=1 and open idle ports."
 

@@ -69,7 +69,7 @@ def refuse_null_pick(variable: Variable, roles: tuple[str, ...], picks: dict[int
 
 def _runs(indices: list[int]) -> str:
     """Such as "0 to 5, 32, 59 to 63"."""
-    texts = []
+    texts: list[str] = []
     for _, pairs in itertools.groupby(enumerate(indices), lambda pair: pair[1] - pair[0]):
         run = [index for _, index in pairs]
         texts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
