@@ -30,7 +30,7 @@ array:
 
 backend:
   precoder: rzf  # or mrt, zf, mmse, wmmse, or your own as {_target_:module.function}
-  wmmse_iterations: 50
+  wmmse_iterations: 48
   lambda_rzf: 0.1
   eta_current: 0.05
   eta_voltage: 0.02

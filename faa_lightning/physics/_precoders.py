@@ -128,7 +128,8 @@ def matched_beams(h: Tensor, metric: Tensor) -> Tensor:
         )
     if metric.ndim == 2:  # shared by the batch, so one inverse and one product serve all of it
         return (h @ torch.cholesky_inverse(factor).mT).mH
-    return torch.cholesky_solve(h.mT, factor).conj_physical()
+    whitened = torch.linalg.solve_triangular(factor, h.mT, upper=False)  # cholesky_solve copies the factor
+    return torch.linalg.solve_triangular(factor.mH, whitened, upper=True).conj_physical()
 
 
 def _diagonal(matrix: Tensor) -> Tensor:

@@ -156,7 +156,7 @@ class Backend(Settings):
     _section: ClassVar[str] = "backend"
 
     precoder: PrecoderChoice = "rzf"
-    wmmse_iterations: Count = 50
+    wmmse_iterations: Count = 48
     lambda_rzf: Positive = 0.1
     eta_current: NonNegative = 0.05
     eta_voltage: NonNegative = 0.02

@@ -13,7 +13,7 @@ from faa_lightning.physics._budgets import Budgets
 from faa_lightning.physics._precoders import Mmse, Precoder, matched_beams
 from faa_lightning.physics._precoding import identity_like, squared_magnitude, user_rates
 
-_ITERATIONS_PER_ROUND = 5
+_ITERATIONS_PER_ROUND = 6
 # Plain iterations move power between users very slowly at high SINR, so each starts from a point beyond the
 # last iterate, as in Nesterov's method. This is the largest share of the last step that is added.
 _MOMENTUM = 0.8
