@@ -77,8 +77,7 @@ def torch_arguments(pip: "list[str]", index: "str | None", allow_cuda: bool) -> 
     found, answer = ask([*pip, "install", "--dry-run", "--no-deps", cpu])
     if found:
         return [cpu]
-    offered = re.search(r"from versions: ([^)]*)", answer)
-    if not offered or version not in offered[1].split(", "):
+    if "from versions: none" in answer:
         sys.exit(f"{answer.strip()}\npip finds no {default}. Check the network and pip's configuration.")
     print(CUDA_NOTICE, flush=True)
     if not is_confirmed("Download it? [y/N] "):

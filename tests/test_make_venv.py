@@ -24,7 +24,9 @@ def machine(tmp_path, monkeypatch):
     spec.loader.exec_module(script)
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
     (tmp_path / "constraints.txt").write_text("pytorch-lightning==1\ntorch==9.9.0\n")
-    state = SimpleNamespace(gpu=False, builds=["9.8.0", "9.9.0"], has=None, commands=[], installs=[])
+    state = SimpleNamespace(
+        gpu=False, builds=["9.8.0", "9.9.0"], has=None, refusal=None, commands=[], installs=[]
+    )
 
     def run(command, **_):
         state.commands.append(command)
@@ -37,6 +39,7 @@ def machine(tmp_path, monkeypatch):
             code, text = (0, f"Version: {state.has}") if state.has else (1, "not found")
         elif "--dry-run" in command and command[-1].partition("==")[2] not in state.builds:
             code, text = 1, f"ERROR: no such version (from versions: {', '.join(state.builds) or 'none'})"
+            text = state.refusal or text
         elif "--quiet" in command:
             state.installs.append(command[command.index("--quiet") + 1 :])
         return subprocess.CompletedProcess(command, code, b"", text.encode())
@@ -105,6 +108,13 @@ def test_a_person_can_agree_to_cuda(machine, monkeypatch, capsys):
     monkeypatch.setattr("builtins.input", lambda _: "Y")
     machine.main([])
     assert "gigabytes" in capsys.readouterr().out and machine.installs == [["torch==9.9.0"], PROJECT]
+
+
+def test_the_reason_that_pip_gives_for_no_cpu_build_does_not_matter(machine):
+    """Under a constraints file, pip reports a conflict and lists no versions."""
+    machine.refusal = "ERROR: ResolutionImpossible"
+    with pytest.raises(SystemExit, match="ALLOW_CUDA=1"):
+        machine.main([])
 
 
 def test_an_index_that_does_not_answer_is_not_blamed_on_cuda(machine):
