@@ -10,12 +10,12 @@ from faa_lightning._io.formats.matrix_text import read_text_matrix
 from faa_lightning._io.formats.numeric_file import open_numeric
 from faa_lightning._io.formats.parts import join_trailing_axis
 from faa_lightning._io.formats.reading import existing_file
+from faa_lightning._io.formats.text_table import is_table
 from faa_lightning._io.formats.touchstone import read_touchstone
 from faa_lightning._io.formats.touchstone_text import check_port_count, is_touchstone
 from faa_lightning._io.formats.variable import Variable
 from faa_lightning._io.impedance_sweep import matrix_at_frequency, warn_of_unchecked_frequency
 from faa_lightning._io.scattering import to_impedance, to_scattering
-from faa_lightning._io.text import is_text
 
 logger = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ def _read(
     path: Path, ports: int, key: str | None, frequency_hz: float | None, tolerance: float
 ) -> np.ndarray:
     origin = str(path)
-    if is_text(path):
+    if is_table(path):
         if key is not None:
             raise InputError(f"{path} is a text file, which has no variables. Drop array.impedance_key.")
         if is_touchstone(path):

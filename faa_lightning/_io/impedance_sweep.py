@@ -44,7 +44,7 @@ def matrix_at_frequency(
 
 
 def warn_of_unchecked_frequency(origin: object, frequency_hz: float | None) -> None:
-    """The key may be there for the patterns, so a lone matrix is no reason to refuse it."""
+    """The key also serves the patterns and the switches, so a lone matrix is no reason to refuse it."""
     if frequency_hz is not None:
         logger.warning(
             "%s is one matrix that names no frequency. It is taken to be for array.frequency_hz=%.9g.",

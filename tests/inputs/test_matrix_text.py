@@ -1,6 +1,7 @@
 """Impedance matrices as text, and sweeps in matrix files."""
 
 import io
+import re
 
 import numpy as np
 import pytest
@@ -46,7 +47,11 @@ FILES = {
     "matlab display": "Z =\n\n" + spelled(lambda z: f"{z.real} {'+-'[z.imag < 0]} {abs(z.imag)}i", "   "),
     "matlab literal": MATLAB.replace(",", " ").replace("\n", ";\n"),
     "engineer": spelled(lambda z: f"{z.real} {'+−'[z.imag < 0]} j{abs(z.imag)}", "\t"),
-    "octave": "# name: Z\n# rows: 12\n" + spelled(lambda z: f"({z.real},{z.imag})", " "),
+    "octave": "# Created by Octave 7.3.0\n# name: f\n# type: scalar\n3.5e9\n\n\n"
+    "# name: Z\n# type: complex matrix\n# rows: 12\n# columns: 12\n"
+    + spelled(lambda z: f"({z.real},{z.imag})", " "),
+    "pairs": spelled(lambda z: f"({z.real},{z.imag})", " "),
+    "notes": MATLAB.replace("\n", ",checked\n"),
     "fortran": saved(IN_TURN).replace("e", "D"),
     "german": "sep=;\nImpedanzen bei 3,5 GHz in Ω\n" + MATLAB.replace(",", ";").replace(".", ","),
     "quoted commas": spelled(lambda z: f'"{z.real}{z.imag:+}i"'.replace(".", ",")),
@@ -94,6 +99,7 @@ POLAR = np.stack([np.abs(Z), np.angle(Z, deg=True)], axis=-1).reshape(12, 24)
         (saved(POLAR), "magnitudes and phases"),
         (saved(IN_TURN, header="dB, angle"), "magnitudes and phases"),
         (saved(IN_TURN, header="imag real"), "imaginary parts first"),
+        (re.sub(r"-(\S+)", r"(\1)", saved(IN_TURN, fmt="%.3f")), r"\)' is not a number"),
         (saved(np.abs(Z)), "no imaginary part"),
         (saved(Z[:8, :8]), "8 ports, and the array has 12"),
         (saved(Z[:11]), r"shape \[11, 12\]"),

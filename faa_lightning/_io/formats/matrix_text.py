@@ -33,7 +33,8 @@ def read_text_matrix(path: Path, formats: str) -> np.ndarray:
     labelled = table.width > 1 and table.holds_text(0)
     if labelled:
         _check_label_order(table)
-    values = np.array([table.numbers(column) for column in range(labelled, table.width)]).T
+    has_notes = table.width > 1 + labelled and table.holds_text(table.width - 1)
+    values = np.array([table.numbers(column) for column in range(labelled, table.width - has_notes)]).T
     if values.imag.any():
         return values
     readings = dict(_readings(values.real))

@@ -3,12 +3,14 @@
 import csv
 import logging
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 from faa_lightning._errors import InputError
-from faa_lightning._io.text import read_text
+from faa_lightning._io.formats.octave_files import is_octave_text
+from faa_lightning._io.text import is_text, read_text
 from faa_lightning._limits import MAX_TOUCHSTONE_BYTES
 
 logger = logging.getLogger(__name__)
@@ -42,12 +44,14 @@ class Table:
 
     Attributes:
         titles: the cells of each title, header or comment line above the first row.
+        has_header_row: the last of the titles is no comment.
         commas_may_be_decimal: the rows, such as `0,5`, could as well be one column with decimal commas.
     """
 
     path: Path
     titles: list[list[str]]
     rows: list[Row]
+    has_header_row: bool
     commas_may_be_decimal: bool
 
     @property
@@ -74,6 +78,11 @@ class Table:
         return values
 
 
+def is_table(path: Path) -> bool:
+    """Whether `path` is plain text. Octave's text format has variables, so `open_numeric` reads it."""
+    return is_text(path) and not is_octave_text(path)
+
+
 def read_table(path: Path, formats: str) -> Table:
     """The table in `path`, with commas, semicolons, tabs, bars or spaces between its cells.
 
@@ -97,14 +106,15 @@ def read_table(path: Path, formats: str) -> Table:
     rows = rows[start:]
     _check_decimal_marks(rows, path)
     titles = [above[line] for line in sorted(above)]
+    has_header_row = bool(above) and max(above) not in comments
     is_doubtful = delimiter == "," and all(re.fullmatch(r"[-+]?\d+,\d+", lines[row.line]) for row in rows)
-    return Table(path, *_without_margins(titles, rows, path), is_doubtful)
+    return Table(path, *_without_margins(titles, rows, path), has_header_row, is_doubtful)
 
 
 def _lines_and_comments(text: str) -> tuple[dict[int, str], dict[int, str]]:
     """Both by their line numbers. NumPy writes a header as a comment, so comments are kept."""
     lines, comments = {}, {}
-    for number, raw in enumerate(text.translate(_TYPOGRAPHY).split("\n"), 1):
+    for number, raw in enumerate(unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY).split("\n"), 1):
         line = raw.strip(" \ufeff")
         if mark := _COMMENT.match(line):
             comments[number] = line[mark.end() :].strip()
@@ -162,6 +172,9 @@ def _number(cell: str) -> complex | None:
     # Python would read the column name j as a number, and the label 1_2 as twelve.
     if "_" in cell or not re.search(r"\d|^[-+(]*(nan|inf)", cell, re.IGNORECASE):
         return None
+    # In a spreadsheet's accounting format, (0.5) is a negative number. In Python it is a positive one.
+    if cell.startswith("(") and not re.search(r"[ij]", cell, re.IGNORECASE):
+        return None
     try:
         return complex(cell)
     except ValueError:
@@ -189,10 +202,11 @@ def _first_data_row(rows: list[Row]) -> int:
     usual = Counter(layout for layout in reversed(layouts) if layout).most_common(1)[0][0]
     start = layouts.index(usual)
     width = filled(rows[start])
-    while start and layouts[start - 1]:
+    while start:
         above = rows[start - 1]
-        starts_with_word = above.numbers[0] is None and above.cells[0]
-        if starts_with_word and filled(above) != width:
+        starts_with_word = re.match(r"[^\W\d]", next(filter(None, above.cells)))
+        looks_numeric = layouts[start - 1] or re.fullmatch(r"[-+(.,]*\d[-+.,\d)]*", above.cells[0])
+        if not looks_numeric or (starts_with_word and filled(above) != width):
             break
         start -= 1
     return start
@@ -230,8 +244,9 @@ def _without_margins(
         stop = longest
     for row, span in zip(rows, spans, strict=True):
         if len(row.cells) < stop or span[-1] >= stop:
+            count = span[-1] + 1 - start
             raise InputError(
-                f"{path}, line {row.line}: this row has {span[-1] + 1 - start} values, and most rows have "
+                f"{path}, line {row.line}: this row has {count} value{'s' * (count > 1)}, and most rows have "
                 f"{stop - start}. Complete it, or start the line with # to have it skipped."
             )
     titles = [title if any(title[:start]) else title[start:] for title in titles]
