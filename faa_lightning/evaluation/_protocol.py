@@ -152,7 +152,7 @@ def _null_notes(metrics: Mapping[str, Metrics]) -> list[str]:
     note = (
         f"The realized pattern has a null at broadside, more than {BROADSIDE_NULL_DB:g} dB below its peak, "
         f"for {listed}. Such a mask has no realized PSLL, and misses any realized target. Check that the "
-        "elements of array.pattern_file radiate toward broadside, and that the idle load does not resonate."
+        "elements of array.pattern_file have one polarity, and that the idle load does not resonate."
     )
     logger.warning("%s", note)
     return [note]

@@ -17,8 +17,8 @@ from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import FixedMask
 
 _NEEDS_PATHS = (
-    "conventional needs the propagation paths, and a channel file holds only their sum at the fluid array's "
-    "ports. It applies to data=synthetic and data=sionna_umi."
+    "conventional needs the propagation paths, which data=synthetic and data=sionna_umi keep. A file, like "
+    "any other source, gives only their sum at the fluid array's ports."
 )
 _OTHER_ELEMENTS = (
     "is made of the model's dipoles, while the fluid array has an impedance matrix of its own. So its lead "

@@ -36,8 +36,8 @@ def test_the_kind_decides_what_passes(tmp_path):
 def test_a_null_at_broadside_is_named(tmp_path):
     x, y = System(SMALL).positions.T[..., None, None]
     u = v = np.linspace(-1, 1, 41)
-    upright = np.hypot(u[:, None], v) + 1e-6
-    np.savez(tmp_path / "p.npz", patterns=upright * np.exp(2j * np.pi * (x * u[:, None] + y * v)), u=u, v=v)
+    polarity = np.where(np.hypot(u[:, None], v) < 0.1, np.sign(x), 1)  # the two halves cancel at broadside
+    np.savez(tmp_path / "p.npz", patterns=polarity * np.exp(2j * np.pi * (x * u[:, None] + y * v)), u=u, v=v)
     system = System(SMALL.replace(pattern_file=tmp_path / "p.npz", pattern_convention="open_circuit"))
     results = compare(["uniform"], H, system, psll_target_kind="realized")
     row = results.summary["selectors"]["uniform"]
