@@ -67,7 +67,7 @@ def read_file(source: FileSource, array: Array, *, normalise: bool = True) -> Fi
             roles = tuple(role for role in roles if role != "complex")
         stored_real = not variable.is_complex()
         channels, status = _read_blocks(variable, roles, source, array, origin, normalise)
-    stored_samples = status[0, 0].size
+    stored_samples = status.shape[2:]
     channels, status, left_out = drop_null_samples(channels, status)
     samples = status.shape[-1]
     notes = null_sample_notes(left_out, stored_samples, samples)

@@ -1,6 +1,7 @@
 """Subcarriers and time steps that are zero for every user, such as OFDM's guard bands and its DC carrier."""
 
 import itertools
+import math
 
 import numpy as np
 
@@ -42,16 +43,17 @@ def drop_null_samples(
     return packed.reshape(*status.shape, ports), status, left_out
 
 
-def null_sample_notes(left_out: dict[str, list[int]], stored: int, kept: int) -> list[str]:
-    """Sentences that name what `drop_null_samples` left out, of `stored` samples for each user."""
+def null_sample_notes(left_out: dict[str, list[int]], stored: tuple[int, ...], kept: int) -> list[str]:
+    """Sentences that name what `drop_null_samples` left out, of `stored` subcarriers and time steps."""
     notes = [
         f"{SAMPLE_ROLES[role].capitalize()}s that are zero for every user were left out: {_runs(indices)} "
         "(counted from 0)."
         for role, indices in left_out.items()
         if indices
     ]
-    if kept < stored and (not notes or len(notes) > 1):
-        notes.append(f"{stored - kept} of {stored} pairs of subcarrier and time step are empty, and unused.")
+    remaining = math.prod(size - len(left_out[role]) for role, size in zip(SAMPLE_ROLES, stored, strict=True))
+    if kept < remaining:
+        notes.append(f"Single pairs of subcarrier and time step were left out as empty: {remaining - kept}.")
     return notes
 
 

@@ -139,6 +139,14 @@ def test_null_subcarriers_are_named_and_blocked_users_still_stop(tmp_path, caplo
         read_saved(tmp_path, h, SMALL, axes=OFDM, subcarrier=1)
 
 
+def test_empty_places_of_a_resource_grid_are_counted(tmp_path, caplog):
+    h = gaussian(2, 12, 3, 4)  # user, port, time, subcarrier
+    h[..., 0] = h[..., 1, 2] = 0
+    found = read_saved(tmp_path, h, SMALL, axes="user,port,time,subcarrier", subcarrier="all", time="all")
+    assert_channels(found, np.array([h[..., t, f] for f in (1, 2, 3) for t in range(3) if (t, f) != (1, 2)]))
+    assert "left out: 0 " in caplog.text and "left out as empty: 1." in caplog.text
+
+
 def test_the_shared_null_subcarriers(shared_data, caplog):
     path = shared_data / "cases" / "null_subcarriers.npy"
     line = SMALL.replace(shape=(8, 1), aperture=(3.5, 0))
