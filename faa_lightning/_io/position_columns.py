@@ -223,10 +223,10 @@ def _by_content(values: np.ndarray, names: np.ndarray | None, origin: str, advic
 
 def _real(table: Table, column: int) -> np.ndarray:
     values = np.array(table.numbers(column))
-    if (faults := np.flatnonzero((values.imag != 0) | ~np.isfinite(values))).size:
+    if (faults := np.flatnonzero(values.imag)).size:
         row = table.rows[faults[0]]
         raise InputError(
-            f"{table.path}, line {row.line}, column {column + 1}: {row.cells[column]!r} is not a finite real "
+            f"{table.path}, line {row.line}, column {column + 1}: {row.cells[column]!r} is not a real "
             "number. Repair it."
         )
     return values.real

@@ -100,6 +100,7 @@ POLAR = np.stack([np.abs(Z), np.angle(Z, deg=True)], axis=-1).reshape(12, 24)
         (saved(IN_TURN, header="dB, angle"), "magnitudes and phases"),
         (saved(IN_TURN, header="imag real"), "imaginary parts first"),
         (re.sub(r"-(\S+)", r"(\1)", saved(IN_TURN, fmt="%.3f")), r"\)' is not a number"),
+        (saved(np.where(np.eye(12, 24), np.inf, IN_TURN)), "line 1, column 1: 'inf' is not a number"),
         (saved(np.abs(Z)), "no imaginary part"),
         (saved(Z[:8, :8]), "8 ports, and the array has 12"),
         (saved(Z[:11]), r"shape \[11, 12\]"),

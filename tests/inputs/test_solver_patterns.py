@@ -153,6 +153,7 @@ def test_own_axes_and_unequal_sources_get_warnings(tmp_path, caplog):
         ([*FFS[:11], FFS[11].replace("\n1 0 0", "\n0 1 0")], "differ in their axes"),
         ([FFS[0].replace("\nFarfield", "\nMultipoles"), *FFS[1:]], "multipoles are not read"),
         ([FFS[0].replace("\n1.20000000e+01", "\n0", 1), *FFS[1:]], "every theta once"),
+        ([FFD[0].replace("0 360", "0 1e999"), *FFD[1:]], "NaN or Inf in the start"),
         ([FFD[0].replace("0 180 19", "0 180 1e30"), *FFD[1:]], "as the number of angles"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

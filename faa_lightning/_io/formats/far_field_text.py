@@ -70,8 +70,11 @@ class _Lines:
         return taken
 
     def table(self, rows: int, columns: int, what: str) -> np.ndarray:
-        """[rows, columns] from the next lines."""
-        return self.parse(self.take(rows, what), columns, what)
+        """[rows, columns] from the next lines of a header."""
+        values = self.parse(self.take(rows, what), columns, what)
+        if not np.isfinite(values).all():
+            raise InputError(f"{self.path} has NaN or Inf in {what}. Export it again.")
+        return values
 
     def parse(self, lines: list[tuple[int, str]], columns: int, what: str) -> np.ndarray:
         if (values := _numbers([line for _, line in lines], columns)) is not None:
@@ -178,7 +181,8 @@ def _read_cst(lines: _Lines, wanted: float | None) -> FarField:
             values = lines.parse(block, 6, what)
     lines.check_end()
     (phi, column), (theta, row) = (np.unique(angles, return_inverse=True) for angles in values.T[:2])
-    if not len(np.unique(row * len(phi) + column)) == len(theta) * len(phi) == len(values):
+    is_grid = len(np.unique(row * len(phi) + column)) == len(theta) * len(phi) == len(values)
+    if not is_grid or not np.isfinite(values[:, :2]).all():
         raise InputError(f"{lines.path} does not sample every theta once at every phi. Export a full grid.")
     fields = np.empty((2, len(theta), len(phi)), complex)
     fields[:, row, column] = _components(values[:, 2:])
@@ -217,7 +221,7 @@ def _numbers(lines: list[str], columns: int) -> np.ndarray | None:
     for commas in (_COMMAS_SEPARATE, _COMMAS_ARE_DECIMAL):
         plain = text.translate(commas)
         try:
-            values = np.loadtxt(plain.split("\n"), ndmin=2) if plain.strip() else np.empty(0)
+            values = np.loadtxt(plain.split("\n"), ndmin=2, comments=None) if plain.strip() else np.empty(0)
         except ValueError:
             continue
         if values.shape == (len(lines), columns):

@@ -1,5 +1,6 @@
 """A table of numbers in a text file, as a script, a spreadsheet or a person wrote it."""
 
+import cmath
 import csv
 import logging
 import re
@@ -66,10 +67,10 @@ class Table:
         return all(row.numbers[column] is None for row in self.rows)
 
     def numbers(self, column: int) -> list[complex]:
-        """The column's values. A cell that is not a number is refused with its place."""
+        """The column's values. A cell that is not a finite number is refused with its place."""
         values = []
         for row in self.rows:
-            if (value := row.numbers[column]) is None:
+            if (value := row.numbers[column]) is None or not cmath.isfinite(value):
                 fault = f"{row.cells[column][:40]!r} is not a number" if row.cells[column] else "it is empty"
                 raise InputError(
                     f"{self.path}, line {row.line}, column {column + 1}: {fault}. Write a plain number there."
