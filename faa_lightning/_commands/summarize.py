@@ -4,21 +4,33 @@ from pathlib import Path
 
 from faa_lightning._commands.job import FAILURE_FILE, Job
 from faa_lightning._errors import InputError
+from faa_lightning._reporting.run_curves import curves_over
 from faa_lightning._reporting.runs import find_runs
 from faa_lightning._reporting.seeds import over_seeds
-from faa_lightning._reporting.terminal import notes_text, table_text
+from faa_lightning._reporting.terminal import notes_text, paragraph, table_text
 from faa_lightning._settings import Settings, Text, section
 
 
 class SummarizeSettings(Settings):
     runs: Text | None = None
+    x: Text | None = None
+    metric: str | list[str] | None = None
+
+    def _check(self) -> None:
+        if self.metric and not self.x:
+            raise InputError("metric chooses what curves show, so it needs x=KEY, the key that was swept.")
+
+    @property
+    def metrics(self) -> list[str]:
+        listed = [self.metric] if isinstance(self.metric, str) else self.metric
+        return list(dict.fromkeys(listed or ["rate_em"]))
 
 
 def summarize(job: Job) -> None:
-    given = section(SummarizeSettings, job.config).runs
-    if not given:
+    settings = section(SummarizeSettings, job.config)
+    if not settings.runs:
         raise InputError("runs is required. Set runs=DIR, the folder of a command that ran with -m.")
-    folder = Path(given).expanduser()
+    folder = Path(settings.runs).expanduser()
     if not folder.is_dir():
         fault = "is a file" if folder.exists() else "does not exist"
         raise InputError(f"runs={folder} {fault}. Give the folder of a command that ran with -m.")
@@ -28,10 +40,17 @@ def summarize(job: Job) -> None:
     if not runs:
         listed = "".join(f"\n  {failure.name}: {failure.reason}" for failure in failures)
         raise InputError(f"runs={folder} holds no finished run. Mend the causes, and run it again:{listed}")
-    study = over_seeds(runs, failures)
-    tables = (table_text(table) for table in (study.legend(), study.table(), study.failed()) if table.rows)
+    study, curves = over_seeds(runs, failures, settings.x), []
+    if settings.x:
+        for metric in settings.metrics:
+            found, notes = curves_over(runs, settings.x, metric)
+            curves.append(found)
+            study.notes.extend(note for note in notes if note not in study.notes)
 
     from faa_lightning._reporting.study import write_study_report
 
-    write_study_report(study, folder, job.folder)
-    job.show("\n\n".join([study.lead, *tables, *notes_text(study.notes)]))
+    write_study_report(study, curves, folder, job.folder)
+    texts = [f"{table_text(found.table)}\n{paragraph(found.table.caption)}" for found in curves]
+    tables = [study.failed()] if curves else [study.legend(), study.table(), study.failed()]
+    texts += [table_text(table) for table in tables if table.rows]
+    job.show("\n\n".join([study.lead, *texts, *notes_text(study.notes)]))

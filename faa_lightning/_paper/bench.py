@@ -57,7 +57,9 @@ class Bench:
 
     def compare(self, selectors: Mapping[str, Any], count: int | None = None, **options: Any) -> Results:
         """The common protocol on the first `count` test channels. Untimed, unless `options` say so."""
-        options = {"psll_target_db": self.plan.common.goal.psll_target_db, "timing": False, **options}
+        goal = self.plan.common.goal
+        target = {"psll_target_db": goal.psll_target_db, "psll_target_kind": goal.psll_target_kind}
+        options = {**target, "timing": False, **options}
         channels = self.splits.test[:count]
         return compare(
             selectors, channels, self.system, seed=self.seed, progress=options["timing"], **options

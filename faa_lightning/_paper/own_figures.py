@@ -1,15 +1,17 @@
 """The figures that go beyond the paper."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, NullFormatter, ScalarFormatter
 
 from faa_lightning._paper.findings import Findings
 from faa_lightning._paper.own_tables import OWN
+from faa_lightning._reporting.curve_figure import draw_curves
+from faa_lightning._reporting.curves import Curves
 from faa_lightning._reporting.point_labels import label_points
 from faa_lightning._reporting.rate_figures import draw_psll_point, draw_target
 from faa_lightning._reporting.style import (
@@ -22,8 +24,6 @@ from faa_lightning._reporting.style import (
     looks,
     paper_style,
 )
-
-Rows = Sequence[Mapping[str, Any]]
 
 # Gain-based lies so far below that it would squeeze the others into one band.
 _SHOWN = (*OWN, "ia_zpa", "greedy", "uniform", "psll_cga", "psll_iga", "random", "full")
@@ -121,41 +121,17 @@ def _draw_times(axes: Axes, findings: Findings, rows: Mapping[str, Any], styles:
 
 
 @paper_style()
-def front_figure(findings: Findings, rows: Rows) -> Figure:
-    """`rows` are those of the front's table."""
-    rivals = ("ia_zpa", "greedy", "uniform", "psll_cga", "psll_iga")
-    figure, styles = Figure(figsize=(COLUMN, 2.7)), looks(("adaptive", "designed", *rivals))
-    axes, handles = figure.subplots(), []
+def front_figure(findings: Findings, front: Curves) -> Figure:
+    figure = Figure(figsize=(COLUMN, 2.7))
+    axes, styles = figure.subplots(), looks(("ia_zpa", "greedy", "uniform", "psll_cga", "psll_iga"))
+    designs = [row for row in front.table.rows if "rate_em" in row]
+    front = dataclasses.replace(front, table=dataclasses.replace(front.table, rows=designs))
+    handles = draw_curves(axes, front, front.metrics[0]) if designs else []
     for name, look in styles.items():
-        if name in rivals:
-            draw_psll_point(axes, {**findings.main.rows[name], "rate_em_ci95": None}, look)
-            handles.append(look.handle())
-        elif own := [row for row in rows if row["selector"] == name and "rate_em" in row]:
-            axes.plot([row["psll_worst_db"] for row in own], [row["rate_em"] for row in own], **look.points)
-            handles.append(look.handle("-"))
+        draw_psll_point(axes, findings.main.rows[name], look)
+        handles.append(look.handle())
     axes.margins(0.07)
     axes.set(xlabel="PSLL (dB)", ylabel=RATE_AXIS)
+    axes.xaxis.set(major_locator=AutoLocator(), major_formatter=ScalarFormatter())  # also for the others
     add_legend(figure, [*handles, draw_target(axes, findings.plan.common.goal.psll_target_db)])
-    return figure
-
-
-@paper_style()
-def csi_error_figure(rows: Rows) -> Figure:
-    """`rows` are those of the CSI error's table."""
-    errors = sorted({row["csi_error_db"] for row in rows} - {None})
-    perfect = errors[0] - max(5.0, (errors[-1] - errors[0]) / 4)  # where −∞ is drawn
-    figure, styles = Figure(figsize=(PAGE, 2.6)), looks(dict.fromkeys(row["selector"] for row in rows))
-    left, right = figure.subplots(1, 2)
-    for axes, key, label in (
-        (left, "rate_em", RATE_AXIS),
-        (right, "over_uniform", "Over Uniform (bit/s/Hz)"),
-    ):
-        for name, look in styles.items():
-            values = [row.get(key, 0.0) for row in rows if row["selector"] == name]
-            axes.plot([perfect, errors[0]], values[:2], linestyle=":", markevery=[0], **look.points)
-            axes.plot(errors, values[1:], **look.points)
-        ticks = ["none", *(f"{error:g}".replace("-", "−") for error in errors)]
-        axes.set_xticks([perfect, *errors], ticks)
-        axes.set(xlabel="CSI error (dB, relative to the channel)", ylabel=label)
-    add_legend(figure, [look.handle("-") for look in styles.values()])
     return figure

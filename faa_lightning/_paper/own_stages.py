@@ -90,10 +90,13 @@ def front(bench: Bench) -> dict[float, Results | str]:
         return bench.compare(_stored(bench, design), psll_target_db=target_db)
 
     plan, points = bench.plan, dict[float, Results | str]()
+    train = bench.splits.train
+    count = min(len(train), FRONT_CHANNELS)
+    train = train[np.arange(count) * len(train) // count]  # a file's first channels may be from one place
     for target in plan.reproduce.front_targets_db:
         logger.info("Target %g dB", target)
         stage, goal = f"front_{target}", plan.common.goal.replace(psll_target_db=target)
-        refusal = _design(bench, stage, goal, plan.front_designed, bench.splits.train[:FRONT_CHANNELS])
+        refusal = _design(bench, stage, goal, plan.front_designed, train)
         test = partial(compute, bench.stages.folder(stage), target)
         points[target] = bench.stages.results(f"{stage}_test", test) if refusal is None else refusal
     return points

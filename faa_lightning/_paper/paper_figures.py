@@ -1,6 +1,6 @@
-"""The paper's line figures: the two cuts and the two sweeps."""
+"""The paper's figure of the two cuts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from faa_lightning._paper import paper
 from faa_lightning._paper.cuts import Cut
 from faa_lightning._reporting.aperture_figures import FLOOR_DB
 from faa_lightning._reporting.rate_figures import draw_target
-from faa_lightning._reporting.style import COLUMN, GUIDE, PAGE, add_legend, looks, paper_style
+from faa_lightning._reporting.style import GUIDE, PAGE, add_legend, looks, paper_style
 
 # Fixed masks are dashed, so that lines which lie on each other can still be told apart.
 _DASHES: dict[str, Any] = {
@@ -18,13 +18,6 @@ _DASHES: dict[str, Any] = {
     "psll_cga": "-.",
     "psll_iga": (0, (4, 1, 1, 1, 1, 1)),
     "full": ":",
-}
-_AXES = {
-    "active": "Active ports M",
-    "users": "Users K",
-    "rate_proxy": "Proxy sum rate (bit/s/Hz)",
-    "min_user_rate_proxy": "Weakest user (bit/s/Hz)",
-    "psll_db": "Mean PSLL (dB)",
 }
 
 
@@ -51,21 +44,4 @@ def cut_figure(cuts: Mapping[str, Cut], target_db: float) -> Figure:
         axes.set(xlim=(-1, 1), ylim=(FLOOR_DB, 2), ylabel="Array factor (dB)")
         axes.set_xlabel(f"Direction cosine {axis}, at {other} = 0")
     add_legend(figure, [*(look.handle(_pen(name)["linestyle"]) for name, look in styles.items()), line])
-    return figure
-
-
-@paper_style()
-def sweep_figure(rows: Sequence[Mapping[str, Any]], swept: str, second: str, target_db: float) -> Figure:
-    """The proxy sum rate above, and the metric `second` below."""
-    figure, styles = Figure(figsize=(COLUMN, 4.2)), looks(paper.SELECTORS)
-    panels = figure.subplots(2, sharex=True)
-    for axes, key in zip(panels, ("rate_proxy", second), strict=True):
-        for name, look in styles.items():
-            own = [row for row in rows if row["selector"] == name]
-            axes.plot([row[swept] for row in own], [row[key] for row in own], **look.points, **_pen(name))
-        axes.set_ylabel(_AXES[key])
-    panels[1].set(xlabel=_AXES[swept], xticks=sorted({row[swept] for row in rows}))
-    figure.align_ylabels()
-    lines = [draw_target(panels[1], target_db, upright=False)] if second == "psll_db" else []
-    add_legend(figure, [*(look.handle(_pen(name)["linestyle"]) for name, look in styles.items()), *lines])
     return figure

@@ -1,9 +1,8 @@
 """The stages behind the paper's two tables: checkpoints, genetic masks, and their comparisons."""
 
 import dataclasses
-import logging
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,8 @@ from faa_lightning._errors import ModelMismatchWarning
 from faa_lightning._paper import paper
 from faa_lightning._paper.bench import Bench
 from faa_lightning._paper.stages import Arrays
+from faa_lightning._processes import run_side_by_side
+from faa_lightning.channels._splits import Splits
 from faa_lightning.evaluation._results import Results
 from faa_lightning.evaluation._timing import one_thread
 from faa_lightning.physics._system import System
@@ -19,27 +20,35 @@ from faa_lightning.selectors._base import FixedMask, Selector
 from faa_lightning.selectors._loading import load_selector
 from faa_lightning.selectors._registry import make_selector
 from faa_lightning.training._folder import BEST
+from faa_lightning.training._settings import TrainSettings
 
 _ABLATIONS = {"score_only": {"checkerboard": False, "impedance": False}, "checkerboard": {"impedance": False}}
 
 # The masks of PSLL-CGA and PSLL-IGA, by name and M.
 Genetic = Mapping[tuple[str, int], Arrays]
 
-logger = logging.getLogger(__name__)
-
 
 def train_checkpoints(bench: Bench) -> None:
-    def train(number: int) -> Arrays:
-        from faa_lightning.training._fit import fit_ia_zpa  # Lightning takes seconds to import
-
-        settings = dataclasses.replace(bench.plan.training, seed=bench.seed + number - 1)
-        logger.info("Checkpoint %d of %d, seed %d", number, bench.plan.reproduce.checkpoints, settings.seed)
-        with one_thread():  # as `train` does, so that a seed gives the same weights in both
-            fit_ia_zpa(settings, bench.system, bench.splits, _folder(bench, number), resume=True, test=False)
-        return {}
-
+    """Side by side as far as the threads allow. Only one of those that run together shows its progress."""
+    tasks: dict[str, Callable[[], Arrays]] = {}
     for number in _numbers(bench):
-        bench.stages.arrays(_folder(bench, number).name, partial(train, number))
+        folder, settings = _folder(bench, number), bench.plan.training
+        if bench.stages.finished_arrays(folder.name) is None:
+            trainer = settings.trainer
+            trainer = trainer.replace(enable_progress_bar=False) if len(tasks) % bench.threads else trainer
+            settings = dataclasses.replace(settings, seed=bench.seed + number - 1, trainer=trainer)
+            train = partial(_train, settings, bench.system, bench.splits, folder)
+            name = f"Checkpoint {number} of {bench.plan.reproduce.checkpoints}, seed {settings.seed}"
+            tasks[name] = partial(bench.stages.arrays, folder.name, train)
+    run_side_by_side(tasks, bench.threads)
+
+
+def _train(settings: TrainSettings, system: System, splits: Splits, folder: Path) -> Arrays:
+    from faa_lightning.training._fit import fit_ia_zpa  # Lightning takes seconds to import
+
+    with one_thread():  # as `train` does, so that a seed gives the same weights in both
+        fit_ia_zpa(settings, system, splits, folder, resume=True, test=False)
+    return {}
 
 
 def checkpoints(

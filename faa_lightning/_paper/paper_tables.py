@@ -27,8 +27,6 @@ _VARIANTS = {
     "ia_zpa": "IA-ZPA",
 }
 _PSLL = dataclasses.replace(PSLL, title="PSLL")
-_PROXY = Column("rate_proxy", "Proxy sum rate", RATE_UNIT, ".2f", "rate_proxy_ci95")
-_WEAKEST = Column("min_user_rate_proxy", "Weakest user", RATE_UNIT, ".2f", "min_user_rate_proxy_ci95")
 
 
 def _beside(findings: Findings, *columns: Column) -> list[Column]:
@@ -118,13 +116,3 @@ def checkpoint_table(findings: Findings) -> Table:
     ]
     caption = "The intervals of the other tables cover the channels only. This shows what the seed changes."
     return Table("checkpoints", "IA-ZPA, checkpoint by checkpoint", columns, rows, caption)
-
-
-def sweep_tables(findings: Findings) -> list[Table]:
-    point = [Column("active", "M", style="d"), Column("users", "K", style="d")]
-    columns = [*point, SELECTOR, _PROXY, _WEAKEST, dataclasses.replace(PSLL, spread="psll_db_ci95")]
-    caption = "± is half a 95% interval over channels. Full-port keeps all its ports, whatever M is."
-    return [
-        Table("port_sweep", "The port sweep's values", columns, findings.port_sweep, caption),
-        Table("user_sweep", "The user sweep's values", columns, findings.user_sweep, caption),
-    ]

@@ -51,6 +51,14 @@ class Pooled(Results):
         paired = self.values(first).mean(0) - self.values(second).mean(0)
         return float(paired.mean()), half_width(paired)
 
+    def compared(self, names: Iterable[str], rivals: Sequence[str] = ()) -> dict[str, dict[str, Any]]:
+        """The rows of `names`, each with its paired lead over every rival as over_RIVAL."""
+        rows = {name: dict(self.rows[name]) for name in names}
+        for name, rival in itertools.product(rows, rivals):
+            if name != rival:
+                rows[name][f"over_{rival}"], rows[name][f"over_{rival}_ci95"] = self.difference(name, rival)
+        return rows
+
     @property
     def summary(self) -> dict[str, Any]:
         return self.summary_of(self.rows)
@@ -68,7 +76,8 @@ class Pooled(Results):
             key: np.concatenate([member[key] for member in members], axis=int(key == _TIMES))
             for key in members[0]
         }
-        row, rate = _summarise(joined, self._info["psll_target_db"]), self.values(name).mean(0)
+        target = self._info["psll_target_db"], self._info["psll_target_kind"]
+        row, rate = _summarise(joined, *target), self.values(name).mean(0)
         row["rate_em_ci95"] = half_width(rate)
         row["timed_channels"] //= len(members)
         if row["csi_gain"] is not None:

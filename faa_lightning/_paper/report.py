@@ -3,11 +3,11 @@
 import dataclasses
 from pathlib import Path
 
-from faa_lightning._paper import own_figures, own_tables, paper, paper_tables
+from faa_lightning._paper import own_figures, own_tables, paper, paper_tables, studies
 from faa_lightning._paper.claims import claims_table
 from faa_lightning._paper.cuts import axis_cuts, shown_channel, shown_masks
 from faa_lightning._paper.findings import Findings
-from faa_lightning._paper.paper_figures import cut_figure, sweep_figure
+from faa_lightning._paper.paper_figures import cut_figure
 from faa_lightning._reporting.evaluation import add_apertures, add_settings
 from faa_lightning._reporting.page import Page
 from faa_lightning._reporting.rate_figures import BOX_CAPTION, PSLL_CAPTION, rate_against_psll, rate_box
@@ -89,17 +89,15 @@ def _add_figures(page: Page, findings: Findings) -> None:
     add_apertures(page, main.system, shown_masks(main, paper.SELECTORS), channel)
     if findings.port_sweep or findings.user_sweep:
         page.section("Zero-shot sweeps")
-    sweeps = (("active", "psll_db", "K", "users"), ("users", "min_user_rate_proxy", "M", "active"))
-    for table, (swept, second, symbol, held) in zip(paper_tables.sweep_tables(findings), sweeps, strict=True):
-        if table.rows:
-            first = table.rows[0]
+    for sweep, symbol, held in zip(studies.sweep_curves(findings), "KM", ("users", "active"), strict=True):
+        if sweep.table.rows:
+            first = sweep.table.rows[0]
             caption = (
                 f"{symbol} = {first[held]}, {counted(first['channels'], 'channel')} a point. IA-ZPA is not "
                 "trained again; the genetic masks are searched for each M; Full-port keeps all its ports. "
                 "The proxy rate knows nothing of impedance or drive limits, and does not compare with R_EM."
             )
-            page.figure(table.name, sweep_figure(table.rows, swept, second, target), caption)
-            page.table(table, folded=True)
+            page.curves(sweep, caption, folded=True)
 
 
 def _add_own_selectors(page: Page, findings: Findings) -> None:
@@ -121,25 +119,23 @@ def _add_own_selectors(page: Page, findings: Findings) -> None:
     page.figure(
         "rate_time", own_figures.time_figure(findings), f"Mean R_EM against median time.{curve}{remark}"
     )
-    page.table(own_tables.trials_table(findings))
+    page.table(studies.trials_table(findings))
 
 
 def _add_trades(page: Page, findings: Findings) -> None:
     if findings.front:
         page.section("Rate–PSLL front")
-        table = own_tables.front_table(findings)
+        front = studies.front_curves(findings)
         caption = (
             "Designed and Adaptive have one point for each target, at their worst PSLL on any channel. The "
             "others stand at their mean PSLL, with a line to their worst."
         )
-        page.figure("front", own_figures.front_figure(findings, table.rows), caption)
-        page.table(table)
+        page.figure("front", own_figures.front_figure(findings, front), caption)
+        page.table(front.table)
     if findings.csi_errors:
         page.section("CSI error")
-        table = own_tables.csi_error_table(findings)
         caption = (
-            "Selector and precoder see a noisy estimate, and the rate comes from the true channel. A fixed "
-            "mask loses rate too, through its precoder."
+            "Selector and precoder see a noisy estimate, whose error is given relative to the channel. The "
+            "rate comes from the true channel. A fixed mask loses rate too, through its precoder."
         )
-        page.figure("csi_error", own_figures.csi_error_figure(table.rows), caption)
-        page.table(table, folded=True)
+        page.curves(studies.csi_error_curves(findings), caption, wide=True, folded=True)

@@ -83,13 +83,16 @@ class Stages:
                     with atomic_file(self._root / path.relative_to(earlier._root)) as stream:
                         stream.write(path.read_bytes())
 
+    def finished_arrays(self, name: str) -> Arrays | None:
+        with suppress(InputError):
+            return read_archive(self.folder(name) / _DONE, "cache")[1]
+        return None
+
     def arrays(self, name: str, compute: Callable[[], Arrays]) -> Arrays:
         """`compute` may leave further files in the stage's folder."""
-        path = self.folder(name) / _DONE
-        with suppress(InputError):
-            return read_archive(path, "cache")[1]
-        arrays = compute()
-        write_archive(path, "cache", {}, arrays)
+        if (arrays := self.finished_arrays(name)) is None:
+            arrays = compute()
+            write_archive(self.folder(name) / _DONE, "cache", {}, arrays)
         return arrays
 
     def results(self, name: str, compute: Callable[[], "Results"]) -> "Results":

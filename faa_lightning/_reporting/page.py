@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 
 from faa_lightning._io.atomic import atomic_file, write_text
 from faa_lightning._reporting.csv_table import csv_text
+from faa_lightning._reporting.curve_figure import curve_figure
+from faa_lightning._reporting.curves import Curves
 from faa_lightning._reporting.latex_table import latex_text
 from faa_lightning._reporting.style import paper_style
 from faa_lightning._reporting.table import Table
@@ -73,6 +75,11 @@ class Page:
                 "files": list(contents),
             }
         )
+
+    def curves(self, curves: Curves, caption: str, wide: bool = False, folded: bool = False) -> None:
+        """The figure, and then its table."""
+        self.figure(curves.table.name, curve_figure(curves, wide), caption)
+        self.table(curves.table, folded)
 
     def settings(self, title: str, settings: Mapping[str, Any]) -> None:
         entries = {key: value_text(value) for key, value in dotted(settings)}

@@ -12,9 +12,11 @@ from omegaconf import OmegaConf
 
 from faa_lightning._errors import InputError
 from faa_lightning._io.archive import check_stamp
+from faa_lightning._reporting.values import is_number
 from faa_lightning._settings import dotted
 
 METRICS = ("rate_em", "gamma", "psll_db", "psll_pass_fraction", "mean_coupling", "decision_ms")
+OUTAGE = "outage"
 
 _SUMMARY, _HYDRA = "summary.json", ".hydra"
 
@@ -25,7 +27,7 @@ class Run:
     seed: int
     config: dict[str, Any]  # dotted keys, with the number of channels and our version
     overrides: list[str]
-    selectors: dict[str, dict[str, Any]]  # the `METRICS` of each
+    selectors: dict[str, dict[str, Any]]  # the row of each in summary.json, with dotted keys
     notes: list[str]
 
 
@@ -88,18 +90,28 @@ def _read_run(name: str, path: Path) -> Run:
     check_stamp(summary, "results", Path(_SUMMARY))
     if summary["config"] is None:
         raise InputError("It was saved from Python, so it has no config to tell its setting by.")
-    selectors = {label: {key: row[key] for key in METRICS} for label, row in summary["selectors"].items()}
+    selectors = {label: _checked_row(label, row) for label, row in summary["selectors"].items()}
     if not selectors:
         raise ValueError("it has no selectors")
-    for label, row in selectors.items():
-        for key, value in row.items():
-            if not (key == "decision_ms" and value is None) and not math.isfinite(value):
-                raise ValueError(f"{key} of {label} is {value}")
     config = {
         **dict(dotted(summary["config"])),
-        "psll_target_db": float(summary["psll_target_db"]),
+        "psll_target_db": None if (target := summary["psll_target_db"]) is None else float(target),
         "channels": summary["channels"],
         "version": summary["versions"]["faa_lightning"],
     }
     overrides, notes = ([*map(str, summary.get(key) or [])] for key in ("overrides", "notes"))
     return Run(name, int(summary["seed"]), config, overrides, selectors, notes)
+
+
+def _checked_row(label: str, stored: dict[str, Any]) -> dict[str, Any]:
+    """A figure that is not defined is null. The rate is always defined."""
+    row = dict(dotted(stored))
+    numbers = [(key, row[key]) for key in METRICS if row[key] is not None or key == "rate_em"]
+    numbers += [(key, value) for key, value in row.items() if is_number(value)]
+    for entry in row.get(OUTAGE) or []:
+        low, high = entry["ci95"]
+        numbers += [(OUTAGE, value) for value in (entry["threshold"], entry["probability"], low, high)]
+    for key, value in numbers:
+        if not is_number(value) or not math.isfinite(value):
+            raise ValueError(f"{key} of {label} is {value}")
+    return row

@@ -2,16 +2,21 @@
 
 import dataclasses
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from faa_lightning._reporting.columns import DECISION, GAMMA, PASSES, PSLL, RATE, SELECTOR
+from faa_lightning._reporting.run_settings import (
+    count_cases,
+    describe,
+    identity,
+    setting_of,
+    typed_keys,
+    varying_keys,
+)
 from faa_lightning._reporting.runs import METRICS, Failure, Run
 from faa_lightning._reporting.table import Column, Table, counted
-from faa_lightning._reporting.values import value_text
 
-# Runs that differ only in these have the same setting.
-_INCIDENTAL = ("seed", "threads", "cache_dir", "resume")
 # Rates under different values of these answer different questions, so they share no front.
 _CONDITIONS = ("data", "array", "backend", "csi_error_db", "split", "channels")
 # A longer description of a setting would not fit beside the numbers on a terminal.
@@ -78,14 +83,15 @@ class Study:
         return all(len(row["setting"]) <= _LONGEST_INLINE for row in self.rows)
 
 
-def over_seeds(runs: Sequence[Run], failures: list[Failure]) -> Study:
+def over_seeds(runs: Sequence[Run], failures: list[Failure], swept: str | None = None) -> Study:
+    """`swept` is the key that curves run over, if there is one."""
     groups: dict[str, dict[int, Run]] = {}
     notes = []
     for run in runs:
-        first = groups.setdefault(_identity(_setting(run)), {}).setdefault(run.seed, run)
+        first = groups.setdefault(identity(setting_of(run, swept)), {}).setdefault(run.seed, run)
         if first is not run:
             notes.append(f"Run {run.name} repeats the setting and seed of run {first.name}, and is left out.")
-    settings = [_setting(next(iter(group.values()))) for group in groups.values()]
+    settings = [setting_of(next(iter(group.values())), swept) for group in groups.values()]
     keys = _telling_keys(settings, runs)
     conditions: dict[str, int] = {}
     rows = []
@@ -93,55 +99,34 @@ def over_seeds(runs: Sequence[Run], failures: list[Failure]) -> Study:
         common = {key: value for key, value in setting.items() if key.split(".")[0] in _CONDITIONS}
         head = {
             "number": number,
-            "setting": " ".join(f"{key}={value_text(setting[key])}" for key in keys if key in setting)
+            "setting": describe(setting, keys)
             or ("all finished runs" if len(groups) == 1 else "without those keys"),
-            "conditions": conditions.setdefault(_identity(common), len(conditions)),
+            "conditions": conditions.setdefault(identity(common), len(conditions)),
             "psll_target_db": setting["psll_target_db"],
         }
         for name in dict.fromkeys(name for run in group.values() for name in run.selectors):
             found = [run.selectors[name] for run in group.values() if name in run.selectors]
             rows.append({**head, "selector": name, "seeds": len(found), **_statistics(found)})
-    for row in rows:
-        row["on_front"] = not any(_beats(other, row) for other in rows)
-    if len(conditions) > 1:
+    with_psll = [row for row in rows if row["psll_db"] is not None]
+    for row in with_psll:
+        row["on_front"] = not any(_beats(other, row) for other in with_psll)
+    if len(conditions) > 1 and with_psll and swept is None:
         notes.append("The settings differ in channels, array or backend. Each such case has its own front.")
     for note in dict.fromkeys(note for run in runs for note in run.notes):
         notes.append(f"Run {', '.join(run.name for run in runs if note in run.notes)}: {note}")
-    shared = {key: value for key, value in settings[0].items() if _cases(settings, [key]) == 1}
+    shared = {key: value for key, value in settings[0].items() if count_cases(settings, [key]) == 1}
     lead = (
         f"{counted(len(runs), 'finished run')} in {counted(len(groups), 'setting')}, {len(failures)} failed."
     )
     return Study(lead, rows, shared, failures, notes)
 
 
-def _setting(run: Run) -> dict[str, Any]:
-    return {key: value for key, value in run.config.items() if key not in _INCIDENTAL}
-
-
-def _identity(setting: Mapping[str, Any]) -> str:
-    def plain(value: Any) -> Any:
-        """1 and 1.0 are one value."""
-        if isinstance(value, list):
-            return [plain(entry) for entry in value]
-        return int(value) if isinstance(value, float) and value.is_integer() else value
-
-    return value_text([[key, plain(setting[key])] for key in sorted(setting)])
-
-
-def _cases(settings: Iterable[Mapping[str, Any]], keys: Sequence[str]) -> int:
-    """How many settings `keys` tell apart."""
-    return len({_identity({key: setting[key] for key in keys if key in setting}) for setting in settings})
-
-
 def _telling_keys(settings: Sequence[Mapping[str, Any]], runs: Sequence[Run]) -> list[str]:
     """The keys that were swept, and as few more as tell all settings apart: a group changes many at once."""
-    varying = [
-        key for key in dict.fromkeys(key for s in settings for key in s) if _cases(settings, [key]) > 1
-    ]
-    typed = {override.partition("=")[0].lstrip("+~") for run in runs for override in run.overrides}
+    varying, typed = varying_keys(settings), typed_keys(runs)
     keys = [key for key in varying if key in typed]
     for key in varying:
-        if _cases(settings, [*keys, key]) > _cases(settings, keys):
+        if count_cases(settings, [*keys, key]) > count_cases(settings, keys):
             keys.append(key)
     return keys
 

@@ -1,9 +1,11 @@
 """The report of a multirun."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from faa_lightning._reporting.curves import Curves
 from faa_lightning._reporting.page import Page
 from faa_lightning._reporting.rate_figures import draw_target
 from faa_lightning._reporting.seeds import Row, Study
@@ -13,18 +15,22 @@ from faa_lightning._reporting.style import GUIDE, RATE_AXIS, add_legend, looks, 
 _MOST_TARGETS = 4
 
 
-def write_study_report(study: Study, runs: Path, folder: Path) -> None:
+def write_study_report(study: Study, curves: Sequence[Curves], runs: Path, folder: Path) -> None:
     page = Page(folder, "Summary over seeds", f"{runs}: {study.lead}", study.notes)
+    for found in curves:
+        page.section(found.table.title)
+        page.curves(found, "Each point is the mean over the seeds. Bars are the intervals of the table.")
     page.section("Results")
     page.table(study.table(wide=True))
     page.table(study.failed())
-    page.section("Rate against PSLL")
     caption = (
         "Mean R_EM against mean PSLL; up and left is better. Bars are one standard deviation over seeds. "
         "Numbers are the settings of the table, and a line joins the rows of a front. These are test "
         "figures: to choose a setting, use its validation figures instead."
     )
-    page.figure("rate_psll", front_figure(study.rows), caption)
+    if with_psll := [row for row in study.rows if row["psll_db"] is not None]:
+        page.section("Rate against PSLL")
+        page.figure("rate_psll", front_figure(with_psll), caption)
     page.section("Settings")
     page.settings("Keys that all runs share", study.shared)
     page.write()
@@ -45,7 +51,7 @@ def front_figure(rows: list[Row]) -> Figure:
         point, look = (row["psll_db"], row["rate_em"]), styles[row["selector"]]
         axes.errorbar(*point, row["rate_em_std"], row["psll_db_std"], elinewidth=0.7, **look.points)
         numbers.setdefault(point, []).append(row["number"])
-    targets = sorted({row["psll_target_db"] for row in rows})
+    targets = sorted({row["psll_target_db"] for row in rows} - {None})
     lines = [draw_target(axes, target) for target in targets] if len(targets) <= _MOST_TARGETS else []
     if len(lines) > 1:
         lines[0].set_label("Targets")

@@ -3,14 +3,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from reporting.made_up import metrics, results
 from reproduce.plans import plan
 
 from faa_lightning import InputError, System
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.reproduce import continuation
-from faa_lightning._paper import own_stages, sweeps
+from faa_lightning._paper import own_stages, paper_stages, sweeps
 from faa_lightning._paper.bench import Bench
+from faa_lightning._paper.pooled import Pooled
 from faa_lightning._paper.stages import Stages
 from faa_lightning.channels._splits import Splits
 
@@ -100,6 +103,40 @@ def test_a_target_without_a_design_is_recorded_once_and_is_not_fatal(tmp_path, m
     assert "None found." in found.notes[0]
     assert own_stages.front(found) == own_stages.front(found) == {-40: "None found."}
     assert calls == [-13.5, -40]
+
+
+def test_the_front_learns_from_evenly_spaced_channels(tmp_path, monkeypatch):
+    seen = []
+
+    def refuse(system, train, *inputs, **options):
+        seen.append(train)
+        raise own_stages.NoFeasibleMask("None found.")
+
+    monkeypatch.setattr(own_stages, "make_design", refuse)
+    monkeypatch.setattr(own_stages, "FRONT_CHANNELS", 3)
+    found = bench(tmp_path, "data.split=[9,2,2]", "reproduce.front_targets_db=[-9]")
+    own_stages.front(found)
+    assert np.array_equal(seen[0], found.splits.train[[0, 3, 6]])
+
+
+def test_passes_are_counted_on_the_kind_of_psll_that_the_target_binds(tmp_path):
+    found = bench(tmp_path, "data.split=[2,2,2]", "psll_target_kind=realized")
+    assert found.compare({"uniform": "uniform"}).summary["psll_target_kind"] == "realized"
+    missing = results({"ia_zpa_1": metrics([1, 2], -15, psll_realized_db=-9)}, psll_target_kind="realized")
+    assert Pooled([missing]).rows["ia_zpa"]["psll_pass_fraction"] == 0
+
+
+def test_seeds_trained_side_by_side_get_the_weights_that_they_get_alone(tmp_path):
+    keys = "data.split=[8,4,2]", "data.users=2", "trainer.max_epochs=2", "reproduce.checkpoints=2"
+    weights = {}
+    for threads in (1, 2):
+        found = bench(tmp_path / str(threads), *keys, "trainer.enable_progress_bar=false", threads=threads)
+        paper_stages.train_checkpoints(found)
+        assert found.stages.finished == 2
+        paths = sorted((tmp_path / str(threads)).glob("stages/train_*/checkpoints/best.ckpt"))
+        weights[threads] = [torch.load(path, weights_only=True)["state_dict"] for path in paths]
+    torch.testing.assert_close(weights[1], weights[2], rtol=0, atol=0)
+    assert any(not torch.equal(value, weights[2][1][key]) for key, value in weights[2][0].items())
 
 
 def test_parallel_stages_keep_their_keys_and_pass_errors_on(tmp_path):

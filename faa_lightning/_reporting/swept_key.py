@@ -1,0 +1,60 @@
+"""The values of a swept key, as places along an axis."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from faa_lightning._reporting.columns import RATE_UNIT
+from faa_lightning._reporting.table import Column
+from faa_lightning._reporting.values import is_number, value_text
+
+# The rate below which a channel is in outage. It is no key of the config, but curves treat it as one.
+THRESHOLD = "threshold"
+
+_TITLES = {
+    "backend.snr_db": ("SNR", "dB"),
+    "backend.max_power": ("Power limit", "W"),
+    "backend.precoder": ("Precoder", ""),
+    "array.active": ("Active ports M", ""),
+    "data.users": ("Users K", ""),
+    "csi_error_db": ("CSI error", "dB"),
+    "psll_target_db": ("PSLL target", "dB"),
+    "min_spacing": ("Minimum spacing", "λ"),
+    THRESHOLD: ("Threshold", RATE_UNIT),
+}
+
+
+def key_column(key: str, style: str = "g") -> Column:
+    """The column of a config key, under the field's name for it if it has one."""
+    return Column(key, *_TITLES.get(key, (key, "")), style)
+
+
+def places(key: str, values: Sequence[Any]) -> tuple[Column, list[Any]]:
+    """The column of the axis, and the entry in it for each of `values`.
+
+    Numbers and null stay as they are. Lists become a number that tells them apart, if there is one that
+    means something. Anything else becomes text.
+    """
+    given = [value for value in values if value is not None]
+    if all(map(is_number, given)):
+        return key_column(key), list(values)
+    if all(isinstance(value, list) and value and all(map(is_number, value)) for value in given):
+        for column, numbers in _measures(key, given):
+            if len(set(numbers)) == len(set(map(tuple, given))):
+                found = iter(numbers)
+                return column, [None if value is None else next(found) for value in values]
+    return key_column(key, style=""), [value_text(value) for value in values]
+
+
+def _measures(key: str, lists: Sequence[list[float]]) -> list[tuple[Column, list[float]]]:
+    """Numbers that could stand for `lists`, the best first."""
+    if key == "array.shape":
+        return [(Column("ports", "Ports N", style="g"), [math.prod(shape) for shape in lists])]
+    if len(set(map(len, lists))) > 1:
+        return []
+    entries = [list(entry) for entry in zip(*lists, strict=True)]
+    if key == "array.aperture":
+        sides = zip("xy", entries, strict=False)
+        return [(Column("length", f"Aperture along {axis}", "λ", "g"), side) for axis, side in sides]
+    varying = [(index, entry) for index, entry in enumerate(entries) if len(set(entry)) > 1]
+    return [(key_column(f"{key}[{index}]"), entry) for index, entry in varying if len(varying) == 1]
