@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import statistics
 import textwrap
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -76,12 +77,19 @@ def draw_curves(axes: Axes, curves: Curves, metric: Column, setting: int | None 
     defined = [row for row in curves.table.rows if row.get(metric.key) is not None]
     styles = looks(dict.fromkeys(row["selector"] for row in defined))
     pens, handles = _pens(styles, _settings(rows) if setting is None else {setting: ""})
+    if len(styles) == 1 < len(pens):  # the legend then names only the settings
+        axes.set_title(next(iter(styles.values())).label)
+    bounds: Counter[float] = Counter()
     for order, ((name, number), (look, dashes)) in enumerate(pens.items()):
         line = [row for row in rows if (row["selector"], row.get("number", 1)) == (name, number)]
         # Among categories, the lines stand a little apart, so that their intervals can be seen.
         shift = 0.0 if curves.x.style else 0.3 * ((order + 0.5) / len(pens) - 0.5)
         points = sorted(((place[row.get(curves.x.key)] + shift, row) for row in line), key=lambda p: p[0])
         _draw_line(axes, curves, metric, points, look, dashes)
+        for position, row in points:
+            if curves.logarithmic and row.get(metric.key) == 0:
+                axes.plot(position, interval(row, metric)[1], **_bound_marker(look.colour, bounds[position]))
+                bounds[position] += 1
     axes.set_ylabel(RATE_AXIS if metric.key == "rate_em" else _axis_title(metric))
     if curves.logarithmic:
         axes.set_yscale("log")
@@ -107,16 +115,12 @@ def _draw_line(
     scale = 100 if metric.unit == "%" else 1
     x = np.array([position for position, _ in points])
     y = scale * np.array([row.get(metric.key) for _, row in points], float)
-    for (position, row), value in zip(points, y, strict=True):
-        if np.isnan(value):
-            continue
-        low, high = (scale * end for end in interval(row, metric))
-        if curves.logarithmic and value == 0:
-            axes.plot(position, high, **_bound_marker(look.colour))
-        else:
-            axes.plot([position] * 2, [low, high], color=look.colour, linewidth=0.7)
     if curves.logarithmic:
         y[y == 0] = np.nan
+    for (position, row), value in zip(points, y, strict=True):
+        if not np.isnan(value):
+            ends = [scale * end for end in interval(row, metric)]
+            axes.plot([position] * 2, ends, color=look.colour, linewidth=0.7)
     is_null = np.array([row.get(curves.x.key) is None for _, row in points], bool)
     axes.plot(x[~is_null], y[~is_null], linestyle=dashes, zorder=3, **look.points)
     if is_null.any():  # it is at one end, and no distance along the axis leads there
@@ -124,8 +128,9 @@ def _draw_line(
         axes.plot(x[ends], y[ends], linestyle=":", zorder=3, **look.points)
 
 
-def _bound_marker(colour: str) -> dict[str, Any]:
-    return {"marker": "v", "markersize": 5, "color": colour, "markerfacecolor": "white"}
+def _bound_marker(colour: str, earlier: int = 0) -> dict[str, Any]:
+    """Lines with as many channels share their bound, so each marker encloses the `earlier` ones there."""
+    return {"marker": "v", "markersize": 4 + 3.5 * earlier, "color": colour, "fillstyle": "none", "mew": 0.8}
 
 
 def _settings(rows: Rows) -> dict[int, str]:
@@ -153,8 +158,7 @@ def _pens(
             )
             for (number, label), colour, marker in zip(settings.items(), colours, itertools.cycle(_MARKERS))
         }
-        heading = Line2D([], [], linestyle="none", label=f"{look.label}:")
-        return pens, [heading, *(look.handle("-") for look, _ in pens.values())]
+        return pens, [look.handle("-") for look, _ in pens.values()]
     dashed = dict(zip(settings, itertools.cycle(_DASHES)))
     pens = {(name, number): (look, dashed[number]) for name, look in styles.items() for number in settings}
     keys = [Line2D([], [], color=GUIDE, linestyle=dashed[n], label=label) for n, label in settings.items()]

@@ -153,7 +153,7 @@ def test_outage_is_logarithmic_and_a_zero_shows_its_upper_bound():
     bound = 1 - 0.025 ** (1 / 1000)
     assert [row["outage_high"] for row in curves.table.rows][2] == pytest.approx(bound)
     assert curves.table.rows[1]["outage_low"] == pytest.approx(stats.beta.ppf(0.025, 7, 994))
-    zero, line = lines(curves)
+    line, zero = lines(curves)
     np.testing.assert_allclose([*zero, *line], [[20, bound], [0, 0.4], [10, 0.007], [20, np.nan]])
     axes = curve_figure(curves).axes[0]
     assert axes.get_yscale() == "log" and 0 < axes.get_ylim()[0] < bound
