@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from faa_lightning._settings import RunSettings
+from faa_lightning.channels._settings import CustomSource
 from faa_lightning.evaluation._settings import Common
 
 if TYPE_CHECKING:
@@ -29,6 +30,13 @@ class Job:
     shares_cores: bool = False  # with other jobs of its sweep
     default_cache: Path | None = None
     notes: tuple[str, ...] = ()  # about keys and files that the command does not use
+    # The config as the user gave it. It stays when `config` is replaced by a stored one, and so it is the
+    # only place from which a `_target_` may be imported.
+    given: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.given:
+            object.__setattr__(self, "given", self.config)
 
     def cache_dir(self, run: RunSettings) -> Path | None:
         return Path(run.cache_dir).expanduser() if run.cache_dir else self.default_cache
@@ -45,7 +53,10 @@ class Job:
         from faa_lightning.physics._system import System
 
         system = System(common.array, common.backend)
-        splits = Splits(common.source, common.array, self.cache_dir(common.run))
+        source = common.source
+        if isinstance(source, CustomSource):
+            source = source.imported(self.given["data"])
+        splits = Splits(source, common.array, self.cache_dir(common.run))
         for note in splits.notes:
             logger.warning("%s", note)
         import torch

@@ -95,7 +95,8 @@ def _add_figures(page: Page, findings: Findings) -> None:
             caption = (
                 f"{symbol} = {first[held]}, {counted(first['channels'], 'channel')} a point. IA-ZPA is not "
                 "trained again; the genetic masks are searched for each M; Full-port keeps all its ports. "
-                "The proxy rate knows nothing of impedance or drive limits, and does not compare with R_EM."
+                "The proxy rate knows nothing of impedance or drive limits, and does not compare with R_EM. "
+                "Bars are 95% intervals."
             )
             page.curves(sweep, caption, folded=True)
 
@@ -128,7 +129,7 @@ def _add_trades(page: Page, findings: Findings) -> None:
         front = studies.front_curves(findings)
         caption = (
             "Designed and Adaptive have one point for each target, at their worst PSLL on any channel. The "
-            "others stand at their mean PSLL, with a line to their worst."
+            "others stand at their mean PSLL, with a line to their worst. Bars are 95% intervals."
         )
         page.figure("front", own_figures.front_figure(findings, front), caption)
         page.table(front.table)
@@ -136,6 +137,7 @@ def _add_trades(page: Page, findings: Findings) -> None:
         page.section("CSI error")
         caption = (
             "Selector and precoder see a noisy estimate, whose error is given relative to the channel. The "
-            "rate comes from the true channel. A fixed mask loses rate too, through its precoder."
+            "rate comes from the true channel. A fixed mask loses rate too, through its precoder. "
+            "Bars are 95% intervals, paired for the difference."
         )
         page.curves(studies.csi_error_curves(findings), caption, wide=True, folded=True)

@@ -69,7 +69,7 @@ def run_sweeps(bench: Bench, systems: Mapping[int, System], genetic: Genetic) ->
 
 def _channels(bench: Bench) -> np.ndarray:
     """One set for all points, each of which takes its first K users. So the curves are paired."""
-    source, settings = bench.plan.common.source, bench.plan.reproduce
+    source, settings = bench.splits._source, bench.plan.reproduce
     if not isinstance(source, FileSource):
         wider = source.replace(users=max([source.users, *settings.sweep_users]))
         return Splits(wider, bench.system.array, bench.cache_dir)._draw(SWEEP_STREAM, settings.sweep_channels)

@@ -124,8 +124,8 @@ def _draw_line(
     is_null = np.array([row.get(curves.x.key) is None for _, row in points], bool)
     axes.plot(x[~is_null], y[~is_null], linestyle=dashes, zorder=3, **look.points)
     if is_null.any():  # it is at one end, and no distance along the axis leads there
-        ends = slice(0, 2) if is_null[0] else slice(-2, None)
-        axes.plot(x[ends], y[ends], linestyle=":", zorder=3, **look.points)
+        pair = slice(0, 2) if is_null[0] else slice(-2, None)
+        axes.plot(x[pair], y[pair], linestyle=":", zorder=3, **look.points)
 
 
 def _bound_marker(colour: str, earlier: int = 0) -> dict[str, Any]:

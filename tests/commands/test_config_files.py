@@ -1,5 +1,6 @@
 """A user's YAML files take effect however they were saved, and no key goes unused in silence."""
 
+import dataclasses
 import json
 import re
 import subprocess
@@ -8,8 +9,10 @@ from pathlib import Path
 
 import pytest
 
+from faa_lightning import InputError
 from faa_lightning._commands import resume  # noqa: F401  (it registers a resolver that train.yaml uses)
 from faa_lightning._commands.config_source import config_folder
+from faa_lightning.evaluation._settings import common_settings
 
 HEADER = "# @package _global_\n"
 KEYS = """\
@@ -181,3 +184,12 @@ def test_the_manuals_files_do_what_it_says(jobs):
     assert small.config["array"]["shape"] == measured.config["array"]["shape"] == [4, 4]
     assert measured.config["data"]["source"] == "file" and square.config["array"]["shape"] == [6, 6]
     assert small.notes == measured.notes == square.notes == ()
+
+
+def test_a_generator_that_only_a_stored_config_names_is_not_imported(jobs, tmp_path, monkeypatch):
+    (tmp_path / "planted.py").write_text("raise SystemExit('imported')")
+    monkeypatch.syspath_prepend(tmp_path)
+    stored = jobs("data=custom", "data._target_=planted.code")[0].config
+    resumed = dataclasses.replace(jobs("threads=1")[0], config=stored | {"threads": 1})
+    with pytest.raises(InputError, match=r"planted\.code"):
+        _ = resumed.open(common_settings(resumed.config))[1].test

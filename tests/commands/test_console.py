@@ -73,8 +73,10 @@ def test_files_are_written_before_anything_is_shown(jobs, tmp_path, monkeypatch)
         ("selectors=[{_target_:mine.code}]", "def code(h):\n    open('absent.bin')\n"),
         ("selectors=[{_target_:mine.code}]", "import numpy\nnumpy.load('absent.bin')\n"),
         ("selectors=[{_target_:mine.Code}]", "class Code:\n    def __init__(self): open('absent.bin')\n"),
+        ("backend.precoder={_target_:mine.code}", "def code(h, noise, budgets):\n    open('absent.bin')\n"),
+        ("data=custom data._target_=mine.code", "def code(*inputs):\n    open('absent.bin')\n"),
     ],
-    ids=["selector", "import", "constructor"],
+    ids=["selector", "import", "constructor", "precoder", "generator"],
 )
 def test_an_os_error_in_a_users_code_keeps_its_traceback(jobs, tmp_path, monkeypatch, key, source):
     installed = tmp_path / "site-packages"
@@ -83,7 +85,7 @@ def test_an_os_error_in_a_users_code_keeps_its_traceback(jobs, tmp_path, monkeyp
     monkeypatch.syspath_prepend(installed)
     try:
         with pytest.raises(Exception, match=r"absent\.bin"):  # and no SystemExit, which has no traceback
-            jobs(*TINY, "selectors=[uniform]", key, task=evaluate)
+            jobs(*TINY, "selectors=[uniform]", *key.split(), task=evaluate)
     finally:
         sys.modules.pop("mine", None)
     assert 'mine.py", line 2' in (tmp_path / "run/failed.txt").read_text("utf-8")
