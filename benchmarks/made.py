@@ -12,7 +12,8 @@ from faa_lightning.selectors._design_files import save_design
 def one_epoch(system: System, splits: Splits, folder: Path) -> Path:
     """The path of a checkpoint."""
     from faa_lightning.training._fit import fit_ia_zpa
-    from faa_lightning.training._settings import TrainerSettings, TrainSettings
+    from faa_lightning.training._settings import TrainSettings
+    from faa_lightning.training._trainer_settings import TrainerSettings
 
     settings = TrainSettings(
         trainer=TrainerSettings(max_epochs=1, enable_progress_bar=False), psll_target_db=-1.0

@@ -11,26 +11,28 @@ from faa_lightning.channels._settings import SyntheticSource
 from faa_lightning.channels._splits import Splits
 from faa_lightning.evaluation._timing import one_thread
 from faa_lightning.physics._system import System
-from faa_lightning.training._data import ChannelData
+from faa_lightning.training._data import ChannelDataModule
 from faa_lightning.training._fit import fit_ia_zpa
 from faa_lightning.training._ia_zpa import IaZpaModule
-from faa_lightning.training._settings import TrainerSettings, TrainSettings
+from faa_lightning.training._settings import TrainSettings
+from faa_lightning.training._trainer_settings import TrainerSettings
 
 
 class _Alternate(Callback):
     """Before each of Lightning's epochs, runs the same steps on a twin of the module in a bare loop."""
 
     def __init__(self, settings: TrainSettings, system: System, splits: Splits) -> None:
-        self._twin = IaZpaModule(settings, system)
-        self._data = ChannelData(splits, settings, self._twin.featurise, test=False)
+        self._twin = IaZpaModule(system, **settings.as_config())
+        self._data = ChannelDataModule(splits.train, splits.validation)
         self._optimizer = self._twin.configure_optimizers()
         self.stamps: list[tuple[float, float]] = []  # the start and end of each bare epoch
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
         epoch, start = trainer.current_epoch, time.process_time()
-        for step in range(self._data.steps):
+        for step in range(self._data._steps(self._twin._settings)):
             self._optimizer.zero_grad()
-            self._twin.batch_terms(self._data.train_batch(epoch, step), epoch, step)["loss"].backward()
+            batch = self._data._train_batch(self._twin._settings, epoch, step)
+            self._twin._batch_terms(batch, epoch, step)["loss"].backward()
             self._optimizer.step()
         self.stamps.append((start, time.process_time()))
 

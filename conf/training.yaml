@@ -1,7 +1,7 @@
 # The keys of every command that trains IA-ZPA. See docs/training.md.
 model:
-  width: 32
-  groups: 4  # of the group norms
+  width: null  # of the CNN; null is the paper's 32
+  groups: null  # of its group norms; null is 4
 
 loss:
   lambda_rate: 0.14
@@ -14,10 +14,12 @@ loss:
   grid_points: 51  # along u and along v, for the sidelobe loss
   snr_jitter_db: 5.0
 
-optimizer:  # Adam
-  lr: 0.025
+optimizer:
+  lr: 0.003
   batch_size: 32  # over all devices together
-  restart_steps: 680  # new random weights after the epoch that reaches this many; null for never
+  epoch_steps: null  # batches in an epoch; null is one pass over the training channels
+  restart_steps: null  # new random weights after the epoch that reaches this many; null for never
+  keep_epoch: null  # best.ckpt by validation loss or rate_em, or the last; null is the method's own rule
 
 projection:
   checkerboard: true
@@ -25,7 +27,7 @@ projection:
   omega: 1.0
 
 trainer:  # Lightning's keys; further ones are set as +trainer.KEY
-  max_epochs: 54
+  max_epochs: 20
   accelerator: cpu  # cuda or auto
   devices: 1
   strategy: auto  # ddp_spawn for several devices; or ddp

@@ -23,6 +23,13 @@ def qualified_name(thing: Any) -> str:
     return f"{named.__module__}.{named.__qualname__}"
 
 
+def names_a_target(value: Any) -> bool:
+    """Whether a `_target_` is set anywhere within the containers `value`."""
+    if isinstance(value, Mapping):
+        return value.get(TARGET) is not None or any(map(names_a_target, value.values()))
+    return isinstance(value, list | tuple) and any(map(names_a_target, value))
+
+
 def locate(target: Any, key: str) -> Callable[..., Any]:
     """The class or function with the dotted name `target`. `key` names the setting in messages."""
     if callable(target):

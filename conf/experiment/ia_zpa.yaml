@@ -1,9 +1,6 @@
 # @package _global_
-# The paper's method, with every value that it gives. It runs on any data and array.
+# The paper's method, with the values that it gives for the loss and the projection. It runs on any data and array.
 method: ia_zpa
-
-model:
-  width: 32
 
 loss:
   lambda_rate: 0.14

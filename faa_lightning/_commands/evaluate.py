@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from faa_lightning._commands.baselines import conventional_applies, conventional_for
 from faa_lightning._commands.job import Job
-from faa_lightning._commands.targets import instantiate_selector, with_own_precoder
+from faa_lightning._commands.targets import instantiate_selector, with_own_generator, with_own_precoder
 from faa_lightning._errors import InputError
 from faa_lightning._settings import Settings, Text, section
 from faa_lightning.evaluation._settings import Common, common_settings
@@ -27,8 +27,15 @@ def evaluate(job: Job) -> None:
     common, settings = common_settings(job.config), section(EvaluateSettings, job.config)
     entries = _entries(job.config["selectors"], settings)
     options = _options(job.config)
+    common = with_own_generator(common, job.config)
     system, splits = job.open(with_own_precoder(common, job.config))
     channels = splits.test if settings.split == "test" else splits.everything()
+    if splits.magnitudes_only and entries.get("full") == "full":
+        if job.config["selectors"] is not None:
+            raise InputError(
+                "full uses all ports, and so needs the phases that the file lacks. Leave it out."
+            )
+        del entries["full"]
     system.precoder._check_size(channels.shape[1], system.array.active)
     if job.config["selectors"] is None and not conventional_applies(common, system):
         del entries["conventional"]

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import os
 import shutil
 from pathlib import Path
 from typing import Any, cast
@@ -13,14 +14,13 @@ from faa_lightning._commands.job import Job
 from faa_lightning._errors import InputError
 from faa_lightning._io.atomic import atomic_file, write_text
 from faa_lightning._settings import Settings, Text, dotted, section
+from faa_lightning._targets import TARGET, names_a_target
+from faa_lightning.training._continuation import FIRST_KEEP_RULE, FREE_ON_RESUME, KEEP_KEY, check_continuation
 from faa_lightning.training._folder import BEST, BOARD, LAST, check_unused
-from faa_lightning.training._settings import (
-    FREE_ON_RESUME,
-    TrainerSettings,
-    check_continuation,
-)
+from faa_lightning.training._trainer_settings import TrainerSettings
 
 CONFIG = "config.yaml"
+_JOB_ID = "job_id.txt"
 _PATHS = (("data", "path"), ("array", "impedance_file"), ("array", "pattern_file"))
 
 
@@ -52,7 +52,10 @@ def continued(job: Job, earlier: Path) -> Job:
     config = _read(earlier / CONFIG)
     if not all(isinstance(config.get(key), dict) for key in ("data", "array", "loss", "trainer")):
         raise InputError(f"{earlier / CONFIG} is not the config of a training run. Check resume=.")
+    config["optimizer"] = {KEEP_KEY.split(".")[1]: FIRST_KEEP_RULE, **config.get("optimizer", {})}
+    config = _merged(_defaults(config["data"].get("source")), config)  # for keys that came later than the run
     given = _given(job)
+    _check_given_again(config, given, earlier)
     if "trainer.max_epochs" in given:
         section(TrainerSettings, {"trainer": {"max_epochs": given["trainer.max_epochs"]}})
     check_continuation(dict(dotted(config)), given, earlier)
@@ -73,6 +76,8 @@ def claim_folder(job: Job, earlier: Path | None) -> None:
         for name in ("summary.json", "results.npz"):  # they would describe another best.ckpt
             (job.folder / name).unlink(missing_ok=True)
         write_text(path, text)
+    if own := _scheduler_job():
+        write_text(job.folder / _JOB_ID, f"{own}\n")
 
 
 def _copy_run(source: Path, target: Path) -> None:
@@ -103,14 +108,61 @@ def _portable(config: dict[str, Any]) -> dict[str, Any]:
     return config
 
 
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merged(base[key], value) if both else value
+    return merged
+
+
+def _defaults(source: Any) -> dict[str, Any]:
+    """The config of `train` with nothing set but the source of its channels."""
+    conf = config_folder()
+    defaults: dict[str, Any] = {}
+    for name in ("common", "training", "train"):
+        defaults = _merged(defaults, _read(conf / f"{name}.yaml"))
+    sources = {path.stem: path for path in (conf / "data").glob("*.yaml")}
+    data = {"data": _read(sources[source])} if isinstance(source, str) and source in sources else {}
+    return {key: value for key, value in defaults.items() if key not in ("defaults", "hydra")} | data
+
+
 def _given(job: Job) -> dict[str, Any]:
     """The dotted keys that the command line names, or that an experiment moves off their defaults."""
-    now, conf = dict(dotted(_portable(job.config))), config_folder()
-    defaults = _read(conf / "common.yaml") | _read(conf / "training.yaml") | _read(conf / "train.yaml")
-    if (source := conf / "data" / f"{now.get('data.source')}.yaml").is_file():
-        defaults["data"] = _read(source)
-    unchanged = dict(dotted(defaults))
+    now = dict(dotted(_portable(job.config)))
+    unchanged = dict(dotted(_defaults(now.get("data.source"))))
     named = {override.split("=")[0].lstrip("+~") for override in job.overrides}
     if "data" in named:
         named.add("data.source")
     return {key: value for key, value in now.items() if key in named or value != unchanged.get(key)}
+
+
+def _check_given_again(stored: dict[str, Any], given: dict[str, Any], run: Path) -> None:
+    """A run folder may come from anyone, so code that its config names runs only if the user names it too."""
+    missing = [
+        (key, value)
+        for key, value in dotted(stored)
+        if names_a_target({key.rpartition(".")[2]: value}) and key not in given
+    ]
+    if missing:
+        listed = " ".join(f"++{key}={value if key.endswith(TARGET) else '[...]'}" for key, value in missing)
+        raise InputError(
+            f"The run in {run} uses code of its own, which is never imported on the word of a file. If you "
+            f"trust it, name it again beside resume=, or give the same experiment: {listed}"
+        )
+
+
+def _scheduler_job() -> str | None:
+    """The id of the SLURM or local submitit job that this process is part of. A requeue keeps it."""
+    return os.environ.get("SUBMITIT_LOCAL_JOB_ID") or os.environ.get("SLURM_JOB_ID")
+
+
+def is_requeued(job: Job) -> bool:
+    """Whether this very job has worked in its folder before, with the same keys, and was queued again."""
+    if (own := _scheduler_job()) is None:
+        return False
+    written = {_JOB_ID: f"{own}\n", CONFIG: OmegaConf.to_yaml(_portable(job.config))}
+    return all(
+        (job.folder / name).is_file() and (job.folder / name).read_bytes() == text.encode()
+        for name, text in written.items()
+    )

@@ -1,10 +1,11 @@
-"""The user's selectors and precoder, from a `_target_` in the config of the command that is running."""
+"""The user's selectors, precoder and channels, from a `_target_` in the running command's config."""
 
 import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from faa_lightning._targets import TARGET, build_callable
+from faa_lightning.channels._settings import CustomSource
 from faa_lightning.evaluation._settings import Common
 from faa_lightning.physics._precoder_choice import OwnPrecoder
 
@@ -18,6 +19,13 @@ def instantiate_selector(label: str, entry: Mapping[str, Any], system: "System")
     Either gets `system` too, if it has a parameter of that name.
     """
     return build_callable(entry, f"selectors.{label}", 1, system=system)
+
+
+def with_own_generator(common: Common, config: Mapping[str, Any]) -> Common:
+    """`common` with the channel generator's code, if `config`, which the user has just given, names it."""
+    if not isinstance(common.source, CustomSource):
+        return common
+    return dataclasses.replace(common, source=common.source.imported(config["data"]))
 
 
 def with_own_precoder(common: Common, config: Mapping[str, Any]) -> Common:

@@ -4,7 +4,8 @@ import logging
 from typing import TYPE_CHECKING, Any
 
 from faa_lightning._commands.job import Job
-from faa_lightning._commands.resume import claim_folder, continued, resumed_folder
+from faa_lightning._commands.resume import claim_folder, continued, is_requeued, resumed_folder
+from faa_lightning._commands.targets import with_own_generator, with_own_precoder
 from faa_lightning._errors import InputError
 from faa_lightning._settings import section
 from faa_lightning.evaluation._settings import common_settings
@@ -23,6 +24,8 @@ def train(job: Job) -> float | None:
     earlier = resumed_folder(job)
     if earlier:
         job = continued(job, earlier)
+    if is_requeued(job):
+        earlier = job.folder.resolve()
     common, settings = common_settings(job.config), train_settings(job.config)
     if job.multirun and settings.trainer.strategy == "ddp":
         raise InputError(
@@ -31,7 +34,8 @@ def train(job: Job) -> float | None:
         )
     if is_first_process():
         claim_folder(job, earlier)
-    system, splits = job.open(common)
+    # `continued` has made sure that the user has named every `_target_` in this config.
+    system, splits = job.open(with_own_precoder(with_own_generator(common, job.config), job.config))
 
     from faa_lightning._io.checkpoint import ENTRY, read_checkpoint
     from faa_lightning.evaluation._protocol import compare
@@ -47,14 +51,19 @@ def train(job: Job) -> float | None:
     if not is_first_process():
         return None
     results = compare(
-        {module.kind: load_selector(best, system), **rivals, "uniform": "uniform"},
+        {
+            module._kind: load_selector(best, system, model=module.scorer if settings.own.model else None),
+            **rivals,
+            "uniform": "uniform",
+        },
         limited(splits.test, settings.optimizer.batch_size, settings.trainer.limit_test_batches),
         system,
         psll_target_db=settings.psll_target_db,
+        psll_target_kind=settings.psll_target_kind,
         csi_error_db=settings.csi_error_db,
         seed=settings.seed,
     )
-    if message := missed_target(best):
+    if message := missed_target(best, settings.keep_rule(module._kind)):
         results._info["notes"].append(message)
     job.finish(results, splits, report=False)
     return float(read_checkpoint(best)[ENTRY]["best"]["rate_em"])
@@ -64,19 +73,13 @@ def _module(
     method: Method, settings: TrainSettings, system: "System"
 ) -> tuple["SelectorModule", dict[str, Any]]:
     """The LightningModule, and the selectors that its test shows beside Uniform."""
-    if method.design is None:
-        from faa_lightning.training._ia_zpa import IaZpaModule
+    from faa_lightning import training
 
-        return IaZpaModule(settings, system), {}
-    from faa_lightning.selectors._design_files import Designed, design_file, load_design
-    from faa_lightning.training._swap_scorer import SwapScorerModule
+    keys = settings.as_config()
+    if method.design is None:
+        kind = training.EmZpaModule if method.method == "em_zpa" else training.IaZpaModule
+        return kind(system, **keys), {}
+    from faa_lightning.selectors._design_files import design_file, load_design
 
     designed = load_design(design_file(method.design, "designed"), system, {})
-    if not isinstance(designed, Designed):
-        raise InputError(f"designed.npz in design={method.design} holds another selector. Restore it.")
-    if (target := designed._goal.psll_target_db) != settings.psll_target_db:
-        raise InputError(
-            f"design={method.design} was made for another target than psll_target_db="
-            f"{settings.psll_target_db:g}. Set psll_target_db={target:g}, or design anew."
-        )
-    return SwapScorerModule(settings, designed), {"designed": designed}
+    return training.SwapScorerModule(designed, **keys), {"designed": designed}

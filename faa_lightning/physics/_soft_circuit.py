@@ -13,6 +13,8 @@ import torch
 from torch import Tensor
 
 from faa_lightning._errors import InputError
+from faa_lightning.physics._precoding import squared_magnitude
+from faa_lightning.physics._settings import Backend
 from faa_lightning.physics._system import System
 
 
@@ -55,6 +57,44 @@ def port_matrices(system: System, like: Tensor) -> PortMatrices:
 def driven(matrix: Tensor, mask: Tensor) -> Tensor:
     """A·`matrix` + I − A, where A = diag(`mask`): the rows of active ports, and unit rows for idle ones."""
     return mask[..., None] * matrix + torch.diag_embed(1 - mask)
+
+
+class SoftForms(NamedTuple):
+    """The three budgets as Hermitian forms of the excitation, each [..., P, P], for one soft mask."""
+
+    power: Tensor
+    current: Tensor
+    voltage: Tensor
+    mean_resistance: Tensor  # r̄ [...], of the array that the sources see
+    mean_loop: Tensor  # q̄ [...]
+
+    def rzf_metric(self, backend: Backend) -> Tensor:
+        """The paper's Ξ = R_acc/r̄ + η_I·I + η_V·Q_v/q̄."""
+        return (
+            self.power / self.mean_resistance[..., None, None]
+            + backend.eta_current * self.current
+            + self.voltage * (backend.eta_voltage / self.mean_loop)[..., None, None]
+        )
+
+
+def soft_forms(system: System, matrices: PortMatrices, mask: Tensor) -> SoftForms:
+    """The budgets for `mask` [..., P]. A port's current and voltage count as far as it is switched on."""
+    identity = torch.eye(mask.shape[-1], dtype=matrices.source.dtype, device=mask.device)
+    voltage = matrices.source.mH @ (mask[..., None] * matrices.source)
+    if matrices.current is None:
+        power, current, impedance, loop = matrices.power, identity, matrices.voltage, matrices.source
+    else:
+        through_active = matrices.current.mH @ (mask[..., None] * matrices.current)
+        power = matrices.power - np.real(system._idle_impedance or 0) * through_active
+        current = through_active + torch.diag_embed(1 - mask)
+        # Expanded, or torch takes one matrix beside a batch of N for a batch of vectors.
+        voltages = matrices.voltage.expand_as(through_active)
+        impedance = torch.linalg.solve(driven(matrices.current, mask), voltages, left=False)
+        loop = impedance + system.backend.source_resistance * identity
+    count = mask.sum(-1)
+    mean_resistance = (mask * impedance.diagonal(dim1=-2, dim2=-1).real).sum(-1) / count
+    mean_loop = (mask[..., None, :] @ squared_magnitude(loop) @ mask[..., None])[..., 0, 0] / count
+    return SoftForms(power, current, voltage, mean_resistance, mean_loop)
 
 
 def checked_soft_mask(system: System, mask: Tensor) -> Tensor:

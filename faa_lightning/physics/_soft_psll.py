@@ -2,13 +2,16 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from faa_lightning._errors import InputError
-from faa_lightning.physics._directions import DirectionGrid
+from faa_lightning.physics._directions import DirectionGrid, in_sidelobe_region
 from faa_lightning.physics._pattern import array_factor, level_db
-from faa_lightning.physics._soft_circuit import checked_soft_mask
+from faa_lightning.physics._precoding import squared_magnitude
+from faa_lightning.physics._radiation import Radiation
+from faa_lightning.physics._soft_circuit import checked_soft_mask, driven, port_matrices
 from faa_lightning.physics._system import System
 
 # e⁻⁶⁰ is lost in any sum that holds a 1. Far smaller terms are subnormal, and slow a step severalfold.
@@ -56,11 +59,42 @@ def _by_rows(system: System, mask: Tensor, sharpness: float | None) -> Tensor:
     return torch.cat(peaks).reshape(mask.shape[:-1])
 
 
-def sidelobe_levels_db(weights: Tensor, grid: DirectionGrid) -> Tensor:
-    """The array factor over the sidelobe region, relative to broadside. [..., N] → [..., D]."""
+def sidelobe_levels_db(weights: Tensor, grid: DirectionGrid, broadside: float | None = None) -> Tensor:
+    """The array factor over the sidelobe region, [..., N] → [..., D], relative to that at `broadside`."""
     region = torch.from_numpy(grid.sidelobe.ravel().nonzero()[0]).to(weights.device)
-    field = array_factor(weights / weights.sum(-1, keepdim=True), grid)
+    field = array_factor(weights / (broadside or weights.sum(-1, keepdim=True)), grid)
     return level_db(field.flatten(-2).index_select(-1, region))
+
+
+class RealizedSidelobes:
+    """The sidelobe levels of the currents that a soft mask lets flow, idle ports' included.
+
+    On a 0/1 mask they are those of `Radiation.pattern_db`, in the directions of `grid`, or in about as many
+    of a pattern file's directions.
+    """
+
+    def __init__(self, system: System, grid: DirectionGrid) -> None:
+        self._system, self._grid, self._fields = system, grid, None
+        radiation = Radiation(system)
+        if radiation._fields is not None:
+            region = in_sidelobe_region(radiation.u, radiation.v, system.array).nonzero()[0]
+            thinned = region[:: max(1, len(region) // (2 * int(grid.sidelobe.sum())))]
+            self._fields = radiation._fields[..., [np.hypot(radiation.u, radiation.v).argmin(), *thinned]]
+
+    def __call__(self, mask: Tensor) -> Tensor:
+        """[..., N] → [..., D] in dB relative to broadside."""
+        matrices = port_matrices(self._system, mask)
+        equal = matrices.source if self._system.array.realized_drive == "voltage" else matrices.current
+        currents = mask.to(matrices.source)
+        if equal is not None:
+            currents = torch.linalg.solve(driven(equal, mask), currents[..., None])[..., 0]
+        if matrices.current is not None:
+            currents = currents @ matrices.current.mT
+        if self._fields is None:
+            return sidelobe_levels_db(currents, self._grid)
+        field = torch.einsum("...n,pnd->...pd", currents, self._fields.to(currents))
+        level = 10 * torch.log10(squared_magnitude(field).sum(-2) + 1e-30)
+        return level[..., 1:] - level[..., :1]
 
 
 def smooth_maximum(levels: Tensor, sharpness: float) -> Tensor:

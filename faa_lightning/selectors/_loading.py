@@ -10,7 +10,9 @@ from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector
 
 
-def load_selector(path: str | PathLike[str], system: System | None = None, **settings: Any) -> Selector:
+def load_selector(
+    path: str | PathLike[str], system: System | None = None, *, model: Any = None, **settings: Any
+) -> Selector:
     """The selector in a checkpoint, `designed.npz` or `adaptive.npz`. Nothing is unpickled.
 
     Call it with h [K, N] or [n, K, N], at any scale, to get bool masks [N] or [n, N]. NumPy or torch
@@ -19,6 +21,8 @@ def load_selector(path: str | PathLike[str], system: System | None = None, **set
     Args:
         system: the array to use it on. Default: the one stored in the file. Another geometry is
             refused; another electrical model gets a `ModelMismatchWarning`.
+        model: for a checkpoint of your own network, its class or an instance of it. The class is built
+            with the `model.*` keys that it was trained with. A class that the file names is never imported.
         settings: `projection.*` keys for a checkpoint, or `trials` for `adaptive.npz`.
     """
     path = Path(path).expanduser()
@@ -28,10 +32,12 @@ def load_selector(path: str | PathLike[str], system: System | None = None, **set
     if _is_npz(path):
         from faa_lightning.selectors._design_files import load_design
 
+        if model is not None:
+            raise InputError(f"{path} is a design, and has no network. Leave out model.")
         return load_design(path, system, settings)
     from faa_lightning.selectors._checkpoint import load_checkpoint_selector
 
-    return load_checkpoint_selector(path, system, settings)
+    return load_checkpoint_selector(path, system, model, settings)
 
 
 def _is_npz(path: Path) -> bool:

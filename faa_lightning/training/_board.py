@@ -1,9 +1,10 @@
-"""TensorBoard: scalars by epoch, and the HParams tab."""
+"""Scalars by epoch for every logger, and TensorBoard's HParams tab."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 from tensorboard.plugins.hparams.plugin_data_pb2 import HParamsPluginData  # type: ignore[import-untyped]
@@ -29,8 +30,14 @@ def writer(trainer: Trainer) -> SummaryWriter:
 
 
 def log_scalars(trainer: Trainer, group: str, values: Mapping[str, float], epoch: int) -> None:
-    for name, value in values.items():
-        writer(trainer).add_scalar(f"{group}/{name}", value, epoch)
+    """Give figures that are equal on all processes to every logger, and to callbacks that monitor them."""
+    named = {f"{group}/{name}": value for name, value in values.items()}
+    # Not through `module.log`, whose points are counted in steps, and which some hooks may not call.
+    trainer.callback_metrics.update(
+        {name: torch.tensor(value, dtype=torch.float64) for name, value in named.items()}
+    )
+    for logger in trainer.loggers:
+        logger.log_metrics(named, epoch)
 
 
 class HParams(Callback):
@@ -53,3 +60,5 @@ class HParams(Callback):
             for summary in (experiment, start, end):
                 events.add_summary(summary)
             events.flush()
+            for logger in trainer.loggers[1:]:
+                logger.log_hyperparams(dict(self._keys))

@@ -9,33 +9,47 @@ from lightning.pytorch import LightningModule, Trainer
 from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 
+from faa_lightning._errors import InputError
 from faa_lightning._io.atomic import atomic_file
 from faa_lightning._io.checkpoint import ENTRY, read_checkpoint
 from faa_lightning.training._board import log_scalars, writer
-from faa_lightning.training._evaluation import Evaluation
+from faa_lightning.training._evaluation import CurrentDomainEvaluation
 from faa_lightning.training._folder import BEST, LAST
+from faa_lightning.training._settings import KeepRule
 
 
-def merit(figures: Mapping[str, float], target_db: float) -> tuple[bool, bool, float]:
-    """Higher is better: R_EM among epochs that meet the mean-PSLL target, and below them the nearest.
+def _level_db(figures: Mapping[str, float]) -> float:
+    """The mean of the PSLL that the target binds."""
+    return figures.get("psll_realized_db", figures["psll_db"])
 
-    Those that meet it with their whole interval come first. Rate rises with the sidelobes, so on a few
-    channels the highest R_EM is often that of an epoch which passed by luck.
+
+def merit(figures: Mapping[str, float], rule: KeepRule, target_db: float) -> tuple[float, ...]:
+    """How good an epoch's validation `figures` are under `optimizer.keep_epoch`. Higher is better.
+
+    `rate_em` ranks the epochs that meet the mean-PSLL target by R_EM, and puts the others below them, the
+    nearest first. Those that meet it with their whole interval come first of all: rate rises with the
+    sidelobes, so on a few channels the highest R_EM is often that of an epoch which passed by luck.
     """
-    meets, surely = (figures[key] <= target_db for key in ("psll_db", "psll_upper_db"))
-    return meets, surely, figures["rate_em"] if meets else -figures["psll_db"]
+    if rule != "rate_em":
+        return (figures["epoch"] if rule == "last" else -figures["loss"],)
+    meets, surely = _level_db(figures) <= target_db, figures["psll_upper_db"] <= target_db
+    return meets, surely, figures["rate_em"] if meets else -_level_db(figures)
 
 
-def missed_target(best: Path) -> str | None:
+def missed_target(best: Path, rule: KeepRule) -> str | None:
     """What to tell the user if the kept epoch missed the target on validation."""
     entry = read_checkpoint(best)[ENTRY]
     figures, target = entry["best"], entry["settings"]["psll_target_db"]
-    if merit(figures, target)[0]:
+    if _level_db(figures) <= target:
         return None
+    found = (
+        f"No epoch met psll_target_db={target:g} on validation. best.ckpt is the nearest: epoch"
+        if rule == "rate_em"
+        else f"The mean PSLL misses psll_target_db={target:g} on validation. best.ckpt is epoch"
+    )
     return (
-        f"No epoch met psll_target_db={target:g} on validation. best.ckpt is the nearest: epoch "
-        f"{figures['epoch']}, at {figures['psll_db']:.2f} dB. Raise trainer.max_epochs or loss.lambda_sl, "
-        "or choose a target that this array can reach."
+        f"{found} {figures['epoch']}, at {_level_db(figures):.2f} dB. Raise trainer.max_epochs or "
+        "loss.lambda_sl, or use +experiment=em_zpa, whose every mask meets the target."
     )
 
 
@@ -46,32 +60,50 @@ class AtomicCheckpointIO(TorchCheckpointIO):
 
 
 class BestAndLast(Checkpoint):
-    """Writes both after each epoch. `entry` is the `checkpoint_entry` that they carry."""
+    """Writes both after each epoch, with the kept epoch's validation figures in them."""
 
-    def __init__(self, run: Path, entry: dict[str, Any], evaluation: Evaluation, target_db: float) -> None:
-        self._run, self._entry, self._evaluation, self._target_db = run, entry, evaluation, target_db
+    def __init__(
+        self, run: Path, evaluation: CurrentDomainEvaluation, rule: KeepRule, target_db: float
+    ) -> None:
+        self._run, self._evaluation, self._rule, self._target_db = run, evaluation, rule, target_db
         self._best: dict[str, float] | None = None
-        self._improved = False
+        self._improved = self._read_back = False
 
     def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
         if trainer.sanity_checking:
             return
-        figures, epoch = self._evaluation.latest, self._evaluation.epoch
-        if self._best is None or merit(figures, self._target_db) > merit(self._best, self._target_db):
-            self._best, self._improved = {**figures, "epoch": epoch}, True
+        epoch, rule = self._evaluation.epoch, (self._rule, self._target_db)
+        figures = {**self._evaluation.latest, "epoch": epoch}
+        if self._best is None or merit(figures, *rule) > merit(self._best, *rule):
+            self._best, self._improved = figures, True
         kept = {f"val_{key}": self._best[key] for key in ("rate_em", "psll_db")}
         log_scalars(trainer, "best", {**kept, "epoch": self._best["epoch"]}, epoch)
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         # last.ckpt comes last: after a kill before it, the epoch is repeated and writes the same again.
         writer(trainer).flush()
+        for logger in trainer.loggers[1:]:
+            logger.save()
         if self._improved:
             trainer.save_checkpoint(self._run / BEST, weights_only=False)
             self._improved = False
         trainer.save_checkpoint(self._run / LAST, weights_only=False)
+        if trainer.is_global_zero and not self._read_back:
+            self._read_back = True
+            _check_loadable(self._run / LAST)
 
     def on_save_checkpoint(self, trainer: Trainer, module: LightningModule, content: dict[str, Any]) -> None:
-        content[ENTRY] = {**self._entry, "best": self._best}
+        content.setdefault(ENTRY, {}).update(best=self._best, stopped=bool(trainer.should_stop))
 
     def on_load_checkpoint(self, trainer: Trainer, module: LightningModule, content: dict[str, Any]) -> None:
         self._best = content[ENTRY]["best"]
+
+
+def _check_loadable(path: Path) -> None:
+    """Better to learn after one epoch than after the last that the checkpoints could never be opened."""
+    if objects := torch.serialization.get_unsafe_globals_in_checkpoint(path):
+        raise InputError(
+            f"Your callback, scheduler, optimiser or network puts {', '.join(sorted(objects))} into "
+            "the checkpoint, and pickled objects are never loaded. Keep only tensors, numbers, text, lists "
+            "and dicts in its state."
+        )

@@ -2,26 +2,29 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 import torch
 from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
-from faa_lightning.channels._checked import fingerprints
+from faa_lightning._errors import InputError
+from faa_lightning.channels._checked import as_channels, normalised
 from faa_lightning.channels._observed import Observed
-from faa_lightning.channels._splits import Splits
-from faa_lightning.training._settings import TrainSettings
+from faa_lightning.training._settings import OptimizerSettings, TrainSettings
 from faa_lightning.training._streams import epoch_order
+
+if TYPE_CHECKING:
+    from faa_lightning.training._module import SelectorModule
 
 
 class TrainBatch(NamedTuple):
-    """One process's share of a batch."""
+    """One process's share of a training batch."""
 
-    channels: Tensor  # complex [n, K, N]
-    features: Tensor  # [n, features, N]
-    rows: np.ndarray  # [n], the places in the whole batch
+    channels: Tensor  # normalised, complex [n, K, N]
+    indices: np.ndarray  # [n], their places among the training channels
+    rows: np.ndarray  # [n], their places in the whole batch
     size: int  # of the whole batch
     weight: float  # of each row, such that the mean over processes of the weighted sum is the batch's mean
 
@@ -29,8 +32,8 @@ class TrainBatch(NamedTuple):
 class HeldOutBatch(NamedTuple):
     """One process's share of a validation or test batch. It may be empty."""
 
-    channels: np.ndarray  # [n, K, N]
-    estimates: np.ndarray | None  # what selector and precoder see, if CSI is imperfect
+    channels: Tensor  # normalised, complex [n, K, N]
+    estimates: Tensor | None  # what selector and precoder see, if CSI is imperfect
 
 
 class Batches:
@@ -56,62 +59,94 @@ def limited(channels: np.ndarray, batch_size: int, limit: int | float | None) ->
     return channels[: batch_size * batch_count(len(channels), batch_size, limit)]
 
 
-class ChannelData(LightningDataModule):
-    """Serves `splits`, with `featurise` applied once to the training channels.
+def _checked(channels: Any, part: str) -> np.ndarray:
+    shape = np.shape(channels)
+    if len(shape) != 3 or not shape[0]:
+        raise InputError(f"The {part} channels have shape {list(shape)}. Give [n, K, N] with n of 1 or more.")
+    return as_channels(channels, shape[-1])
 
-    Attributes:
-        seen: `fingerprints` of the training and validation channels.
+
+class ChannelDataModule(LightningDataModule):
+    """Serves channels to any of our LightningModules, on any number of processes.
+
+    The shuffling follows the module's `seed`, and the length of an epoch its `optimizer.epoch_steps`.
+
+    Args:
+        train, validation, test: channels [n, K, N], NumPy or torch, at any scale.
+        batch_size: over all processes together. Default: the module's `optimizer.batch_size`.
     """
 
     def __init__(
-        self,
-        splits: Splits,
-        settings: TrainSettings,
-        featurise: Callable[[np.ndarray], np.ndarray],
-        *,
-        test: bool,
+        self, train: Any, validation: Any, test: Any = None, *, batch_size: int | None = None
     ) -> None:
         super().__init__()
-        self._settings, self._size = settings, settings.optimizer.batch_size
-        limits = settings.trainer
-        self._train, self._features = splits.train, featurise(splits.train)
-        self.validation = limited(splits.validation, self._size, limits.limit_val_batches)
-        self._test = limited(splits.test, self._size, limits.limit_test_batches) if test else None
-        self.seen = np.concatenate([fingerprints(splits.train), fingerprints(splits.validation)])
-        self.steps = batch_count(len(self._train), self._size, limits.limit_train_batches)
-        self._order = (-1, np.arange(0))
+        self._train, self._validation = _checked(train, "training"), _checked(validation, "validation")
+        self._test = None if test is None else _checked(test, "test")
+        self._batch_size = None if batch_size is None else OptimizerSettings(batch_size=batch_size).batch_size
+        self._order: tuple[tuple[int, ...], np.ndarray] = (), np.arange(0)
 
-    def train_batch(self, epoch: int, step: int, rank: int = 0, processes: int = 1) -> TrainBatch:
-        if self._order[0] != epoch:
-            self._order = epoch, epoch_order(self._settings.seed, epoch, len(self._train))
-        whole = self._order[1][step * self._size : (step + 1) * self._size]
+    def train_dataloader(self) -> Batches:
+        trainer, settings = self.trainer, self._settings()
+        assert trainer is not None
+        place = trainer.global_rank, trainer.world_size
+        return Batches(
+            self._steps(settings),
+            lambda step: self._train_batch(settings, trainer.current_epoch, step, *place),
+        )
+
+    def val_dataloader(self) -> Batches:
+        settings = self._settings()
+        return self._held_out(self._validation, settings.trainer.limit_val_batches, None)
+
+    def test_dataloader(self) -> Batches:
+        if self._test is None:
+            raise InputError("There are no test channels. Give ChannelDataModule(train, validation, test).")
+        settings = self._settings()
+        return self._held_out(self._test, settings.trainer.limit_test_batches, settings.csi_error_db)
+
+    def _settings(self) -> TrainSettings:
+        assert self.trainer is not None
+        return cast("SelectorModule", self.trainer.lightning_module)._settings
+
+    def _size(self, settings: TrainSettings) -> int:
+        return self._batch_size or settings.optimizer.batch_size
+
+    def _epoch_length(self, settings: TrainSettings) -> int:
+        steps = settings.optimizer.epoch_steps
+        return steps * self._size(settings) if steps else len(self._train)
+
+    def _steps(self, settings: TrainSettings) -> int:
+        return batch_count(
+            self._epoch_length(settings), self._size(settings), settings.trainer.limit_train_batches
+        )
+
+    def _train_batch(
+        self, settings: TrainSettings, epoch: int, step: int, rank: int = 0, processes: int = 1
+    ) -> TrainBatch:
+        key, size = (
+            (settings.seed, epoch, len(self._train), self._epoch_length(settings)),
+            self._size(settings),
+        )
+        if self._order[0] != key:
+            self._order = key, epoch_order(*key)
+        whole = self._order[1][step * size : (step + 1) * size]
         rows, weight = np.arange(rank, len(whole), processes), processes / len(whole)
         if not len(rows):  # the process must still join the exchange of gradients
             rows, weight = np.arange(1), 0.0
-        channels, features = (torch.from_numpy(part[whole[rows]]) for part in (self._train, self._features))
-        return TrainBatch(channels, features, rows, len(whole), weight)
+        return TrainBatch(
+            torch.from_numpy(normalised(self._train[whole[rows]])), whole[rows], rows, len(whole), weight
+        )
 
-    def train_dataloader(self) -> Batches:
-        trainer = self.trainer
-        assert trainer is not None
-        place = trainer.global_rank, trainer.world_size
-        return Batches(self.steps, lambda step: self.train_batch(trainer.current_epoch, step, *place))
-
-    def val_dataloader(self) -> Batches:
-        return self._held_out(self.validation, None)
-
-    def test_dataloader(self) -> Batches:
-        assert self._test is not None
-        return self._held_out(self._test, self._settings.csi_error_db)
-
-    def _held_out(self, channels: np.ndarray, error_db: float | None) -> Batches:
+    def _held_out(self, channels: np.ndarray, limit: int | float | None, error_db: float | None) -> Batches:
         assert self.trainer is not None
-        own = slice(self.trainer.global_rank, None, self.trainer.world_size)
-        observed = Observed(channels, error_db, self._settings.seed)
+        settings, own = self._settings(), slice(self.trainer.global_rank, None, self.trainer.world_size)
+        observed = Observed(limited(channels, self._size(settings), limit), error_db, settings.seed)
         parts = list(observed.parts())
 
         def make(index: int) -> HeldOutBatch:
             true, estimates = observed.true(parts[index]), observed.estimate(parts[index])
-            return HeldOutBatch(true[own].copy(), None if estimates is None else estimates[own].copy())
+            return HeldOutBatch(
+                torch.tensor(true[own]), None if estimates is None else torch.tensor(estimates[own])
+            )
 
         return Batches(len(parts), make)

@@ -1,6 +1,7 @@
 """Lightning's Trainer as we run it: devices and processes, a quiet terminal, and honest exits."""
 
 import logging
+import multiprocessing
 import re
 import signal
 import warnings
@@ -11,6 +12,7 @@ from typing import Any
 
 import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.loggers import Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
 from threadpoolctl import threadpool_limits
@@ -19,13 +21,15 @@ from torch.multiprocessing.spawn import ProcessRaisedException
 from faa_lightning._errors import InputError
 from faa_lightning.training._board import make_logger
 from faa_lightning.training._checkpoints import AtomicCheckpointIO
-from faa_lightning.training._settings import TrainerSettings
+from faa_lightning.training._trainer_settings import TrainerSettings
 
 # The DataModule applies these, so that they mean the same channels for any number of processes.
 _LIMITS = {"limit_train_batches", "limit_val_batches", "limit_test_batches"}
 
 
-def make_trainer(settings: TrainerSettings, run: Path, callbacks: list[Callback]) -> Trainer:
+def make_trainer(
+    settings: TrainerSettings, run: Path, callbacks: list[Callback], loggers: list[Logger]
+) -> Trainer:
     keys: dict[str, Any] = settings.model_dump(mode="json", exclude=_LIMITS)
     gpus = torch.cuda.device_count()
     if settings.accelerator in ("cuda", "gpu") and not gpus:
@@ -37,6 +41,9 @@ def make_trainer(settings: TrainerSettings, run: Path, callbacks: list[Callback]
     processes = len(keys["devices"]) if isinstance(keys["devices"], list) else keys["devices"]
     if settings.strategy == "auto" and processes > 1:
         keys["strategy"] = "ddp_spawn"
+    if keys["strategy"] == "ddp_spawn" and multiprocessing.get_start_method(allow_none=True) == "loky":
+        # Inside a worker of joblib. Its start method would be handed to our processes, which do not know it.
+        multiprocessing.set_start_method("spawn", force=True)
     plugins: list[Any] = [AtomicCheckpointIO()]
     if settings.strategy != "ddp":  # inside a SLURM job, Lightning would wait for srun's processes
         plugins.append(LightningEnvironment())
@@ -44,11 +51,11 @@ def make_trainer(settings: TrainerSettings, run: Path, callbacks: list[Callback]
         return Trainer(
             **keys,
             default_root_dir=run,
-            logger=make_logger(run),
+            logger=[make_logger(run), *loggers],
             callbacks=[*([Worker(processes)] if keys["strategy"] != "auto" else []), *callbacks],
             plugins=plugins,
             use_distributed_sampler=False,
-            log_every_n_steps=0,  # the callbacks log once an epoch
+            log_every_n_steps=1,  # for a user's callbacks; ours log once an epoch
             enable_autolog_hparams=False,
         )
     except (MisconfigurationException, TypeError) as error:
@@ -86,6 +93,7 @@ def _hush() -> None:
 def running() -> Iterator[None]:
     """Around any use of a Trainer. It leaves the process's logging and threads as it found them."""
     levels = {name: logging.getLogger(name).level for name in _LOGGERS}
+    others = set(multiprocessing.active_children())
     threads, on_interrupt = torch.get_num_threads(), signal.getsignal(signal.SIGINT)
     try:
         with warnings.catch_warnings():
@@ -104,6 +112,9 @@ def running() -> Iterator[None]:
             raise
         raise InputError(found[1]) from error
     finally:
+        # After a signal to this process alone, DDP's processes would go on writing to the run folder.
+        for process in set(multiprocessing.active_children()) - others:
+            process.kill()
         torch.set_num_threads(threads)
         for name, level in levels.items():
             logging.getLogger(name).setLevel(level)

@@ -1,70 +1,85 @@
 """The LightningModule of IA-ZPA."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from faa_lightning._errors import InputError
-from faa_lightning.physics._directions import DirectionGrid
 from faa_lightning.physics._precoding import PROXY_SNR_DB
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._ia_zpa.features import port_features
+from faa_lightning.selectors._ia_zpa.scorer import Scorer
 from faa_lightning.selectors._ia_zpa.selector import IaZpa
-from faa_lightning.training import _losses as losses
 from faa_lightning.training._data import TrainBatch
+from faa_lightning.training._losses import (
+    binary_loss,
+    cardinality_loss,
+    loss_grid,
+    selection_rate,
+    sidelobe_loss,
+)
 from faa_lightning.training._module import SelectorModule
 from faa_lightning.training._relaxation import ZoneRelaxation
-from faa_lightning.training._settings import TrainSettings
-from faa_lightning.training._streams import step_generator
+from faa_lightning.training._terms import LossInputs
 
 
 class IaZpaModule(SelectorModule):
-    kind = "ia_zpa"
+    """The paper's method: it learns from the proxy rate, and deploys through the checkerboard projection.
 
-    def __init__(self, settings: TrainSettings, system: System) -> None:
-        super().__init__(settings, system)
-        self.relaxation = ZoneRelaxation(system.array, settings.loss.tau)
-        _ = system._grid  # an aperture without sidelobes is refused as such
-        try:
-            self._grid = DirectionGrid(system.array, settings.loss.grid_points)
-        except InputError:
-            raise InputError(
-                f"loss.grid_points={settings.loss.grid_points} puts no direction outside the main lobe of "
-                "this array. Raise it."
-            ) from None
+    L = −λ_R·R_sel + λ_sl·L_sl + λ_card·L_card + λ_bin·L_bin. Validation logs the same objective as
+    `val/loss`, without the Gumbel noise and at 10 dB. The arguments are those of `SelectorModule`.
+    """
 
-    def featurise(self, channels: np.ndarray) -> np.ndarray:
-        return port_features(channels, self.system.positions)
+    _kind = "ia_zpa"
 
-    def deployed_selector(self) -> IaZpa:
-        return IaZpa(self.system, self.scorer.export(), self.settings.projection)
+    def __init__(self, system: System | None = None, network: Any = None, **keys: Any) -> None:
+        super().__init__(system, network, **keys)
+        self.relaxation = ZoneRelaxation(self.system.array, self._settings.loss.tau)
+        loss_grid(self.system, self._settings.loss.grid_points)  # a grid without sidelobes is refused now
 
-    def training_step(self, batch: TrainBatch, step: int) -> dict[str, Tensor]:
-        return self.batch_terms(batch, self.current_epoch, step)
+    def forward(self, h: Tensor) -> Tensor:
+        if not isinstance(self.scorer, Scorer):
+            return super().forward(h)
+        features = port_features(h.to(torch.complex64).contiguous().numpy(force=True), self.system.positions)
+        return self.scorer(torch.from_numpy(features).to(self._like()))
 
-    def batch_terms(self, batch: TrainBatch, epoch: int, step: int) -> dict[str, Tensor]:
-        """The loss and its four terms, under this step's Gumbel noise and SNR jitter."""
-        rng, jitter = step_generator(self.settings.seed, epoch, step), self.settings.loss.snr_jitter_db
+    def _selector(self) -> IaZpa:
+        return IaZpa(self.system, self.scorer, self._settings.projection)
+
+    def _terms(self, batch: TrainBatch, epoch: int, step: int, rng: np.random.Generator) -> dict[str, Tensor]:
+        jitter = self._settings.loss.snr_jitter_db
         gumbel = rng.gumbel(size=(batch.size, self.system.array.ports))
         snr_db = PROXY_SNR_DB + rng.uniform(-jitter, jitter, batch.size)
-        like = self.scorer.head.weight
-        scores = self(batch.features).to(like)
-        # Mixed precision is for the CNN only: the physics needs the weights' own precision.
-        with torch.autocast(like.device.type, enabled=False):
-            noise, snr = (torch.from_numpy(draws[batch.rows]).to(like) for draws in (gumbel, snr_db))
-            mask, soft = self.relaxation(scores + noise)
-            terms = self.terms(mask, soft, batch.channels, snr)
-        return {name: batch.weight * values.sum() for name, values in terms.items()}
+        return self._objective(batch.channels, gumbel[batch.rows], snr_db[batch.rows])
 
-    def terms(self, mask: Tensor, soft: Tensor, h: Tensor, snr_db: Tensor) -> dict[str, Tensor]:
-        """The loss and its four terms [n], for a_tr and a_soft [n, N], channels [n, K, N] and ρ [n] in dB."""
-        loss, system = self.settings.loss, self.system
-        terms = {
-            "rate_proxy": losses.selection_rate(
-                mask, system.array.active, h, system.backend.lambda_rzf, snr_db
-            ),
-            "loss_sl": losses.sidelobe_loss(mask, system.array.active, self._grid, loss.beta_db, loss.kappa),
-            "loss_card": losses.cardinality_loss(soft, self.relaxation.zones, self.relaxation.quotas),
-            "loss_bin": losses.binary_loss(soft),
-        }
-        return {"loss": losses.total_loss(terms, loss), **terms}
+    def _validation_terms(self, h: Tensor) -> dict[str, Tensor]:
+        return {"loss": self._objective(h, np.zeros(1), np.full(len(h), PROXY_SNR_DB))["loss"]}
+
+    def _objective(self, h: Tensor, gumbel: np.ndarray, snr_db: np.ndarray) -> dict[str, Tensor]:
+        """The loss and its terms [n], for channels [n, K, N], noise on the scores [n, N] and ρ [n] in dB."""
+        loss, system, like = self._settings.loss, self.system, self._like()
+        scores = self(h).to(like)
+        # Mixed precision is for the network only: the physics needs the weights' own precision.
+        with torch.autocast(like.device.type, enabled=False):
+            noise, snr = (torch.from_numpy(draws).to(like) for draws in (gumbel, snr_db))
+            mask, soft = self.relaxation(scores + noise)
+            rate = selection_rate(system, h, mask, snr)
+            sidelobes = sidelobe_loss(
+                system, mask, beta_db=loss.beta_db, kappa=loss.kappa, grid_points=loss.grid_points
+            )
+            cardinality, binary = cardinality_loss(system, soft), binary_loss(soft)
+            total = (
+                -loss.lambda_rate * rate
+                + loss.lambda_sl * sidelobes
+                + loss.lambda_card * cardinality
+                + loss.lambda_bin * binary
+            )
+            terms = {
+                "loss": total,
+                "rate_proxy": rate,
+                "loss_sl": sidelobes,
+                "loss_card": cardinality,
+                "loss_bin": binary,
+            }
+            return self.terms.added_to(terms, LossInputs(system, h, scores, mask, soft))

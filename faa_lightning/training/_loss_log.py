@@ -21,11 +21,11 @@ class LossLog(Callback):
         terms = {name: value.detach() for name, value in outputs.items()}
         terms["loss"] = terms["loss"] * trainer.accumulate_grad_batches  # Lightning has divided it
         # Shared first, so that all processes stop together.
-        values = trainer.strategy.reduce(torch.stack(list(terms.values())))
-        self._steps.append(values)
-        if not values.isfinite().all():
-            _stop(trainer, "The loss is", step)
-        if trainer.is_last_batch:
+        if not trainer.strategy.reduce(terms["loss"].clone()).isfinite():
+            broken = [name for name, value in terms.items() if name != "loss" and not value.isfinite()]
+            _stop(trainer, f"The loss (its term {broken[0]}) is" if len(broken) == 1 else "The loss is", step)
+        self._steps.append(trainer.strategy.reduce(torch.stack(list(terms.values()))))
+        if trainer.is_last_batch or step + 1 == trainer.num_training_batches:
             # No later loss would show a fault of this step before the checkpoint is written.
             if not all(weight.isfinite().all() for weight in module.parameters()):
                 _stop(trainer, "The weights are", step)
@@ -35,7 +35,7 @@ class LossLog(Callback):
 
 def _stop(trainer: Trainer, subject: str, step: int) -> NoReturn:
     epoch = trainer.current_epoch
-    kept = f"checkpoints/last.ckpt keeps epoch {epoch}" if epoch else "there is no checkpoint yet"
+    kept = f"the checkpoints up to epoch {epoch} are sound" if epoch else "there is no checkpoint yet"
     raise InputError(
         f"{subject} not finite at step {step + 1} of epoch {epoch + 1}, so training stops; {kept}. "
         "Lower optimizer.lr or the loss.lambda_* weights, or set trainer.gradient_clip_val."

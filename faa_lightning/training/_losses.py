@@ -1,54 +1,73 @@
-"""The four terms of IA-ZPA's objective, each for one realization at a time."""
+"""The four terms of IA-ZPA's objective. Each gives one value for each channel."""
 
-import math
+import functools
 
-import numpy as np
 import torch
 from torch import Tensor
 
+from faa_lightning._errors import InputError
 from faa_lightning.physics._directions import DirectionGrid
-from faa_lightning.physics._pattern import array_factor, level_db
-from faa_lightning.physics._precoding import proxy_rates
-from faa_lightning.training._settings import LossSettings
+from faa_lightning.physics._geometry import zone_quotas
+from faa_lightning.physics._precoding import PROXY_SNR_DB, proxy_rates
+from faa_lightning.physics._soft_psll import sidelobe_levels_db, smooth_maximum
+from faa_lightning.physics._system import System
+from faa_lightning.physics._zones import port_zones
 
-# e⁻⁶⁰ is lost in any sum that holds a 1. Far smaller terms are subnormal, and slow the step severalfold.
-_LOWEST_EXPONENT = -60.0
+
+@functools.lru_cache(maxsize=4)
+def loss_grid(system: System, points: int) -> DirectionGrid:
+    """The coarse grid of directions on which training looks for sidelobes."""
+    _ = system._grid  # an aperture without sidelobes is refused as such
+    try:
+        return DirectionGrid(system.array, points)
+    except InputError:
+        raise InputError(
+            f"loss.grid_points={points} puts no direction outside the main lobe of this array. Raise it."
+        ) from None
 
 
-def selection_rate(mask: Tensor, active: int, h: Tensor, regulariser: float, snr_db: Tensor) -> Tensor:
-    """R_sel of H·diag(a), for a [n, N] with M non-zero entries. h [n, K, N], ρ [n] in dB → [n] bit/s/Hz.
+def selection_rate(system: System, h: Tensor, mask: Tensor, snr_db: Tensor | float = PROXY_SNR_DB) -> Tensor:
+    """The paper's proxy R_sel: the sum rate of unit-norm RZF on H·diag(a), with no coupling and no limits.
 
-    The rate depends on a², so an idle port has neither value nor gradient, and its column is left out.
+    It depends on a², so an idle port has neither value nor gradient. `physics.sum_rate` has both.
+
+    Args:
+        h: normalised channels, complex [n, K, N].
+        mask: a, [n, N].
+        snr_db: ρ in dB, a number or [n].
+    Returns:
+        [n] in bit/s/Hz.
     """
-    ports = mask.detach().topk(active, sorted=False).indices
+    # Idle ports' columns are left out, which makes the step several times faster.
+    ports = mask.detach().abs().topk(int(mask.count_nonzero(-1).max()), sorted=False).indices
     columns = h.gather(-1, ports[..., None, :].expand(*h.shape[:-1], -1))
-    return proxy_rates(columns * mask.gather(-1, ports)[..., None, :], regulariser, snr_db).sum(-1)
-
-
-def sidelobe_loss(mask: Tensor, active: int, grid: DirectionGrid, beta_db: float, kappa: float) -> Tensor:
-    """L_sl = κ⁻¹ log mean exp(κ(20 log₁₀|A| − β)) over the sidelobe region. a [n, N] → [n] dB."""
-    region = torch.from_numpy(np.flatnonzero(grid.sidelobe)).to(mask.device)
-    levels = level_db(array_factor(mask / active, grid).flatten(-2).index_select(-1, region))
-    peak = levels.detach().amax(-1)
-    exponents = (kappa * (levels - peak[..., None])).clamp_min(_LOWEST_EXPONENT)
-    return peak - beta_db + (exponents.exp().sum(-1).log() - math.log(len(region))) / kappa
-
-
-def cardinality_loss(soft: Tensor, zones: Tensor, quotas: Tensor) -> Tensor:
-    """L_card = Σ_b (Σ_{n∈b} a_soft,n − m_b)². a_soft [n, N], zones [B, P], quotas [B, 1] → [n]."""
-    return (soft[..., zones].sum(-1, keepdim=True) - quotas).square().sum((-2, -1))
-
-
-def binary_loss(soft: Tensor) -> Tensor:
-    """L_bin = Σ_n a_soft,n (1 − a_soft,n). [n, N] → [n]."""
-    return (soft * (1 - soft)).sum(-1)
-
-
-def total_loss(terms: dict[str, Tensor], weights: LossSettings) -> Tensor:
-    """L = −λ_R·R_sel + λ_sl·L_sl + λ_card·L_card + λ_bin·L_bin."""
-    return (
-        -weights.lambda_rate * terms["rate_proxy"]
-        + weights.lambda_sl * terms["loss_sl"]
-        + weights.lambda_card * terms["loss_card"]
-        + weights.lambda_bin * terms["loss_bin"]
+    return proxy_rates(columns * mask.gather(-1, ports)[..., None, :], system.backend.lambda_rzf, snr_db).sum(
+        -1
     )
+
+
+def sidelobe_loss(
+    system: System, mask: Tensor, *, beta_db: float = -13.5, kappa: float = 80.0, grid_points: int = 51
+) -> Tensor:
+    """The paper's smooth sidelobe penalty, L_sl = κ⁻¹ log mean exp(κ(20 log₁₀|A| − β)).
+
+    Args:
+        mask: a, [n, N]. The array factor A is relative to M ports, whatever the mask sums to.
+        grid_points: the directions along u and along v.
+    Returns:
+        [n] in dB above β.
+    """
+    levels = sidelobe_levels_db(mask, loss_grid(system, grid_points), broadside=system.array.active)
+    return smooth_maximum(levels, kappa) - beta_db
+
+
+def cardinality_loss(system: System, soft_mask: Tensor) -> Tensor:
+    """How far a soft mask is from the zone quotas: L_card = Σ_b (Σ_{n∈b} a_n − m_b)². [n, N] → [n]."""
+    zones = torch.from_numpy(port_zones(system.array)).to(soft_mask.device)
+    quotas = torch.from_numpy(zone_quotas(system.array)).to(soft_mask)
+    return (-quotas).expand(*soft_mask.shape[:-1], -1).index_add(-1, zones, soft_mask).square().sum(-1)
+
+
+def binary_loss(soft_mask: Tensor) -> Tensor:
+    """How far a soft mask is from 0 and 1: L_bin = Σ_n a_n (1 − a_n). [n, N] → [n]."""
+    return (soft_mask * (1 - soft_mask)).sum(-1)

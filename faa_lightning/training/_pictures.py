@@ -13,7 +13,7 @@ from matplotlib import colormaps
 from faa_lightning.physics._directions import DirectionGrid
 from faa_lightning.physics._pattern import pattern_db
 from faa_lightning.training._board import writer
-from faa_lightning.training._evaluation import Evaluation
+from faa_lightning.training._evaluation import CurrentDomainEvaluation
 from faa_lightning.training._module import SelectorModule
 
 _PIXELS = 300
@@ -32,7 +32,7 @@ def picture(levels: np.ndarray, colours: str) -> np.ndarray:
 class Pictures(Callback):
     """Logs `val/…` as training goes, and `best/…` for the kept epoch. `channel` is [K, N]."""
 
-    def __init__(self, channel: np.ndarray, evaluation: Evaluation) -> None:
+    def __init__(self, channel: np.ndarray, evaluation: CurrentDomainEvaluation) -> None:
         self._channels, self._evaluation = channel[None], evaluation
         self._due = 0
 
@@ -48,9 +48,13 @@ class Pictures(Callback):
         if not trainer.is_global_zero:
             return
         array = module.system.array
-        features = torch.from_numpy(module.featurise(self._channels)).to(next(module.parameters()))
-        scores = module(features).double().numpy(force=True).reshape(array.shape)
-        mask = module.deployed_selector().choose(self._channels)[0].astype(float)
+        scores = (
+            module(torch.tensor(self._channels, device=module.device))
+            .double()
+            .numpy(force=True)
+            .reshape(array.shape)
+        )
+        mask = module.selector().choose(self._channels)[0].astype(float)
         grid = DirectionGrid(array, _PIXELS // 2 + 1)
         level = 1 - pattern_db(torch.from_numpy(mask), grid).numpy() / _FLOOR_DB
         level[np.hypot(grid.u[:, None], grid.v) > 1] = np.nan

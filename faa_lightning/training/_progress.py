@@ -7,13 +7,13 @@ from lightning.pytorch import LightningModule, Trainer
 from lightning.pytorch.callbacks import ProgressBar
 from tqdm import tqdm
 
-from faa_lightning.training._evaluation import Evaluation
+from faa_lightning.training._evaluation import CurrentDomainEvaluation
 
 _FORMAT = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
 
 
 class RunBar(ProgressBar):
-    def __init__(self, evaluation: Evaluation, steps_per_epoch: int) -> None:
+    def __init__(self, evaluation: CurrentDomainEvaluation, steps_per_epoch: int) -> None:
         super().__init__()
         self._evaluation, self._steps = evaluation, steps_per_epoch
         self._bar: tqdm | None = None

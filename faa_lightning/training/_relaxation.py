@@ -6,15 +6,27 @@ from torch import Tensor, nn
 from faa_lightning.physics._geometry import zone_ports, zone_quotas
 from faa_lightning.physics._settings import Array
 
+# Halvings of the interval in which a zone's threshold lies. A Newton step then finishes it.
+_BISECTIONS = 16
+
 
 class ZoneRelaxation(nn.Module):
+    """Turns scores into a mask that keeps the zone quotas, and that a gradient can pass through.
+
+    Args:
+        array: whose zones and quotas to keep.
+        tau: the temperature τ. A low one makes the soft mask nearly binary.
+        keep_quota: the paper clips the soft mask at 1, so in a zone with several active ports it sums to less
+            than the quota. With this set it is σ((z − t)/τ) there, with the threshold t that fills the quota.
+    """
+
     zones: Tensor  # [zones, ports per zone]
     quotas: Tensor  # m_b, [zones, 1]
     port_order: Tensor  # [N], from zone order back to port order
 
-    def __init__(self, array: Array, tau: float) -> None:
+    def __init__(self, array: Array, tau: float = 0.6, *, keep_quota: bool = False) -> None:
         super().__init__()
-        self.tau = tau
+        self.tau, self._thresholded = tau, keep_quota and zone_quotas(array).max() > 1
         zones = torch.from_numpy(zone_ports(array))
         self.register_buffer("zones", zones, persistent=False)
         self.register_buffer("quotas", torch.from_numpy(zone_quotas(array))[:, None], persistent=False)
@@ -24,14 +36,32 @@ class ZoneRelaxation(nn.Module):
         """a_soft = clip(m_b·softmax((z + g)/τ), 0, 1) in each zone, and a_tr = a_hard + a_soft − sg(a_soft).
 
         Args:
-            perturbed: z + g, [n, N].
+            perturbed: the scores plus any noise, z + g, [n, N].
         Returns:
             a_tr and a_soft, each [n, N]. The values of a_tr are exactly 0 and 1.
         """
         by_zone = perturbed.index_select(-1, self.zones.flatten()).unflatten(-1, self.zones.shape)
-        soft = (self.quotas * (by_zone / self.tau).softmax(-1)).clamp(0, 1)
+        if self._thresholded:
+            soft = _filled_to_quota(by_zone / self.tau, self.quotas)
+        else:
+            soft = (self.quotas * (by_zone / self.tau).softmax(-1)).clamp(0, 1)
         in_top = torch.arange(by_zone.shape[-1], device=by_zone.device) < self.quotas
         ranking = by_zone.detach().argsort(dim=-1, descending=True, stable=True)
         hard = torch.zeros_like(soft).scatter(-1, ranking, in_top.to(soft).expand_as(soft))
         hard, soft = (mask.flatten(-2).index_select(-1, self.port_order) for mask in (hard, soft))
         return hard + (soft - soft.detach()), soft
+
+
+def _filled_to_quota(logits: Tensor, quotas: Tensor) -> Tensor:
+    """σ(logits − t) with a t for each zone that makes it sum to the quota. [..., zones, P] → the same."""
+    with torch.no_grad():
+        low, high = logits.amin(-1, keepdim=True) - 20, logits.amax(-1, keepdim=True) + 20
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            too_many = (logits - middle).sigmoid().sum(-1, keepdim=True) > quotas
+            low, high = torch.where(too_many, middle, low), torch.where(too_many, high, middle)
+        near = (logits - middle).sigmoid()
+        slope = (near * (1 - near)).sum(-1, keepdim=True).clamp_min(1e-4)
+    # The Newton step is taken with gradients, and so carries the threshold's dependence on the logits.
+    threshold = middle + ((logits - middle).sigmoid().sum(-1, keepdim=True) - quotas) / slope
+    return (logits - threshold).sigmoid()

@@ -4,39 +4,55 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from faa_lightning._errors import InputError
 from faa_lightning._search.settings import Goal
-from faa_lightning._settings import (
-    Count,
-    Natural,
-    NonNegative,
-    Number,
-    Positive,
-    RunSettings,
-    Settings,
-    Text,
-    section,
-)
+from faa_lightning._settings import Count, NonNegative, Number, Positive, RunSettings, Settings, Text, section
+from faa_lightning._targets import TARGET
 from faa_lightning.physics._settings import Array, check_parity_quota
 from faa_lightning.selectors._ia_zpa.settings import ModelSettings, Projection
+from faa_lightning.training._own_parts import (
+    OwnParts,
+    as_plain,
+    check_scheduler,
+    check_weights,
+    named_entries,
+    split_section,
+)
+from faa_lightning.training._trainer_settings import TrainerSettings
 
-# Keys that cannot change a number.
-FREE_ON_RESUME = ("trainer.enable_progress_bar", "cache_dir")
+Kind = Literal["ia_zpa", "em_zpa", "swap_scorer"]
+KeepRule = Literal["loss", "rate_em", "last"]
+
+_KEEP_RULES: dict[str, KeepRule] = {"ia_zpa": "loss", "em_zpa": "last", "swap_scorer": "rate_em"}
+# The sections and keys that do nothing for a method. They are refused unless they have their defaults.
+_UNUSED = {
+    "ia_zpa": (),
+    "em_zpa": (
+        "model",
+        "projection",
+        "loss.lambda_card",
+        "loss.beta_db",
+        "loss.snr_jitter_db",
+        "optimizer.restart_steps",
+    ),
+    "swap_scorer": ("loss", "projection"),
+}
 
 
 class Method(Settings):
     """Top-level keys of `train`."""
 
-    method: Literal["ia_zpa", "swap_scorer"] = "ia_zpa"
+    method: Kind = "ia_zpa"
     design: Text | None = None
 
     def _check(self) -> None:
         if self.method == "swap_scorer" and not self.design:
             raise InputError("swap_scorer works around a designed mask. Run design, then set design=RUN_DIR.")
-        if self.method == "ia_zpa" and self.design:
-            raise InputError("design has no part in IA-ZPA. Drop it, or use +experiment=swap_scorer.")
+        if self.method != "swap_scorer" and self.design:
+            title = self.method.upper().replace("_", "-")
+            raise InputError(f"design has no part in {title}. Drop it, or use +experiment=swap_scorer.")
 
 
 class LossSettings(Settings):
@@ -54,108 +70,31 @@ class LossSettings(Settings):
     grid_points: Annotated[Count, Field(ge=3, le=1001)] = 51
     snr_jitter_db: Annotated[NonNegative, Field(le=100)] = 5.0
 
-    def _check(self) -> None:
-        if not (self.lambda_rate or self.lambda_sl or self.lambda_card or self.lambda_bin):
-            raise InputError("loss.lambda_rate and the other three weights are all 0. Raise one of them.")
+
+class AnnealingSettings(Settings):
+    """How EM-ZPA's soft masks harden: the `annealing.*` keys. A pair is the first and the last value."""
+
+    _section: ClassVar[str] = "annealing"
+
+    epochs: Count = 12
+    noise: tuple[NonNegative, NonNegative] = (3.0, 1.0)
+    penalty: tuple[Positive, Positive] = (0.5, 2.0)
+    margin_db: Number = 0.2
+    csi_epochs: Count = 8
+    csi_noise: NonNegative = 2.5
+    csi_penalty: Positive = 0.7
 
 
 class OptimizerSettings(Settings):
-    """Adam at a constant rate: the `optimizer.*` keys."""
+    """The `optimizer.*` keys that are ours. With a `_target_`, any others are passed to it."""
 
     _section: ClassVar[str] = "optimizer"
 
-    lr: Annotated[Positive, Field(le=1e30)] = 0.025
+    lr: Annotated[Positive, Field(le=1e30)] = 0.003
     batch_size: Count = 32
-    restart_steps: Count | None = 680
-
-
-def _precision(value: Any) -> str:
-    name = {"32": "32-true", "64": "64-true", "bf16": "bf16-mixed"}.get(str(value), str(value))
-    if name not in ("32-true", "64-true", "bf16-mixed"):
-        raise ValueError("the loss needs full-range complex numbers. Use 32-true, 64-true or bf16-mixed")
-    return name
-
-
-def _limit(value: Any) -> Any:
-    if value is None or (type(value) is int and value > 0) or (type(value) is float and 0 < value <= 1):
-        return value
-    raise ValueError("give a number of batches from 1, a share in (0, 1], or null for all")
-
-
-def _devices(value: Any) -> Any:
-    if value in ("auto", -1):
-        return "auto"
-    if type(value) is int and value > 0:
-        return value
-    if isinstance(value, list | tuple) and value and all(type(i) is int and i >= 0 for i in value):
-        return value
-    raise ValueError("give a count from 1, a list of GPU indices, or auto")
-
-
-_Limit = Annotated[int | float | None, BeforeValidator(_limit)]
-
-# Keys of Lightning's Trainer that a user may well try, each with why not and what to do instead.
-_REFUSED = {
-    ("max_steps", "min_steps", "max_time", "min_epochs", "val_check_interval"): (
-        "validation, checkpoints and resume work in whole epochs. Use trainer.max_epochs"
-    ),
-    ("fast_dev_run", "overfit_batches", "barebones"): (
-        "the run would have no true validation. Use trainer.max_epochs=1 trainer.limit_train_batches=1"
-    ),
-    ("use_distributed_sampler",): "Lightning's sampler would count some channels twice. Leave it out",
-    ("logger", "callbacks", "plugins", "enable_checkpointing", "default_root_dir"): (
-        "the test needs the run's own logs and checkpoints. Move them with hydra.run.dir=DIR"
-    ),
-    ("log_every_n_steps",): "curves have one point for each epoch. Leave it out",
-}
-
-
-class TrainerSettings(Settings):
-    """The `trainer.*` keys: those of Lightning's Trainer that leave the results right."""
-
-    _section: ClassVar[str] = "trainer"
-
-    max_epochs: Count = 54
-    accelerator: Literal["cpu", "cuda", "gpu", "auto"] = "cpu"
-    devices: Annotated[int | tuple[int, ...] | Literal["auto"], BeforeValidator(_devices)] = 1
-    strategy: Literal["auto", "ddp_spawn", "ddp"] = "auto"
-    precision: Annotated[str, BeforeValidator(_precision)] = "32-true"
-    gradient_clip_val: NonNegative | None = None
-    limit_train_batches: _Limit = None
-    limit_val_batches: _Limit = None
-    limit_test_batches: _Limit = None
-    enable_progress_bar: bool = True
-    # Not in conf/training.yaml, so these are set as +trainer.KEY.
-    accumulate_grad_batches: Count = 1
-    check_val_every_n_epoch: Count = 1
-    gradient_clip_algorithm: Literal["norm", "value"] | None = None
-    num_nodes: Count = 1
-    num_sanity_val_steps: Natural = 0
-    deterministic: bool | Literal["warn"] | None = None
-    benchmark: bool | None = None
-    detect_anomaly: bool = False
-    enable_model_summary: bool = False
-    profiler: Literal["simple", "advanced"] | None = None
-
-    def __init__(self, **values: Any) -> None:
-        for keys, reason in _REFUSED.items():
-            for key in values.keys() & keys:
-                raise InputError(f"trainer.{key} is not supported: {reason}.")
-        super().__init__(**values)
-
-    def _check(self) -> None:
-        if self.check_val_every_n_epoch > self.max_epochs:
-            raise InputError(
-                f"trainer.check_val_every_n_epoch={self.check_val_every_n_epoch} exceeds trainer.max_epochs="
-                f"{self.max_epochs}, so no epoch would be validated. Lower it."
-            )
-        if self.num_nodes > 1 and self.strategy != "ddp":
-            raise InputError(f"trainer.num_nodes={self.num_nodes} needs trainer.strategy=ddp. Set that too.")
-        if self.accelerator == "cpu" and isinstance(self.devices, tuple):
-            raise InputError(
-                f"trainer.devices={list(self.devices)} lists GPUs, and trainer.accelerator is cpu. "
-                "Give a number of processes, or set trainer.accelerator=cuda."
-            )
+    epoch_steps: Count | None = None
+    restart_steps: Count | None = None
+    keep_epoch: KeepRule | None = None
 
 
 @dataclass(frozen=True)
@@ -165,55 +104,120 @@ class TrainSettings:
     optimizer: OptimizerSettings = field(default_factory=OptimizerSettings)
     trainer: TrainerSettings = field(default_factory=TrainerSettings)
     projection: Projection = field(default_factory=Projection)
+    annealing: AnnealingSettings | None = None
+    own: OwnParts = field(default_factory=OwnParts)
     seed: int = 0
     psll_target_db: float = -13.5
+    psll_target_kind: Literal["equal_amplitude", "realized"] = "equal_amplitude"
     csi_error_db: float | None = None
 
-    def plain(self) -> dict[str, Any]:
-        """Plain containers, laid out like the config."""
-        return {
+    @property
+    def goal(self) -> Goal:
+        return Goal(psll_target_db=self.psll_target_db, psll_target_kind=self.psll_target_kind)
+
+    def keep_rule(self, kind: str) -> KeepRule:
+        """Which epoch a run of the method `kind` keeps as best.ckpt."""
+        return self.optimizer.keep_epoch or _KEEP_RULES[kind]
+
+    def as_config(self) -> dict[str, Any]:
+        """The keys from which `train_settings` gives these settings."""
+        config = {
             name: value.model_dump(mode="json") if isinstance(value, Settings) else value
             for name, value in vars(self).items()
+            if name != "own"
         }
+        own = self.own
+        config["model"] = own.model or config["model"]
+        config["optimizer"] |= own.optimizer
+        config["loss"] |= {"terms": own.terms} if own.terms else {}
+        further = {"scheduler": own.scheduler, "callbacks": own.callbacks, "loggers": own.loggers}
+        return config | {name: entries for name, entries in further.items() if entries}
+
+    def plain(self) -> dict[str, Any]:
+        """`as_config` in plain containers, for stored files."""
+        return as_plain(self.as_config())
 
 
-def train_settings(config: Mapping[str, Any]) -> TrainSettings:
-    """The checked training keys of a whole config. For another seed, use `dataclasses.replace`."""
-    run = section(RunSettings, config)
+def train_settings(config: Mapping[str, Any], kind: str | None = None) -> TrainSettings:
+    """The checked training keys of a whole config. For another seed, use `dataclasses.replace`.
+
+    Args:
+        kind: the method. Default: the config's own.
+    """
+    run, goal = section(RunSettings, config), section(Goal, config)
+    model, own_model = split_section(config, "model", set())
+    optimizer, own_optimizer = split_section(config, "optimizer", set(OptimizerSettings.model_fields))
+    loss, own_loss = split_section(config, "loss", set())
+    scheduler_keys, scheduler = split_section(config, "scheduler", set())
+    if scheduler_keys:
+        raise InputError(
+            f"scheduler.{next(iter(scheduler_keys))} needs a scheduler. Set scheduler.{TARGET}=module.Class."
+        )
+    if own_loss:
+        raise InputError(
+            f"loss.{TARGET} is not a setting. Add a term with +loss.terms.NAME.{TARGET}=module.name."
+        )
+    # The config's own two keys of the CNN are null unless a user has set them.
+    model, own_model = (
+        {
+            key: value
+            for key, value in keys.items()
+            if value is not None or key not in ModelSettings.model_fields
+        }
+        for keys in (model, own_model)
+    )
+    own = OwnParts(
+        own_model,
+        own_optimizer,
+        scheduler,
+        named_entries(loss.pop("terms", None), "loss.terms"),
+        named_entries(config.get("callbacks"), "callbacks"),
+        named_entries(config.get("loggers"), "loggers"),
+    )
     settings = TrainSettings(
-        section(ModelSettings, config),
-        section(LossSettings, config),
-        section(OptimizerSettings, config),
+        ModelSettings(**model),
+        LossSettings(**loss),
+        OptimizerSettings(**optimizer),
         section(TrainerSettings, config),
         section(Projection, config),
+        None if config.get("annealing") is None else section(AnnealingSettings, config),
+        own,
         run.seed,
-        section(Goal, config).psll_target_db,
+        goal.psll_target_db,
+        goal.psll_target_kind,
         run.csi_error_db,
     )
-    if section(Method, config).method == "swap_scorer":
-        for part in (settings.loss, settings.projection):
-            for key in (key for key, value in part if value != getattr(type(part)(), key)):
-                raise InputError(
-                    f"{part._section}.{key} is IA-ZPA's, and does nothing for swap_scorer. Drop it."
-                )
-    elif settings.projection.checkerboard:
+    if kind is None and "method" not in config and own != OwnParts():
+        raise InputError(f"This command trains the paper's IA-ZPA, and takes no {TARGET} for it. Use train.")
+    kind = kind or section(Method, config).method
+    _check(settings, kind)
+    if kind == "ia_zpa" and settings.projection.checkerboard and "array" in config:
         check_parity_quota(section(Array, config))
     return settings
 
 
-def check_continuation(before: Mapping[str, Any], now: Mapping[str, Any], run: object) -> None:
-    """Refuse the dotted keys in `now` that would make `run` another run than it was."""
-    for key, value in now.items():
-        old = before.get(key)
-        if value == old or key in FREE_ON_RESUME:
-            continue
-        if key == "trainer.max_epochs" and isinstance(old, int) and value > old:
-            continue
+def _check(settings: TrainSettings, kind: str) -> None:
+    loss, own = settings.loss, settings.own
+    check_scheduler(own.scheduler)
+    check_weights(own.terms)
+    weights = (loss.lambda_rate, loss.lambda_sl, loss.lambda_bin, kind == "ia_zpa" and loss.lambda_card)
+    if not any(weights) and not own.terms:
+        raise InputError("loss.lambda_rate and the other weights are all 0. Raise one of them.")
+    if kind == "em_zpa" and settings.annealing is None:
+        raise InputError("method=em_zpa needs its own loss weights and schedule. Use +experiment=em_zpa.")
+    if kind != "em_zpa" and settings.annealing is not None:
+        raise InputError(f"annealing does nothing for {kind}. Drop it, or use +experiment=em_zpa.")
+    for part in (settings.model, loss, settings.projection, settings.optimizer):
+        for name, value in part:
+            key = f"{part._section}.{name}"
+            if {key, part._section} & {*_UNUSED[kind]} and value != getattr(type(part)(), name):
+                raise InputError(f"{key} is IA-ZPA's, and does nothing for {kind}. Drop it.")
+    if kind == "swap_scorer" and (own.model or own.terms):
+        key = f"model.{TARGET}" if own.model else "loss.terms"
         raise InputError(
-            f"{key}={_shown(value)} differs from the {key}={_shown(old)} of the run in {run}. A resumed run "
-            "keeps its settings, except that trainer.max_epochs may be raised. Drop it, or start anew."
+            f"{key} does not apply to swap_scorer. Use +experiment=em_zpa or +experiment=ia_zpa."
         )
-
-
-def _shown(value: Any) -> str:
-    return "null" if value is None else str(value).replace(", ", ",")
+    if kind != "ia_zpa" and settings.keep_rule(kind) == "loss":
+        raise InputError(
+            f"optimizer.keep_epoch=loss needs a validation loss, which {kind} lacks. Use rate_em or last."
+        )

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from faa_lightning import Array, Backend, InputError, System, compare, make_selector, synthetic_channels
 from faa_lightning.physics import psll_db, smooth_psll_db, sum_rate
+from faa_lightning.physics._soft_psll import RealizedSidelobes
 from faa_lightning.physics._soft_rate import soft_user_rates
 
 ARRAY = Array(shape=(6, 4), aperture=(2, 1.2), active=6, zones=(3, 2))
@@ -19,14 +20,25 @@ def soft_mask(seed, rows=3):
     return torch.from_numpy(np.random.default_rng(seed).uniform(0.05, 0.95, (rows, ARRAY.ports)))
 
 
+def trace_normalised(h, noise, budgets):
+    """A user's precoder that would notice idle ports among its own."""
+    power = budgets.matrices[0]
+    return torch.linalg.solve(
+        power + power.abs().mean((-2, -1), keepdim=True) * torch.eye(power.shape[-1]), h.mH
+    )
+
+
 @given(
     load=st.sampled_from(LOADS),
     seed=st.integers(0, 1000),
     limit=st.sampled_from(["max_power", "max_current_sq", "max_voltage_sq"]),
     penalty=st.floats(0.1, 10),
+    precoder=st.sampled_from(["rzf", "mrt", "zf", "mmse", "wmmse", trace_normalised]),
 )
-def test_a_binary_mask_has_the_evaluated_rate_and_psll(load, seed, limit, penalty):
-    system = System(ARRAY.replace(idle_load=load), Backend(**{limit: getattr(Backend(), limit) / 20}))
+def test_a_binary_mask_has_the_evaluated_rate_and_psll(load, seed, limit, penalty, precoder):
+    system = System(
+        ARRAY.replace(idle_load=load), Backend(precoder=precoder, **{limit: getattr(Backend(), limit) / 20})
+    )
     row = compare({"random": make_selector("random", system, seed=seed)}, H, system, timing=False)["random"]
     masks = torch.from_numpy(row["mask"]).float()
     np.testing.assert_allclose(sum_rate(system, H, masks, penalty=penalty), row["rate_em"], atol=1e-8, rtol=0)
@@ -44,11 +56,28 @@ def test_the_papers_array_has_the_evaluated_rate():
 def test_gradients_agree_with_finite_differences(load):
     system, h = System(ARRAY.replace(idle_load=load)), H.to(torch.complex128).requires_grad_()
     mask = soft_mask(0)
-    mask[:, :4] = torch.tensor([0, 0, 1, 1])
     mask.requires_grad_()
     assert torch.autograd.gradcheck(lambda h, a: sum_rate(system, h, a), (h, mask), fast_mode=True)
     for level in (psll_db, smooth_psll_db):
         assert torch.autograd.gradcheck(lambda a, level=level: level(system, a), mask, fast_mode=True)
+
+
+@pytest.mark.parametrize(("load", "precoder"), [(None, "rzf"), (50, "rzf"), (None, "mmse")])
+def test_the_gradient_at_a_binary_mask_is_the_one_sided_derivative(load, precoder):
+    system = System(ARRAY.replace(idle_load=load), Backend(precoder=precoder))
+    mask = torch.from_numpy(make_selector("uniform", system).mask).double().requires_grad_()
+    (rate := sum_rate(system, H[:1], mask)).backward()
+    steps = 1e-7 * (1 - 2 * mask.detach())
+    moved = sum_rate(system, H[:1].expand(24, -1, -1), mask.detach() + torch.diag(steps))
+    torch.testing.assert_close(mask.grad, (moved - rate.detach()) / steps, rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("drive", ["current", "voltage"])
+def test_the_soft_realized_sidelobes_of_a_binary_mask_are_the_evaluated_ones(drive):
+    system = System(ARRAY.replace(idle_load="50-25j", realized_drive=drive))
+    row = compare(["random"], H, system, timing=False)["random"]
+    levels = RealizedSidelobes(system, system._grid)(torch.from_numpy(row["mask"]).double())
+    np.testing.assert_allclose(levels.amax(-1), row["psll_realized_db"], atol=1e-8)
 
 
 def test_the_gradient_of_an_idle_port_tells_what_it_would_add():

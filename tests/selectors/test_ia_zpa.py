@@ -130,7 +130,7 @@ def test_ties_go_to_the_lowest_port():
 
 
 def test_an_overflow_in_the_scorer_is_refused_and_not_turned_into_a_mask():
-    weights = Scorer(ModelSettings(), (16, 16)).export()
-    weights.first.taps[:] *= 1e25
+    scorer = Scorer(ModelSettings(), (16, 16))
+    scorer.conv1.weight.data *= 1e25
     with pytest.raises(InputError, match="not finite"):
-        IaZpa(PAPER, weights, Projection())(synthetic_channels(1))
+        IaZpa(PAPER, scorer, Projection())(synthetic_channels(1))

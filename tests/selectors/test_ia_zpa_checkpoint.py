@@ -57,7 +57,7 @@ def test_a_checkpoint_alone_rebuilds_its_selector(save, h):
     select = load_selector(save(system=system))
     np.testing.assert_array_equal(select.system.impedance, system.impedance)
     assert select.system.array == system.array
-    masks = IaZpa(system, SCORER.export(), Projection())(h)
+    masks = IaZpa(system, SCORER, Projection())(h)
     np.testing.assert_array_equal(select(h), masks)
     np.testing.assert_array_equal(select(h[2].astype(complex) * 2.0**-90), masks[2])
     assert torch.equal(select(torch.from_numpy(h)), torch.from_numpy(masks))

@@ -73,7 +73,7 @@ class Tiny:
             *flags,
             *self.arguments(*overrides, bare=bare),
         ]
-        env = {**os.environ, "PYTHONPATH": str(Path(__file__).resolve().parents[2])}
+        env = {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, Path(__file__).resolve().parents[1:3]))}
         return subprocess.Popen(command, cwd=cwd, env=env, text=True, stdout=-1, stderr=-1)
 
     def run(self, cwd, *overrides, **options):

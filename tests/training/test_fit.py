@@ -9,8 +9,9 @@ from lightning.pytorch import Callback
 from tensorboard.plugins.hparams import api_pb2, metadata, plugin_data_pb2
 
 from faa_lightning import InputError, compare, load_selector, synthetic_channels
-from faa_lightning.training._data import ChannelData
-from faa_lightning.training._evaluation import Evaluation
+from faa_lightning.training import IaZpaModule, binary_loss, selection_rate, sidelobe_loss
+from faa_lightning.training._data import ChannelDataModule
+from faa_lightning.training._evaluation import CurrentDomainEvaluation
 from faa_lightning.training._pictures import picture
 
 
@@ -97,12 +98,36 @@ def test_best_is_the_highest_rate_on_target_or_else_the_nearest(
     def scripted(self, *_):
         return dict(zip(("rate_em", "psll_db", "psll_upper_db"), figures[self.epoch - 1], strict=True))
 
-    monkeypatch.setattr(Evaluation, "_figures", scripted)
-    tiny.train(tmp_path, "psll_target_db=-13.5")
+    monkeypatch.setattr(CurrentDomainEvaluation, "_figures", scripted)
+    tiny.train(tmp_path, "psll_target_db=-13.5", "optimizer.keep_epoch=rate_em")
     assert [tiny.checkpoint(tmp_path, name)["epoch"] + 1 for name in ("best", "last")] == [kept, 3]
     assert list(tiny.curve(tmp_path, "test/rate_em")) == [kept]
     assert ("No epoch met psll_target_db=-13.5" in caplog.text) == warned
     assert bool(summary(tmp_path)["notes"]) == warned
+
+
+@pytest.mark.parametrize(("rule", "kept"), [("null", 2), ("loss", 2), ("last", 3)])
+def test_by_default_the_papers_validation_objective_keeps_the_epoch(tiny, tmp_path, monkeypatch, rule, kept):
+    def scripted(self, *_):
+        loss, rate, psll = [(-1, 99, -14), (-3, 50, -13), (-2, 70, -14)][self.epoch - 1]
+        return {"loss": loss, "rate_em": rate, "psll_db": psll, "psll_upper_db": psll}
+
+    monkeypatch.setattr(CurrentDomainEvaluation, "_figures", scripted)
+    tiny.train(tmp_path, "psll_target_db=-13.5", f"optimizer.keep_epoch={rule}")
+    assert tiny.checkpoint(tmp_path, "best")["epoch"] + 1 == kept
+    assert any("misses psll_target_db" in note for note in summary(tmp_path)["notes"]) == (kept == 2)
+
+
+def test_the_validation_loss_is_the_objective_without_noise_at_10_db(tiny, finished):
+    module = IaZpaModule.load_from_checkpoint(finished / "checkpoints/last.ckpt")
+    h, system = torch.from_numpy(tiny.parts()[2].validation), module.system
+    mask, soft = module.relaxation(module(h))
+    loss = (
+        -0.14 * selection_rate(system, h, mask, 10.0)
+        + 1.2 * sidelobe_loss(system, mask)
+        + 1e-3 * binary_loss(soft)
+    )
+    assert tiny.curve(finished, "val/loss")[3] == pytest.approx(loss.mean().item(), rel=1e-5)
 
 
 class Poison(Callback):
@@ -116,7 +141,7 @@ class Poison(Callback):
             module.scorer.head.weight.grad.fill_(torch.nan)
 
 
-@pytest.mark.parametrize(("step", "subject"), [(0, "loss is"), (2, "weights are")])
+@pytest.mark.parametrize(("step", "subject"), [(0, "loss.* is"), (2, "weights are")])
 def test_divergence_stops_the_run_and_keeps_the_last_good_checkpoint(tiny, tmp_path, step, subject):
     with pytest.raises(InputError, match=rf"{subject} not finite at step \d of epoch 2.*optimizer\.lr"):
         tiny.fit(tmp_path, callbacks=[Poison(step)])
@@ -175,14 +200,16 @@ def test_further_trainer_keys_and_limits_are_honoured(tiny, tmp_path, capsys):
 @pytest.mark.parametrize("processes", [1, 2, 3])
 def test_an_epoch_serves_each_training_channel_once(tiny, processes):
     settings, _, splits = tiny.parts()
-    data = ChannelData(splits, settings, lambda h: np.arange(len(h)), test=False)
+    data = ChannelDataModule(splits.train, splits.validation)
 
     def served(epoch):
-        batches = [data.train_batch(epoch, s, r, processes) for s in range(3) for r in range(processes)]
+        batches = [
+            data._train_batch(settings, epoch, s, r, processes) for s in range(3) for r in range(processes)
+        ]
         assert sum(batch.weight * len(batch.rows) for batch in batches) == pytest.approx(3 * processes)
         for batch in batches:
-            np.testing.assert_array_equal(batch.channels, splits.train[batch.features.numpy()])
-        return [index for batch in batches if batch.weight for index in batch.features.tolist()]
+            np.testing.assert_array_equal(batch.channels, splits.train[batch.indices])
+        return [index for batch in batches if batch.weight for index in batch.indices.tolist()]
 
     assert sorted(served(0)) == list(range(17))
     assert served(0) != served(1)

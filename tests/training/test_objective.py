@@ -8,14 +8,12 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp, softmax
 
 from faa_lightning import Array, System, synthetic_channels
-from faa_lightning.physics._directions import DirectionGrid
 from faa_lightning.physics._geometry import zone_ports, zone_quotas
 from faa_lightning.physics._precoding import proxy_rates
 from faa_lightning.training import _losses as losses
 from faa_lightning.training._data import TrainBatch
 from faa_lightning.training._ia_zpa import IaZpaModule
 from faa_lightning.training._relaxation import ZoneRelaxation
-from faa_lightning.training._settings import LossSettings, TrainSettings
 
 ARRAY = Array(shape=(6, 4), aperture=(2.0, 1.5), active=9, zones=(2, 2))
 
@@ -51,9 +49,10 @@ def test_the_gradient_is_that_of_the_soft_mask():
 
 def test_each_term_follows_its_equation():
     system, h, snr = System(ARRAY), channels(1), torch.tensor([7.0]).double()
-    module = IaZpaModule(TrainSettings(loss=LossSettings(kappa=2.0)), system)
-    mask, soft = module.relaxation(3 * normal(1, 24))
-    terms = {name: value.item() for name, value in module.terms(mask, soft, h, snr).items()}
+    module = IaZpaModule(system, loss={"kappa": 2.0}).double()
+    noise = 3 * normal(1, 24)
+    mask, soft = module.relaxation(module(h).detach() + noise)
+    terms = {name: value.item() for name, value in module._objective(h, noise.numpy(), snr.numpy()).items()}
 
     on, soft = mask[0].numpy() == 1, soft[0].numpy()
     u, v = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-1, 1, 51)] * 2))
@@ -71,12 +70,12 @@ def test_each_term_follows_its_equation():
 
 @pytest.mark.parametrize("term", ["rate", "sidelobe", "card", "binary"])
 def test_gradient_check(term):
-    relaxation, h, grid = ZoneRelaxation(ARRAY, 0.6), channels(2), DirectionGrid(ARRAY, 21)
+    relaxation, h, system = ZoneRelaxation(ARRAY, 0.6), channels(2), System(ARRAY)
     snr = torch.tensor([6.0, 14.0]).double()
     function = {
-        "rate": lambda a: losses.selection_rate(a, 9, h, 0.1, snr),
-        "sidelobe": lambda a: losses.sidelobe_loss(a, 9, grid, -13.5, 80.0),
-        "card": lambda a: losses.cardinality_loss(a, relaxation.zones, relaxation.quotas),
+        "rate": lambda a: losses.selection_rate(system, h, a, snr),
+        "sidelobe": lambda a: losses.sidelobe_loss(system, a, grid_points=21),
+        "card": lambda a: losses.cardinality_loss(system, a),
         "binary": losses.binary_loss,
     }[term]
     hard = relaxation(normal(2, 24))[0]
@@ -86,17 +85,17 @@ def test_gradient_check(term):
 
 def test_leaving_idle_columns_out_keeps_the_gradient_of_the_masked_channel():
     mask, h, snr = ZoneRelaxation(ARRAY, 0.6)(normal(2, 24))[0].requires_grad_(), channels(2), normal(2)
-    fast, plain = losses.selection_rate(mask, 9, h, 0.1, snr), proxy_rates(h * mask[:, None], 0.1, snr)
+    fast, plain = losses.selection_rate(System(ARRAY), h, mask, snr), proxy_rates(h * mask[:, None], 0.1, snr)
     torch.testing.assert_close(*(torch.autograd.grad(rate.sum(), mask) for rate in (fast, plain)))
 
 
 def test_noise_follows_seed_epoch_and_step_and_the_jitter_spans_its_range(monkeypatch):
     def draws(seed, epoch, step):
-        module, seen = IaZpaModule(TrainSettings(seed=seed), System(ARRAY)), []
-        monkeypatch.setattr(module, "forward", lambda features: torch.zeros(400, 24))
-        monkeypatch.setattr(module, "terms", lambda mask, soft, h, snr: seen.append(snr) or {})
-        module.relaxation.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0]))
-        module.batch_terms(TrainBatch(None, None, np.arange(400), 400, 1.0), epoch, step)
+        module, seen = IaZpaModule(System(ARRAY), seed=seed), []
+        monkeypatch.setattr(
+            module, "_objective", lambda h, *noise: seen.extend(map(torch.tensor, noise)) or {}
+        )
+        module._batch_terms(TrainBatch(None, None, np.arange(400), 400, 1.0), epoch, step)
         return seen
 
     gumbel, snr = draws(0, 0, 0)

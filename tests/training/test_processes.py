@@ -1,7 +1,11 @@
 """What needs real processes: the command line, a kill, launchers and DDP."""
 
 import json
+import os
+import signal
+import sys
 import time
+from pathlib import Path
 
 import pytest
 import torch
@@ -39,17 +43,31 @@ def test_a_terminated_run_fails_and_then_resumes_in_place(tiny, tmp_path):
         assert torch.equal(tiny.weights(folder, name), tiny.weights(tmp_path / "unbroken", name))
 
 
-@pytest.mark.parametrize(
-    ("launcher", "seeds"),
-    [(("hydra/launcher=joblib", "hydra.launcher.n_jobs=2"), 2), (("hydra/launcher=submitit_local",), 1)],
-    ids=["joblib", "submitit"],
-)
-def test_a_launcher_gives_separate_runs_equal_to_plain_ones(tiny, finished, tmp_path, launcher, seeds):
+def test_a_launcher_gives_separate_runs_equal_to_plain_ones(tiny, finished, tmp_path):
+    launcher, seeds = ("hydra/launcher=joblib", "hydra.launcher.n_jobs=2"), 2
     sweep = f"seed={','.join(map(str, range(seeds)))}"
     done = tiny.run(tmp_path, sweep, *launcher, "hydra.sweep.dir=sweep", flags=["-m"])
     assert done.returncode == 0, done.stderr
     rates = [rate(tmp_path / "sweep" / str(number)) for number in range(seeds)]
     assert rates[0] == rate(finished) and len(set(rates)) == seeds
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the worker in /proc")
+def test_a_requeued_job_resumes_by_itself(tiny, tmp_path):
+    tiny.fit(tmp_path / "unbroken", "trainer.max_epochs=40", test=False)
+    keys = ("trainer.max_epochs=40", "hydra/launcher=submitit_local", "hydra.sweep.dir=sweep")
+    process, folder = tiny.start(tmp_path, *keys, flags=["-m"]), tmp_path / "sweep" / "0"
+    while process.poll() is None and not (folder / "checkpoints/last.ckpt").exists():
+        time.sleep(0.005)
+    # The job's id is the pid of submitit's controller, whose one child does the work.
+    controller = (folder / "job_id.txt").read_text().strip()
+    (worker,) = Path(f"/proc/{controller}/task/{controller}/children").read_text().split()
+    os.kill(int(worker), signal.SIGUSR2)
+    _, errors = process.communicate()
+    assert process.returncode == 0, errors
+    assert "Requeued job" in "".join(path.read_text() for path in tmp_path.glob("sweep/.submitit/*/*.out"))
+    for name in ("best", "last"):
+        assert torch.equal(tiny.weights(folder, name), tiny.weights(tmp_path / "unbroken", name))
 
 
 @pytest.mark.parametrize("strategy", ["auto", "ddp"])
