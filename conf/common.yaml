@@ -5,8 +5,9 @@ defaults:
   - _self_
 
 seed: 0  # of the run; the channels have their own, data.seed
-psll_target_db: -13.5
+psll_target_db: -13.5  # null is no target
 psll_target_kind: equal_amplitude  # or realized: the pattern with idle-port currents and element patterns
+objective: sum_rate  # or min_rate, the weakest user's: what design, search and exhaustive maximise
 csi_error_db: null  # power of the CSI error in the test, relative to the channel; null is perfect CSI
 threads: null  # null is all cores up to 8, or one for each job of a parallel launcher
 cache_dir: null  # null is outputs/cache, or DIR/cache with hydra.run.dir=DIR
@@ -14,8 +15,10 @@ cache_dir: null  # null is outputs/cache, or DIR/cache with hydra.run.dir=DIR
 array:
   shape: [16, 16]
   aperture: [5.0, 2.5]  # wavelengths, edge to edge
+  positions_file: null  # port coordinates in wavelengths, and zones, in place of the grid
   active: 64
-  zones: [8, 8]  # null is the finest tiling with equal quotas
+  zones: [8, 8]  # null is the finest tiling with equal quotas, and [1,1] is no zones
+  coupling: true  # false leaves only each port's self-impedance
   idle_load: null  # ohms, as 50 or [50,-25], or short; null is open
   off_capacitance_pf: null  # of a switch that is off, in place of idle_load; needs frequency_hz
   switch_loss_db: 0.0  # insertion loss of a switch that is on
@@ -34,8 +37,10 @@ backend:
   lambda_rzf: 0.1
   eta_current: 0.05
   eta_voltage: 0.02
-  max_power: 1.0  # W, accepted
+  max_power: 1.0  # W, accepted; null switches any of these three budgets off
   max_current_sq: 0.03621  # A²
   max_voltage_sq: 443.4  # V²
   source_resistance: 50.0  # ohms
   snr_db: 10.0  # of one isolated port
+  noise: median  # snr_db holds for each channel's median |h|²; or fixed: it holds for |h|² = 1
+  normalise: true  # each user to unit mean power over the ports; false keeps path loss

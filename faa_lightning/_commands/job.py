@@ -56,7 +56,7 @@ class Job:
         source = common.source
         if isinstance(source, CustomSource):
             source = source.imported(self.given["data"])
-        splits = Splits(source, common.array, self.cache_dir(common.run))
+        splits = Splits(source, common.array, self.cache_dir(common.run), normalise=common.backend.normalise)
         for note in splits.notes:
             logger.warning("%s", note)
         import torch

@@ -55,20 +55,23 @@ def read_positions(path: str | Path) -> tuple[np.ndarray, np.ndarray | None]:
     return positions, zones
 
 
-def checked_positions(positions: Any, zones: Any, origin: str) -> tuple[np.ndarray, np.ndarray | None]:
+def checked_positions(
+    positions: Any, zones: Any, origin: str, *, warn: bool = True
+) -> tuple[np.ndarray, np.ndarray | None]:
     """Checked copies of port coordinates and zones. They are neither moved nor put in another order.
 
     Args:
         positions: in wavelengths: [N, 2], [N] for a line along x, or [N, 3] with one z for all ports.
         zones: a whole number or a name for each port, or None.
         origin: what to call them in messages.
+        warn: whether to warn of sizes that suggest another unit.
     Returns:
         The positions, float64 [N, 2], and the zones, int64 [N] from 0 in order of first appearance, or None.
     """
     plane = _in_the_plane(positions, origin)
     if len(plane) > 1:
-        _check_distances(plane, origin)
-    return plane, None if zones is None else _numbered(zones, len(plane), origin)
+        _check_distances(plane, origin, warn)
+    return plane, None if zones is None else checked_zones(zones, len(plane), origin)
 
 
 def _from_variables(file: NumericFile) -> Columns:
@@ -142,7 +145,7 @@ def _in_the_plane(positions: Any, origin: str) -> np.ndarray:
     return values[:, :2].copy()
 
 
-def _check_distances(positions: np.ndarray, origin: str) -> None:
+def _check_distances(positions: np.ndarray, origin: str, warn: bool) -> None:
     """Numbers carry no unit, so only what no study would use is refused, and the unusual is warned of."""
     from scipy.spatial import KDTree
 
@@ -166,6 +169,8 @@ def _check_distances(positions: np.ndarray, origin: str) -> None:
         )
     if extent < _SMALLEST_EXTENT:
         raise InputError(f"{origin} spans only {extent:.3g}, so it looks like metres. {convert}")
+    if not warn:
+        return
     if extent < _USUAL_EXTENT:
         logger.warning("%s spans only %.3g wavelengths. Is it in metres? %s", origin, extent, convert)
     elif (usual := np.median(spacing)) > _USUAL_SPACING:
@@ -175,7 +180,8 @@ def _check_distances(positions: np.ndarray, origin: str) -> None:
         )
 
 
-def _numbered(zones: Any, ports: int, origin: str) -> np.ndarray:
+def checked_zones(zones: Any, ports: int, origin: str) -> np.ndarray:
+    """A whole number or a name for each port, as int64 [N] from 0 in order of first appearance."""
     labels = np.asarray(zones.tolist() if hasattr(zones, "tolist") else zones, dtype=object)
     if labels.shape != (ports,):
         raise InputError(

@@ -1,6 +1,7 @@
 """What our own selectors must honour, and how hard they search."""
 
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+import logging
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 from pydantic import Field
 
@@ -11,13 +12,32 @@ if TYPE_CHECKING:
 
     from faa_lightning.physics._system import System
 
+logger = logging.getLogger(__name__)
+
 
 class Goal(Settings):
     """Top-level keys. The target also decides what counts as a pass in every table."""
 
-    psll_target_db: Annotated[Number, Field(lt=0, ge=-200)] = -13.5
+    psll_target_db: Annotated[Number, Field(lt=0, ge=-200)] | None = -13.5
     psll_target_kind: Literal["equal_amplitude", "realized"] = "equal_amplitude"
     min_spacing: NonNegative = 0.0
+    objective: Literal["sum_rate", "min_rate"] = "sum_rate"
+
+    def for_system(self, system: "System") -> Self:
+        """The goal that holds on `system`: an aperture with no sidelobe region has no PSLL target.
+
+        So a sweep over apertures runs through the small ones. A target other than the default was asked for,
+        and so it is dropped with a warning.
+        """
+        if self.psll_target_db is None or system._has_sidelobes:
+            return self
+        if self.psll_target_db != Goal().psll_target_db:
+            logger.warning(
+                "psll_target_db=%g does not apply, because an aperture of %g × %g wavelengths has no "
+                "sidelobe region.",
+                *(self.psll_target_db, *system.array.aperture),
+            )
+        return self.replace(psll_target_db=None)
 
     def level_db(self, system: "System", masks: "np.ndarray") -> "np.ndarray":
         """The PSLL that the target binds, by its plain definition. Bool `masks` [..., N] → [...] dB."""

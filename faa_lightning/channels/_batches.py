@@ -11,7 +11,7 @@ from faa_lightning.channels._normalise import BLOCKED, NOT_FINITE
 from faa_lightning.channels._scale import RANGE_ADVICE, scaled
 from faa_lightning.channels._settings import DrawnSettings
 from faa_lightning.channels._size import empty_channels
-from faa_lightning.physics._geometry import port_positions
+from faa_lightning.physics._geometry import centred_positions
 from faa_lightning.physics._settings import Array
 
 
@@ -35,8 +35,13 @@ class Request:
 
     @property
     def positions(self) -> np.ndarray:
-        """[N, 2]: the places of the result's ports, in wavelengths."""
-        return port_positions(self.array) if self.elsewhere is None else self.elsewhere
+        """[N, 2]: the places of the result's ports, in wavelengths from the array's centre."""
+        return centred_positions(self.array) if self.elsewhere is None else self.elsewhere
+
+    @property
+    def off_grid(self) -> np.ndarray | None:
+        """`positions`, or None if they are the array's own grid, which some sources draw faster."""
+        return None if self.elsewhere is None and self.array._is_grid else self.positions
 
 
 def draw_in_batches(

@@ -2,12 +2,16 @@
 
 import hashlib
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from faa_lightning._errors import InputError
-from faa_lightning.channels._normalise import NOT_FINITE, normalise
+from faa_lightning.channels._normalise import BLOCKED, NOT_FINITE
+from faa_lightning.channels._scale import RANGE_ADVICE, scaled
+
+if TYPE_CHECKING:
+    from faa_lightning.physics._system import System
 
 
 def is_tensor(value: Any) -> bool:
@@ -34,17 +38,33 @@ def as_channels(h: Any, ports: int) -> np.ndarray:
     return values
 
 
+def as_seen(system: "System", channels: np.ndarray, first: int = 0) -> np.ndarray:
+    """Channels [n, K, N] as the model uses them: checked, and normalised unless `backend.normalise` is off.
+
+    The result is C-contiguous complex64. It may share memory with `channels`, so do not write to it.
+    Messages count realizations from `first`.
+    """
+    return _checked(channels, system.backend.normalise, first)
+
+
 def normalised(channels: np.ndarray, first: int = 0) -> np.ndarray:
     """[n, K, N] at unit mean power per user. Messages count realizations from `first`."""
-    result, status = normalise(channels)
+    return _checked(channels, True, first)
+
+
+def _checked(channels: np.ndarray, normalise: bool, first: int) -> np.ndarray:
+    result, status = scaled(channels, normalise)
     if status.any():
         realization, user = np.argwhere(status)[0]
-        fault = "has NaN or Inf" if status[realization, user] == NOT_FINITE else "is all zero (blocked)"
-        raise InputError(f"User {user} of realization {first + realization} {fault}. Leave that user out.")
+        fault = {
+            NOT_FINITE: "has NaN or Inf. Leave that user out.",
+            BLOCKED: "is all zero (blocked). Leave that user out.",
+        }.get(status[realization, user], f"cannot keep its scale. {RANGE_ADVICE}")
+        raise InputError(f"User {user} of realization {first + realization} {fault}")
     return result
 
 
 def fingerprints(channels: np.ndarray) -> np.ndarray:
-    """An int64 [n] digest of each normalised realization, kept to recognise training channels later."""
+    """An int64 [n] digest of each realization `as_seen`, kept to recognise training channels later."""
     digests = b"".join(hashlib.sha256(h.tobytes()).digest()[:8] for h in channels)
     return np.frombuffer(digests, "<i8").copy()

@@ -9,7 +9,7 @@ from faa_lightning.channels._batches import Request, draw_in_batches
 from faa_lightning.channels._checked import is_tensor
 from faa_lightning.channels._magnitudes import check_magnitudes
 from faa_lightning.channels._settings import CustomSource
-from faa_lightning.physics._geometry import port_positions
+from faa_lightning.physics._geometry import array_centre, port_positions
 
 
 def draw_custom(source: CustomSource, request: Request) -> np.ndarray:
@@ -21,7 +21,7 @@ def draw_custom(source: CustomSource, request: Request) -> np.ndarray:
         if request.elsewhere is None:
             return channels
         # A generator that draws paths gives the array's ports the same channels when ports are added.
-        both = _call(source, seed, np.vstack([own, request.elsewhere]))
+        both = _call(source, seed, np.vstack([own, request.elsewhere + array_centre(request.array)]))
         peaks = np.abs(channels).max(axis=-1, keepdims=True)
         if (np.abs(both[..., : len(own)] - channels) > 1e-4 * peaks).any():
             raise InputError(

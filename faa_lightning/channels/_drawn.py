@@ -24,10 +24,10 @@ from faa_lightning.channels._synthetic import draw_synthetic
 
 _DRAWS: dict[type[DrawnSettings], Callable[[Any, Request], np.ndarray]] = {
     SyntheticSource: lambda source, r: draw_synthetic(
-        source, r.array, r.stream, r.count, normalise=r.normalise, positions=r.elsewhere
+        source, r.array, r.stream, r.count, normalise=r.normalise, positions=r.off_grid
     ),
     SionnaSource: lambda source, r: draw_sionna_umi(
-        source, r.array, r.stream, r.count, r.cache_dir, normalise=r.normalise, positions=r.elsewhere
+        source, r.array, r.stream, r.count, r.cache_dir, normalise=r.normalise, positions=r.off_grid
     ),
     RayleighSource: draw_rayleigh,
     FieldResponseSource: draw_field_response,

@@ -10,7 +10,7 @@ from faa_lightning.channels._batches import Request, complex_normal, draw_in_bat
 from faa_lightning.channels._correlation import correlation, fitted_block_sizes, matrix_power
 from faa_lightning.channels._plane_waves import direction_cosines, random_directions, sum_of_waves
 from faa_lightning.channels._settings import RayleighSource
-from faa_lightning.physics._geometry import port_positions
+from faa_lightning.physics._geometry import centred_positions
 
 logger = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def draw_rayleigh(source: RayleighSource, request: Request) -> np.ndarray:
 
 
 def _scattering(source: RayleighSource, request: Request) -> _Scattering:
-    own = port_positions(request.array)
+    own = centred_positions(request.array)
     if source.correlation in ("jakes", "clarke"):
         return _correlated(_mixing(source.correlation, own, request.elsewhere))
     if request.elsewhere is not None:

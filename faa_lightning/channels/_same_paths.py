@@ -12,7 +12,7 @@ import numpy as np
 from faa_lightning.channels._settings import SionnaSource, SyntheticSource
 from faa_lightning.channels._sionna_umi import draw_sionna_umi
 from faa_lightning.channels._synthetic import draw_synthetic
-from faa_lightning.physics._geometry import port_positions
+from faa_lightning.physics._geometry import centred_positions
 from faa_lightning.physics._settings import Array
 
 DrawnSource = SyntheticSource | SionnaSource
@@ -29,7 +29,7 @@ def draw_on_same_paths(
     source: DrawnSource, array: Array, other: Array, stream: int, count: int, cache_dir: Path | None = None
 ) -> SamePaths:
     """What `other` receives in the first `count` realizations that `source` draws for `array` in `stream`."""
-    positions = np.vstack([port_positions(array), port_positions(other)])
+    positions = np.vstack([centred_positions(array), centred_positions(other)])
     if isinstance(source, SionnaSource):
         both = draw_sionna_umi(source, array, stream, count, cache_dir, positions=positions)
     else:

@@ -1,5 +1,6 @@
 """The three drive limits, and how port currents are scaled to them."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -27,7 +28,7 @@ class Budgets:
 
     Attributes:
         matrices: R_acc, I and Q_v, each complex Hermitian [..., M, M]. One set may serve a whole batch.
-        limits: in W, A² and V².
+        limits: in W, A² and V². A budget that is switched off has an infinite limit.
     """
 
     matrices: tuple[Tensor, Tensor, Tensor]
@@ -38,10 +39,7 @@ class Budgets:
         """R_acc = (Z + Zᴴ)/2 and Q_v = (Z + R_s)ᴴ(Z + R_s), for the active ports' Z [..., M, M] in ohms."""
         identity = torch.eye(impedance.shape[-1], dtype=impedance.dtype, device=impedance.device)
         loop = impedance + backend.source_resistance * identity
-        return cls(
-            ((impedance + impedance.mH) / 2, identity, loop.mH @ loop),
-            (backend.max_power, backend.max_current_sq, backend.max_voltage_sq),
-        )
+        return cls(((impedance + impedance.mH) / 2, identity, loop.mH @ loop), backend._limits)
 
     def usage(self, currents: Tensor) -> Tensor:
         """The share [..., 3] of each budget that `currents` [..., M, K] use."""
@@ -57,10 +55,13 @@ class Budgets:
         return torch.stack(torch.broadcast_tensors(*shares), dim=-1)
 
     def metric(self, weights: Tensor | None = None) -> Tensor:
-        """Ξ_μ = Σ μ_i · matrices[i] / limits[i], [..., M, M]. `weights` is μ [..., 3]; default, all ⅓."""
+        """Ξ_μ = Σ μ_i · matrices[i] / limits[i], [..., M, M].
+
+        `weights` is μ [..., 3]. By default it is equal over the budgets that are set, and sums to 1.
+        """
         forms = self._forms
         if weights is None:
-            return forms.mean(-3)
+            return forms.sum(-3) / sum(map(math.isfinite, self.limits))
         # As one real matrix product, which is several times faster than three complex products and two sums.
         merged = weights[..., None, :] @ _real_row(forms)
         return torch.view_as_complex(merged[..., 0, :].unflatten(-1, (*forms.shape[-2:], 2)))

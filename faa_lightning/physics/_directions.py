@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from faa_lightning._errors import InputError
-from faa_lightning.physics._geometry import axis_positions
+from faa_lightning.physics._geometry import axis_positions, centred_positions
 from faa_lightning.physics._settings import Array
 
 EVALUATION_POINTS = 301
@@ -27,6 +27,11 @@ class DirectionGrid:
 
     A long axis is subdivided by a whole number, so its narrower lobes stay resolved and the finer grid
     still holds every point of the plain one.
+
+    Attributes:
+        separable: whether the ports are a grid, so that a pattern can be summed one axis at a time.
+        along_x, along_y: exp(j2πxu) [Nx, U] and exp(j2πyv) [Ny, V]. A free layout has N rows in both.
+        sidelobe: bool [U, V]. It is all false if the main lobe fills the visible region.
     """
 
     def __init__(self, array: Array, points: int = EVALUATION_POINTS) -> None:
@@ -34,11 +39,12 @@ class DirectionGrid:
             np.linspace(-1, 1, (points - 1) * max(1, math.ceil(length / _RESOLVED_APERTURE)) + 1)
             for length in array.aperture
         )
-        x, y = axis_positions(array)
-        self.along_x = np.exp(2j * np.pi * np.outer(x, self.u))  # [Nx, U]
-        self.along_y = np.exp(2j * np.pi * np.outer(y, self.v))  # [Ny, V]
-        self.sidelobe = in_sidelobe_region(self.u[:, None], self.v, array)  # [U, V]
-        if not self.sidelobe.any():
+        self.separable = array._is_grid
+        x, y = axis_positions(array) if self.separable else centred_positions(array).T
+        self.along_x = np.exp(2j * np.pi * np.outer(x, self.u))
+        self.along_y = np.exp(2j * np.pi * np.outer(y, self.v))
+        self.sidelobe = in_sidelobe_region(self.u[:, None], self.v, array)
+        if points != EVALUATION_POINTS and not self.sidelobe.any():
             raise InputError(
                 f"array.aperture={list(array.aperture)} leaves no sidelobe region outside the main lobe. "
                 "Make the longer side clearly more than 1 wavelength."

@@ -3,18 +3,37 @@
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from faa_lightning.physics._settings import Array, zone_counts
+from faa_lightning.physics._layout import ON_GRID, tiled_zones
+from faa_lightning.physics._settings import Array, require_grid, zone_counts
 
 
 def axis_positions(array: Array) -> tuple[np.ndarray, np.ndarray]:
     """x [Nx] and y [Ny] in wavelengths: edge to edge, centred on the origin."""
+    require_grid(array, "This computation", "Give the array by array.shape and array.aperture.")
     (nx, ny), (dx, dy) = array.shape, array.aperture
     return np.linspace(-dx / 2, dx / 2, nx), np.linspace(-dy / 2, dy / 2, ny)
 
 
 def port_positions(array: Array) -> np.ndarray:
-    """[N, 2] wavelengths, for port n = i·Ny + j."""
+    """[N, 2] wavelengths: the coordinates that were given, or else port n = i·Ny + j of the grid."""
+    if not array._is_grid:
+        return np.array(array.positions)
+    return centred_positions(array) + array_centre(array)
+
+
+def centred_positions(array: Array) -> np.ndarray:
+    """`port_positions` relative to the array's centre, to which drawn channels refer their phases."""
+    if not array._is_grid:
+        return np.array(array.positions) - array_centre(array)
     return np.stack(np.meshgrid(*axis_positions(array), indexing="ij"), axis=-1).reshape(-1, 2)
+
+
+def array_centre(array: Array) -> np.ndarray:
+    """The middle [2] of the ports' bounding box."""
+    if array.positions is None:
+        return np.zeros(2)
+    centre = (np.min(array.positions, axis=0) + np.max(array.positions, axis=0)) / 2
+    return np.where(abs(centre) < ON_GRID, 0.0, centre)
 
 
 def port_parity(array: Array) -> np.ndarray:
@@ -23,17 +42,28 @@ def port_parity(array: Array) -> np.ndarray:
 
 
 def zone_ports(array: Array) -> np.ndarray:
-    """[zones, ports per zone]: zones in raster order, ports ascending."""
-    (nx, ny), (zx, zy) = array.shape, zone_counts(array)
-    blocks = np.arange(array.ports).reshape(zx, nx // zx, zy, ny // zy)
-    return np.ascontiguousarray(blocks.transpose(0, 2, 1, 3).reshape(zx * zy, -1))
+    """[zones, ports per zone]: zones in raster order, ports ascending. Only for `array.zones`."""
+    zx, zy = zone_counts(array)
+    return np.argsort(tiled_zones(array.shape, (zx, zy)), kind="stable").reshape(zx * zy, -1)
 
 
 def zone_quotas(array: Array) -> np.ndarray:
-    """m_b for each zone. They sum to M and differ by at most one."""
+    """m_b for each zone. They sum to M and differ by at most one, but for zones that are too small."""
+    if array.port_zones is not None:
+        return _even_quotas(np.bincount(array.port_zones), array.active)
     counts = zone_counts(array)
     base, extra = divmod(array.active, counts[0] * counts[1])
     return base + scattered_cells(counts, extra).astype(np.int64)
+
+
+def _even_quotas(sizes: np.ndarray, active: int) -> np.ndarray:
+    """Each zone gets as many as the others while it has room. What remains goes to the largest zones."""
+    level = max(n for n in range(sizes.max() + 1) if np.minimum(sizes, n).sum() <= active)
+    quotas = np.minimum(sizes, level)
+    for size in np.unique(sizes[sizes > level])[::-1]:
+        alike = np.flatnonzero(sizes == size)
+        quotas[alike] += scattered_cells((len(alike), 1), active - quotas.sum())
+    return quotas
 
 
 def scattered_cells(shape: tuple[int, int], count: int) -> np.ndarray:

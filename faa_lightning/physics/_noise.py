@@ -4,7 +4,6 @@ import numpy as np
 
 from faa_lightning._compiled import kernel
 from faa_lightning._errors import InputError
-from faa_lightning.physics._settings import Backend
 
 # The median is found with a histogram of the powers. The top 16 bits of a double are its exponent and four
 # bits of its mantissa, so they sort powers into 16 bins for each factor of two. The bins span 2⁻¹² to 2⁴,
@@ -13,16 +12,16 @@ _BINS = 256
 _FIRST_BIN = (1023 - 12) * 16
 
 
-def noise_power(h: np.ndarray, self_resistance: float, backend: Backend) -> np.ndarray:
-    """N₀ = median_{k,n} |h_kn|² · P_acc / (ρ · Re Z_nn), over all ports. [..., K, N] → [...]."""
+def median_power(h: np.ndarray) -> np.ndarray:
+    """median_{k,n} |h_kn|² over all ports, to which the paper's noise is tied. [..., K, N] → [...]."""
     rows = np.require(h, complex, ["C", "A", "W"]).reshape(-1, h.shape[-2] * h.shape[-1])
     median = _median_powers(rows).reshape(h.shape[:-2])
     if not median.all():
         raise InputError(
             "More than half of a channel's entries are zero, so the median that sets the noise is zero. "
-            "Give channels per port, not in a sparse or beam domain."
+            "Give channels per port, not in a sparse or beam domain, or set backend.noise=fixed."
         )
-    return median * backend.max_power / (10 ** (backend.snr_db / 10) * self_resistance)
+    return median
 
 
 @kernel

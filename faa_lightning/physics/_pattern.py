@@ -10,9 +10,11 @@ _POWER_FLOOR = 1e-30
 
 
 def array_factor(weights: Tensor, grid: DirectionGrid) -> Tensor:
-    """Σ_n w_n exp(j2π p_n·[u, v]), summed one axis at a time. [..., N] → complex [..., U, V]."""
+    """Σ_n w_n exp(j2π p_n·[u, v]), on a grid one axis at a time. [..., N] → complex [..., U, V]."""
     weights = weights.to(torch.promote_types(weights.dtype, torch.complex64))
     along_x, along_y = (torch.from_numpy(factor).to(weights) for factor in (grid.along_x, grid.along_y))
+    if not grid.separable:
+        return (along_x.T * weights[..., None, :]) @ along_y
     return along_x.T @ weights.unflatten(-1, (len(along_x), len(along_y))) @ along_y
 
 
@@ -27,5 +29,7 @@ def pattern_db(weights: Tensor, grid: DirectionGrid) -> Tensor:
 
 
 def psll_db(weights: Tensor, grid: DirectionGrid) -> Tensor:
-    """The highest `pattern_db` in the sidelobe region. [..., N] → [...]."""
+    """The highest `pattern_db` in the sidelobe region, or NaN if there is none. [..., N] → [...]."""
+    if not grid.sidelobe.any():
+        return weights.real.sum(-1) * torch.nan
     return pattern_db(weights, grid)[..., torch.from_numpy(grid.sidelobe)].amax(-1)

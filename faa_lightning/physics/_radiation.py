@@ -30,7 +30,8 @@ class Radiation:
             return
         from faa_lightning._io.patterns import read_patterns
 
-        patterns = read_patterns(array.pattern_file, system.positions, array.shape, array.frequency_hz)
+        shape = array.shape if array._is_grid else None
+        patterns = read_patterns(array.pattern_file, system.positions, shape, array.frequency_hz)
         self.u, self.v, fields = patterns.u, patterns.v, patterns.fields
         if array.pattern_convention == "terminated":
             # Currents i need the source voltages (Z + R_s)·i, and Z is symmetric.
@@ -63,7 +64,10 @@ class Radiation:
         return level - level[..., [np.hypot(self.u, self.v).argmin()]]
 
     def psll_db(self, ports: np.ndarray) -> np.ndarray:
-        """The highest `pattern_db` in the sidelobe region. [..., M] → [...]."""
+        """The highest `pattern_db` in the sidelobe region, or NaN if there is none. [..., M] → [...]."""
+        if not self._system._has_sidelobes:
+            return np.full(ports.shape[:-1], np.nan)
         if self._fields is None:
             return psll_db(self.currents(ports), self._system._grid).numpy()
-        return self.pattern_db(ports)[..., in_sidelobe_region(self.u, self.v, self._system.array)].max(-1)
+        levels = self.pattern_db(ports)[..., in_sidelobe_region(self.u, self.v, self._system.array)]
+        return levels.max(-1) if levels.shape[-1] else np.full(ports.shape[:-1], np.nan)

@@ -2,7 +2,8 @@
 
 import cmath
 import math
-from typing import Annotated, Any, ClassVar, Literal
+from functools import lru_cache
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer
 
@@ -37,15 +38,38 @@ _Load = Annotated[
 ]
 
 
-class Array(Settings):
-    """A rectangular grid of ports: the `array.*` keys. Port n = i·Ny + j; lengths are in wavelengths."""
+class _GridKeys(Settings):
+    """The keys of `Array` that coordinates are compared with. The class checks their types first."""
 
     _section: ClassVar[str] = "array"
 
     shape: tuple[Count, Count] = (16, 16)
     aperture: tuple[NonNegative, NonNegative] = (5.0, 2.5)
-    active: Count = 64
+    positions_file: Text | None = None
     zones: tuple[Count, Count] | None = (8, 8)
+
+
+@lru_cache(maxsize=8)
+def _forms_grid(positions: tuple[tuple[float, float], ...]) -> bool:
+    import numpy as np
+
+    from faa_lightning.physics._layout import grid_shape
+
+    return grid_shape(np.array(positions)) is not None
+
+
+class Array(_GridKeys):
+    """The candidate ports: the `array.*` keys. Lengths are in wavelengths.
+
+    By default they are a grid of `shape` over `aperture`, with port n = i·Ny + j. For any other layout give
+    `positions`, [N, 2], or `positions_file`. `aperture` is then their bounding box, and `shape` is (N, 1)
+    unless they form a grid. `port_zones` gives each port's zone as a number or a name, in place of `zones`.
+    """
+
+    positions: tuple[tuple[float, float], ...] | None = Field(None, repr=False)
+    active: Count = 64
+    port_zones: tuple[int, ...] | None = Field(None, repr=False)
+    coupling: bool = True
     idle_load: _Load = None
     off_capacitance_pf: NonNegative | None = None
     switch_loss_db: Annotated[NonNegative, Field(le=100)] = 0.0
@@ -58,6 +82,35 @@ class Array(Settings):
     pattern_convention: Literal["open_circuit", "terminated"] | None = None
     realized_drive: Literal["current", "voltage"] = "current"
 
+    def __init__(self, **values: Any) -> None:
+        layout = {key: values.pop(key, None) for key in ("positions", "port_zones")}
+        if values.get("positions_file") is not None or any(given is not None for given in layout.values()):
+            from faa_lightning.physics._layout import layout_keys
+
+            grid = _GridKeys(**{key: values[key] for key in _GridKeys.model_fields if key in values})
+            values |= layout_keys(dict(grid) | layout, dict(_GridKeys()))
+        super().__init__(**values)
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some keys changed. New coordinates take the place of the whole old layout."""
+        if changes.keys() & {"positions", "positions_file"}:
+            outdated = ["positions", "positions_file", "port_zones", "shape", "aperture", "zones"]
+        else:
+            outdated = ["zones", "port_zones"] if changes.keys() & {"zones", "port_zones"} else []
+        return type(self)(**{key: value for key, value in self if key not in outdated} | changes)
+
+    @property
+    def _is_grid(self) -> bool:
+        """Whether the ports are the regular grid of `shape` and `aperture`."""
+        return self.positions is None or _forms_grid(self.positions)
+
+    @property
+    def _origin(self) -> str:
+        """The setting that gives the ports, for messages."""
+        if self.positions is None:
+            return f"array.shape={list(self.shape)}"
+        return f"array.positions_file={self.positions_file}" if self.positions_file else "array.positions"
+
     @property
     def ports(self) -> int:
         """N, the number of candidate ports."""
@@ -69,22 +122,22 @@ class Array(Settings):
             raise InputError(f"array.shape={shape} has {self.ports} ports. Use at most {MAX_PORTS}.")
         if self.active > self.ports:
             raise InputError(
-                f"array.active={self.active} exceeds the {self.ports} ports of array.shape={shape}. Lower it."
+                f"array.active={self.active} exceeds the {self.ports} ports of {self._origin}. Lower it."
             )
         if self.zones and any(size % count for size, count in zip(shape, self.zones, strict=True)):
             raise InputError(
                 f"array.zones={list(self.zones)} does not tile array.shape={shape}. "
                 "Choose counts that divide the shape, or array.zones=null to have them chosen."
             )
-        if any((size == 1) != (length == 0) for size, length in zip(shape, aperture, strict=True)):
+        if self._is_grid and [size == 1 for size in shape] != [length == 0 for length in aperture]:
             raise InputError(
                 f"array.aperture={aperture} does not suit array.shape={shape}. "
                 "Give 0 for an axis with one port, and a positive length for any other."
             )
-        if not 1 < max(aperture) <= MAX_APERTURE:
+        if max(aperture) > MAX_APERTURE:
             raise InputError(
                 f"array.aperture={aperture} is not allowed. Give it in wavelengths, with the longer side "
-                f"above 1 (or the main lobe leaves no sidelobe region) and at most {MAX_APERTURE:g}."
+                f"at most {MAX_APERTURE:g}."
             )
         if self.pattern_file and not self.pattern_convention:
             raise InputError(
@@ -125,10 +178,24 @@ def idle_impedance(array: Array) -> complex | None:
     return array.idle_load
 
 
+def require_grid(array: Array, subject: str, fix: str) -> None:
+    """Refuse a free layout for `subject`, which works on the rows and columns of a grid."""
+    if not array._is_grid:
+        raise InputError(
+            f"{subject} needs a grid, and the ports of {array._origin} do not form one (evenly spaced, "
+            f"ascending, and with y running fastest). {fix}"
+        )
+
+
 def zone_counts(array: Array) -> tuple[int, int]:
     """Zones along x and y. Unless given: the finest tiling with equal quotas, and of those the squarest."""
     if array.zones:
         return array.zones
+    if array.port_zones is not None:
+        raise InputError(
+            "This selector needs zones that are equal rectangles on a grid, and the zones that were given "
+            "for each port are not. Set array.zones=[1,1] for no zones, or use designed or em_zpa."
+        )
     nx, ny = array.shape
     tilings = [
         (zx, zy)
@@ -141,6 +208,7 @@ def zone_counts(array: Array) -> tuple[int, int]:
 
 def check_parity_quota(array: Array) -> None:
     """The checkerboard projection must be able to fill each zone from either parity."""
+    require_grid(array, "ia_zpa, with its CNN and its checkerboard,", "Use +experiment=em_zpa.")
     zones = math.prod(zone_counts(array))
     quota, parity_class = math.ceil(array.active / zones), array.ports // zones // 2
     if quota > parity_class:
@@ -151,7 +219,7 @@ def check_parity_quota(array: Array) -> None:
 
 
 class Backend(Settings):
-    """The precoder and its drive limits: the `backend.*` keys."""
+    """The precoder, its drive limits, and the noise: the `backend.*` keys."""
 
     _section: ClassVar[str] = "backend"
 
@@ -160,12 +228,24 @@ class Backend(Settings):
     lambda_rzf: Positive = 0.1
     eta_current: NonNegative = 0.05
     eta_voltage: NonNegative = 0.02
-    max_power: Positive = 1.0
-    max_current_sq: Positive = 0.03621
-    max_voltage_sq: Positive = 443.4
+    max_power: Positive | None = 1.0
+    max_current_sq: Positive | None = 0.03621
+    max_voltage_sq: Positive | None = 443.4
     source_resistance: NonNegative = 50.0
     snr_db: Number = 10.0
+    noise: Literal["median", "fixed"] = "median"
+    normalise: bool = True
+
+    @property
+    def _limits(self) -> tuple[float, float, float]:
+        """The power, current and voltage budgets. One that is switched off is infinite."""
+        return self.max_power or math.inf, self.max_current_sq or math.inf, self.max_voltage_sq or math.inf
 
     def _check(self) -> None:
+        if min(self._limits) == math.inf:
+            raise InputError(
+                "backend.max_power, backend.max_current_sq and backend.max_voltage_sq are all null, so "
+                "nothing limits the currents. Keep at least one budget."
+            )
         if abs(self.snr_db) > 200:
             raise InputError(f"backend.snr_db={self.snr_db:g} is not allowed. Give dB within ±200.")

@@ -1,5 +1,6 @@
 """An array together with its impedance and its backend."""
 
+import json
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,11 +10,14 @@ import numpy as np
 from faa_lightning._arguments import or_default
 from faa_lightning._errors import InputError
 from faa_lightning.physics._directions import DirectionGrid
-from faa_lightning.physics._geometry import port_positions
-from faa_lightning.physics._impedance import coupling_kernel, induced_emf_matrix
-from faa_lightning.physics._noise import noise_power
+from faa_lightning.physics._free_psll import free_psll_db
+from faa_lightning.physics._geometry import centred_positions, port_positions
+from faa_lightning.physics._impedance import SELF_IMPEDANCE, coupling_kernel, induced_emf_matrix
+from faa_lightning.physics._layout import ON_GRID
+from faa_lightning.physics._noise import median_power
 from faa_lightning.physics._psll import Quadrant, mask_psll_db, quadrant
 from faa_lightning.physics._settings import Array, Backend, idle_impedance, zone_counts
+from faa_lightning.physics._zones import port_zones
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -68,9 +72,12 @@ class System:
 
     @cached_property
     def impedance(self) -> np.ndarray:
-        """Z [N, N] in ohms, with every other port open."""
-        if self._given_impedance is not None:
-            return self._given_impedance
+        """Z [N, N] in ohms, with every other port open. Without `array.coupling` it is diagonal."""
+        given, array = self._given_impedance, self.array
+        if given is not None:
+            return given if array.coupling else np.diag(given.diagonal())
+        if not array.coupling:
+            return (SELF_IMPEDANCE + array.loss_resistance) * np.eye(array.ports)
         return induced_emf_matrix(self.positions, self.array.loss_resistance)
 
     @cached_property
@@ -86,10 +93,17 @@ class System:
         return make_precoder(self.backend)
 
     def psll_db(self, masks: np.ndarray) -> np.ndarray:
-        """The equal-amplitude peak sidelobe level of bool `masks` [..., N], in dB."""
+        """The equal-amplitude peak sidelobe level of bool `masks` [..., N], in dB.
+
+        It is NaN if the aperture is so small that the main lobe leaves no sidelobe region.
+        """
         masks = np.asarray(masks)
         if masks.shape[-1:] != (self.array.ports,) or masks.dtype != bool or not masks.any(-1).all():
             raise InputError(f"Masks must be bool [..., {self.array.ports}], each with an active port.")
+        if not self._has_sidelobes:
+            return np.full(masks.shape[:-1], np.nan)
+        if not self._grid.separable:
+            return free_psll_db(masks, self._grid)
         return mask_psll_db(masks, self._quadrant)
 
     def _read_impedance(self) -> np.ndarray:
@@ -117,6 +131,11 @@ class System:
         return DirectionGrid(self.array)
 
     @cached_property
+    def _has_sidelobes(self) -> bool:
+        """Whether any visible direction lies outside the main lobe. If not, the PSLL is not defined."""
+        return bool(self._grid.sidelobe.any())
+
+    @cached_property
     def _quadrant(self) -> Quadrant:
         return quadrant(self._grid)
 
@@ -130,11 +149,19 @@ class System:
         return idle_impedance(self.array)
 
     def _noise_power(self, h: np.ndarray) -> np.ndarray:
-        """N₀ [...] for normalised channels [..., K, N].
+        """N₀ [...] for channels [..., K, N] as the model uses them.
 
         A switch's insertion loss weakens signal and interference alike, which is the same as more noise.
         """
-        return noise_power(h, self._self_resistance, self.backend) * 10 ** (self.array.switch_loss_db / 10)
+        if self.backend.noise == "fixed":
+            return np.full(h.shape[:-2], self._unit_noise)
+        return median_power(h) * self._unit_noise
+
+    @property
+    def _unit_noise(self) -> float:
+        """P_acc / (ρ · Re Z_nn), at which one port has the SNR ρ on |h|² = 1. P_acc is 1 W if it is off."""
+        ratio = 10 ** ((self.backend.snr_db - self.array.switch_loss_db) / 10)
+        return (self.backend.max_power or 1.0) / (ratio * self._self_resistance)
 
     @cached_property
     def _admittance(self) -> np.ndarray | None:
@@ -175,18 +202,34 @@ def restore_system(settings: Mapping[str, Any], impedance: np.ndarray | None) ->
 def geometry_differences(own: Array, other: Array) -> list[str]:
     """The overrides that would give `other` the ports and zones of `own`."""
 
-    def keys(array: Array) -> dict[str, Any]:
-        return {
-            "shape": list(array.shape),
-            "aperture": list(array.aperture),
-            "active": array.active,
-            "zones": list(zone_counts(array)),
-        }
+    def key(name: str, value: Any) -> str:
+        return f"array.{name}={list(value) if isinstance(value, tuple) else value}".replace(" ", "")
 
-    theirs = keys(other)
-    return [
-        f"array.{key}={value}".replace(" ", "") for key, value in keys(own).items() if value != theirs[key]
-    ]
+    found = []
+    same_ports = own.ports == other.ports and np.allclose(
+        centred_positions(own), centred_positions(other), rtol=0, atol=ON_GRID
+    )
+    if not same_ports and own.positions is not None:
+        found.append(f"array.positions_file={own.positions_file or 'FILE'} (with the coordinates it had)")
+    elif not same_ports:
+        if other.positions is not None:
+            found.append("array.positions_file=null")
+        found += [
+            key(name, getattr(own, name))
+            for name in ("shape", "aperture")
+            if other.positions is not None or getattr(own, name) != getattr(other, name)
+        ]
+    if own.active != other.active:
+        found.append(key("active", own.active))
+    if own.port_zones is None and other.port_zones is None:
+        same_zones = zone_counts(own) == zone_counts(other)
+    else:
+        same_zones = np.array_equal(port_zones(own), port_zones(other))
+    if not same_zones and own.port_zones is None:
+        found.append(key("zones", zone_counts(own)))
+    elif not same_zones:
+        found.append(f"array.zones=null (with the {max(own.port_zones or ()) + 1} zones its ports had)")
+    return found
 
 
 def model_differences(own: System, other: System) -> list[str]:
@@ -197,6 +240,8 @@ def model_differences(own: System, other: System) -> list[str]:
         return "open" if ohms is None else f"{ohms.real if ohms.imag == 0 else ohms:g} Ω"
 
     def shown(value: Any) -> str:
+        if value is None or isinstance(value, bool):
+            return json.dumps(value)
         return f"{value:g}" if isinstance(value, float) else str(value)
 
     found = [
@@ -211,6 +256,8 @@ def model_differences(own: System, other: System) -> list[str]:
         found.append(f"{key} was {load(own)}, now {load(other)}")
     if (loss := own.array.switch_loss_db) != other.array.switch_loss_db:
         found.append(f"array.switch_loss_db was {loss:g}, now {other.array.switch_loss_db:g}")
-    if np.abs(own.impedance - other.impedance).max() > 1e-5 * own._self_resistance:
+    if own.array.coupling != other.array.coupling:
+        found.append(f"array.coupling was {shown(own.array.coupling)}, now {shown(other.array.coupling)}")
+    elif np.abs(own.impedance - other.impedance).max() > 1e-5 * own._self_resistance:
         found.append("the impedance matrix differs (array.impedance_file, array.loss_resistance)")
     return found

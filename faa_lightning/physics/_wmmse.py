@@ -31,7 +31,7 @@ class Wmmse(Precoder):
         drive = Mmse().drive(h, noise, budgets)
         gains = earlier = h @ drive.currents
         best, best_rate = drive.currents, user_rates(gains, noise).sum(-1)
-        balance = _BudgetWeights(drive.usage)
+        balance = _BudgetWeights(drive.usage, budgets.limits)
         for first in range(0, self._iterations, _ITERATIONS_PER_ROUND):
             # The first round keeps the equal weights, so that all channels of a fixed mask share its Ξ_μ.
             beams = matched_beams(h, budgets.metric(balance.moved(drive.usage) if first else None))
@@ -75,8 +75,9 @@ class _BudgetWeights:
     each channel has its own, set by the secant rule from how much of the imbalance the last move left.
     """
 
-    def __init__(self, usage: Tensor) -> None:
-        self._weights = torch.full_like(usage, 1 / 3)
+    def __init__(self, usage: Tensor, limits: tuple[float, float, float]) -> None:
+        self._is_set = torch.tensor(limits, dtype=torch.float64).isfinite().to(usage)
+        self._weights = (self._is_set / self._is_set.sum()).expand_as(usage)
         self._exponent = torch.full_like(usage[..., :1], 3.0)
         self._imbalance: Tensor | None = None
 
@@ -88,7 +89,7 @@ class _BudgetWeights:
             self._exponent = (self._exponent / (1 - left.detach()).clamp(0.5, 4)).clamp(0.5, 32)
         self._imbalance = imbalance
         weights = self._weights * (self._exponent * imbalance).clamp(-3, 3).exp()
-        weights = weights.clamp_min(_SMALLEST_WEIGHT)
+        weights = weights.clamp_min(_SMALLEST_WEIGHT) * self._is_set
         self._weights = weights / weights.sum(-1, keepdim=True)
         return self._weights
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from faa_lightning._errors import InputError
-from faa_lightning.channels._checked import as_channels, is_tensor, normalised
+from faa_lightning.channels._checked import as_channels, as_seen, is_tensor
 from faa_lightning.physics._system import System
 
 # Entries that are normalised at a time, so that a large batch needs no second copy of itself.
@@ -52,20 +52,21 @@ class Selector:
         """Bool [N] for h [K, N], or [n, N] for [n, K, N]. Any scale; NumPy or torch in, the same kind out."""
         channels = as_channels(h, self.system.array.ports)
         if channels.ndim == 2:
-            masks = self._masks(normalised(channels[None]))[0]
+            masks = self._masks(as_seen(self.system, channels[None]))[0]
         else:
             count, users, ports = channels.shape
             masks = np.empty((count, ports), bool)
             step = max(1, _BATCH_ENTRIES // (users * ports))
             for first in range(0, count, step):
-                masks[first : first + step] = self._masks(normalised(channels[first : first + step], first))
+                seen = as_seen(self.system, channels[first : first + step], first)
+                masks[first : first + step] = self._masks(seen)
         return sys.modules["torch"].from_numpy(masks).to(h.device) if is_tensor(h) else masks
 
     def choose(self, channels: np.ndarray) -> np.ndarray:
         """Choose the active ports for a batch of channels.
 
         Args:
-            channels: normalised, C-contiguous complex64 [n, K, N].
+            channels: C-contiguous complex64 [n, K, N], normalised unless `backend.normalise` is off.
         Returns:
             A new bool array [n, N], with `system.array.active` true entries in each row.
         """

@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from faa_lightning import Backend
-from faa_lightning.physics._noise import noise_power
+from faa_lightning.physics._system import System
 
 
 @given(
@@ -14,4 +13,4 @@ def test_the_median_is_numpys_for_any_spread_of_powers(seed, users, ports, sprea
     rng = np.random.default_rng(seed)
     h = np.exp(spread * rng.standard_normal((3, users, ports)) + 2j * np.pi * rng.random((3, users, ports)))
     expected = np.median(np.abs(h) ** 2, axis=(1, 2)) / (10 * 74.1)
-    assert noise_power(h, 74.1, Backend()) == pytest.approx(expected, rel=1e-12, abs=0)
+    assert System()._noise_power(h) == pytest.approx(expected, rel=1e-12, abs=0)

@@ -91,5 +91,4 @@ def test_what_is_no_mask_is_refused(masks):
 
 
 def test_an_aperture_above_one_wavelength_by_rounding_alone_has_no_psll():
-    with pytest.raises(InputError, match=r"array\.aperture.*no sidelobe region"):
-        System(SMALL.replace(aperture=(np.nextafter(1, 2), 0.5))).psll_db(random_mask(SMALL))
+    assert np.isnan(System(SMALL.replace(aperture=(np.nextafter(1, 2), 0.5))).psll_db(random_mask(SMALL)))
