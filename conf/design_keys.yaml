@@ -3,7 +3,7 @@ min_spacing: 0.0  # wavelengths between active ports
 
 designed:
   population: 16
-  generations: 6
+  generations: 6  # at most: they end once two in a row add nothing
   moves: 3072  # of each annealing; time grows with all three
 
 adaptive:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from faa_lightning._errors import InputError
-from faa_lightning._search.model import PreparedChannels
-from faa_lightning._search.problem import UNLIMITED, Problem
+from faa_lightning._search.backend import PreparedChannels
+from faa_lightning._search.problem import UNLIMITED, Problem, model_rates
 from faa_lightning._search.walk import Plan
 
 ROUND = 512
@@ -15,11 +15,15 @@ _ATTEMPTS = (4_000, 16_000, 64_000, 256_000, 256_000)
 _GEOMETRY_TEMPERATURES = (0.15, 0.015)
 # The price of violation moves by this factor each round, so that the walk stays near the edge of the rules.
 _PRICE_STEP = 1.15
+# The first price of a dB, in units of `swap_scale`. Under mrt a mask can gain far more by breaking the
+# target, and a short annealing that started as cheaply as the others would never come back to it.
+_FIRST_PRICE, _FIRST_PRICE_UNDER_MRT = 1.0, 3.0
 # Rounding alone must not keep a climb going. bit/s/Hz.
 LEAST_GAIN = 1e-4
-# A mask must win by more than two double-precision implementations can differ. bit/s/Hz.
-CLEAR_GAIN = 1e-6
+# A climb goes through its list of swaps at most so often.
 _MOST_CYCLES = 16
+# Channels that a swap is tried on before it can be dropped: few in an annealing, more in a climb.
+_ANNEALING_LOOK, _CLIMBING_LOOK = 4, 32
 
 
 class NoFeasibleMask(InputError):
@@ -27,20 +31,25 @@ class NoFeasibleMask(InputError):
 
 
 def _random_plan(
-    problem: Problem, rng: np.random.Generator, temperature: float, price: float, gain: float
+    swaps: np.ndarray, rng: np.random.Generator, temperature: float, price: float, gain: float
 ) -> Plan:
-    swaps = problem.swaps[rng.integers(len(problem.swaps), size=ROUND)]
-    return Plan(swaps, temperature * rng.standard_exponential(ROUND), UNLIMITED, ROUND, price, gain, 4)
+    """Metropolis' rule: each swap may lose an exponentially distributed amount."""
+    slack = temperature * rng.standard_exponential(len(swaps))
+    return Plan(swaps, slack, UNLIMITED, len(swaps), price, gain, _ANNEALING_LOOK)
 
 
 def feasible_ports(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     """Any mask that meets the goal, found from the geometry alone."""
-    none = PreparedChannels(np.zeros((0, 1, problem.system.array.ports), complex), np.zeros(0))
-    best, least = problem.random_ports(rng), np.inf
+    empty = np.zeros((0, 1, problem.system.array.ports), complex)
+    none = PreparedChannels(empty, np.zeros(0), empty)
+    best, least = problem.zones.random_ports(rng), np.inf
     for moves in _ATTEMPTS:
-        ports = problem.random_ports(rng)
+        ports = problem.zones.random_ports(rng)
         for temperature in np.geomspace(*_GEOMETRY_TEMPERATURES, moves // ROUND):
-            outcome, ports = problem.walk(ports, none, _random_plan(problem, rng, temperature, 1.0, 0.0))
+            plan = _random_plan(rng.choice(problem.swaps, ROUND), rng, temperature, 1.0, 0.0)
+            outcome, ports = problem.walk(ports, none, plan)
+            if outcome.best_violation == 0 and not problem.holds_in_double(outcome.best):
+                continue
             if outcome.best_violation < least:
                 best, least = outcome.best, outcome.best_violation
             if least == 0:
@@ -49,14 +58,15 @@ def feasible_ports(problem: Problem, rng: np.random.Generator) -> np.ndarray:
 
 
 def _refusal(problem: Problem, nearest: np.ndarray) -> NoFeasibleMask:
-    goal, psll = problem.goal, float(problem.system.psll_db(nearest))
+    goal, psll = problem.goal, float(problem.goal.level_db(problem.system, nearest))
     too_close = problem.rules.too_close
     pairs = np.triu(too_close[np.ix_(nearest, nearest)], 1).sum() if len(too_close) else 0
     spacing = f" with min_spacing={goal.min_spacing:g}" if goal.min_spacing else ""
+    kind = " with psll_target_kind=realized" if goal.psll_target_kind == "realized" else ""
     close = f", with {pairs} pairs of ports too close" if pairs else ""
     fix = "Lower min_spacing" if pairs else "Raise psll_target_db"
     return NoFeasibleMask(
-        f"No mask was found that meets psll_target_db={goal.psll_target_db:g}{spacing}. The best PSLL "
+        f"No mask was found that meets psll_target_db={goal.psll_target_db:g}{kind}{spacing}. The best PSLL "
         f"reached is {psll:.2f} dB{close}. {fix}, or change array.active or array.zones."
     )
 
@@ -65,13 +75,19 @@ def swap_scale(
     problem: Problem, ports: np.ndarray, prepared: PreparedChannels, rng: np.random.Generator
 ) -> float:
     """The typical change of one channel's rate by one swap, bit/s/Hz. It is the unit of temperature."""
-    free = problem.swaps[~np.isin(problem.swaps[:, 1], ports)]
-    before, changes = problem.rates(ports, prepared), [np.zeros(1)]
-    for slot, port in rng.permutation(free)[:32]:
-        swapped = ports.copy()
-        swapped[slot] = port
-        changes.append(problem.rates(swapped, prepared) - before)
-    return max(float(np.abs(np.concatenate(changes)).mean()), LEAST_GAIN)
+    model, prepared = problem.near(ports, prepared)
+    before = model_rates(ports, model, prepared)
+    changes = [model_rates(mask, model, prepared) - before for mask in random_neighbours(problem, ports, rng)]
+    return max(float(np.abs(np.nan_to_num(changes)).mean()), LEAST_GAIN) if changes else LEAST_GAIN
+
+
+def random_neighbours(problem: Problem, ports: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Up to 32 masks [n, M] that are one short swap away from `ports`, feasible or not."""
+    swaps = problem.zones.short_swaps(ports)
+    swaps = rng.permutation(swaps[~np.isin(swaps[:, 1], ports)])[:32]
+    masks = np.tile(ports, (len(swaps), 1))
+    masks[np.arange(len(swaps)), swaps[:, 0]] = swaps[:, 1]
+    return masks
 
 
 def anneal(
@@ -87,9 +103,11 @@ def anneal(
     Returns:
         The rate and ports of the best feasible mask of each round that met one.
     """
-    found, price = [], scale
+    found, price = [], scale * (_FIRST_PRICE_UNDER_MRT if problem.followed == "mrt" else _FIRST_PRICE)
     for index, temperature in enumerate(temperatures):
-        plan = _random_plan(problem, rng, temperature * scale, price, scale)
+        plan = _random_plan(
+            problem.zones.random_swaps(ports, ROUND, rng), rng, temperature * scale, price, scale
+        )
         outcome, ports = problem.walk(ports, channels_at(index / len(temperatures)), plan)
         price = float(
             np.clip(price * _PRICE_STEP ** (1 if outcome.violation else -1), 0.1 * scale, 1e3 * scale)
@@ -101,9 +119,18 @@ def anneal(
 
 def climbing_plan(swaps: np.ndarray, trials: int = UNLIMITED) -> Plan:
     """Keep each of `swaps` that is feasible and raises the mean rate, until none does or `trials` end."""
-    return Plan(swaps, np.full(len(swaps), -LEAST_GAIN), trials, _MOST_CYCLES * len(swaps), np.inf, 0.0, 32)
+    return Plan(
+        swaps,
+        np.full(len(swaps), -LEAST_GAIN),
+        trials,
+        _MOST_CYCLES * len(swaps),
+        np.inf,
+        0.0,
+        _CLIMBING_LOOK,
+    )
 
 
 def climb(problem: Problem, ports: np.ndarray, prepared: PreparedChannels) -> np.ndarray:
-    """The local optimum above feasible `ports`."""
-    return problem.walk(ports, prepared, climbing_plan(problem.swaps))[0].best
+    """The local optimum above feasible `ports`: of all swaps on one channel, and of short ones on several."""
+    swaps = problem.swaps if len(prepared.h) == 1 else problem.zones.short_swaps(ports)
+    return problem.walk(ports, prepared, climbing_plan(swaps))[0].best

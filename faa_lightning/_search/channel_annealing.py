@@ -2,19 +2,22 @@
 
 import numpy as np
 
-from faa_lightning._search.annealing import CLEAR_GAIN, ROUND, anneal, climb, feasible_ports, swap_scale
-from faa_lightning._search.model import prepare_channels
+from faa_lightning._search.annealing import ROUND, anneal, climb, feasible_ports, swap_scale
+from faa_lightning._search.backend import prepare_channels
+from faa_lightning._search.own_precoder import plain_climb, with_best_stand_in
 from faa_lightning._search.problem import Problem
 
 # First and last temperature, in units of `swap_scale`.
 _TEMPERATURES = (0.27, 0.06)
+# A trial under a user's precoder takes about as long as so many in the kernels.
+_PLAIN_COST = 64
 
 
 class ChannelAnnealing:
     """Tries `moves` swaps on each channel. The result depends on the channel, the start and `seed` alone."""
 
     def __init__(self, problem: Problem, moves: int, seed: int) -> None:
-        self.problem, self._seed = problem, seed
+        self.problem, self._moves, self._seed = problem, moves, seed
         # A small array gains nothing from slower cooling, so its moves go to restarts.
         self._chains = max(1, moves // max(len(problem.swaps) ** 2, ROUND))
         self._cooling = np.geomspace(*_TEMPERATURES, -(-moves // (self._chains * ROUND)))
@@ -25,16 +28,17 @@ class ChannelAnnealing:
 
     def ports(self, h: np.ndarray, start: np.ndarray) -> np.ndarray:
         """Active ports [M] for the normalised channel h [K, N], never worse than the feasible `start`."""
-        problem, rng = self.problem, np.random.default_rng(self._seed)
-        channel = prepare_channels(h[None], problem.system)
+        rng, channel = np.random.default_rng(self._seed), prepare_channels(h[None], self.problem.system)
+        problem = with_best_stand_in(self.problem, start, channel, rng)
+        channel = problem.as_served(start, channel)
         scale, candidates = swap_scale(problem, start, channel, rng), [start]
         for chain in range(self._chains):
-            ports = problem.random_ports(rng) if chain else start
+            ports = problem.zones.random_ports(rng) if chain else start
             found = anneal(problem, ports, lambda _: channel, self._cooling, scale, rng)
             if found:
                 candidates.append(max(found, key=lambda pair: pair[0])[1])
-        tops = [climb(problem, ports, channel) for ports in candidates]
-        best = max(tops, key=lambda ports: problem.rates(ports, channel)[0])
-        return (
-            best if problem.rates(best, channel)[0] > problem.rates(start, channel)[0] + CLEAR_GAIN else start
-        )
+        tops = np.array([start, *(climb(problem, ports, channel) for ports in candidates)])
+        best = tops[problem.rates(tops, channel.take(np.zeros(len(tops), int))).argmax()]
+        if problem.is_own:
+            best = plain_climb(problem, best, channel, problem.swaps, -(-self._moves // _PLAIN_COST))
+        return problem.confirmed(best[None], start, channel)[0]

@@ -10,9 +10,10 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from faa_lightning._search.annealing import feasible_ports
+from faa_lightning._search.backend import PreparedChannels, prepare_channels
 from faa_lightning._search.evolution import Evolution
-from faa_lightning._search.model import PreparedChannels, prepare_channels
-from faa_lightning._search.problem import Problem
+from faa_lightning._search.own_precoder import plain_climb, with_best_stand_in
+from faa_lightning._search.problem import Problem, model_rates
 from faa_lightning._search.schedule import Codebook, choose_codebook, learn_swaps
 from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, Goal
 from faa_lightning.channels._checked import fingerprints
@@ -25,6 +26,10 @@ _FINALISTS = 3
 # More channels than these add time and memory, but no rate.
 _MOST_BYTES = 2**29
 _MOST_CHANNELS, _CODEBOOK_CHANNELS, _SCHEDULE_CHANNELS = 2048, 600, 160
+# Of training and of validation, for a precoder that the kernels do not compute and that may be slow.
+_CONFIRMING_CHANNELS = 128
+# The last climb under a user's precoder gets one trial for so many of `designed.moves`.
+_MOVES_PER_PLAIN_TRIAL = 8
 
 
 @dataclass(frozen=True)
@@ -51,8 +56,9 @@ class _Progress:
         self._bar.update()
         if self._shown and self._bar.disable and self._done % -(-self._total // 8) == 0:
             logger.info("%s: step %d of %d. %s", self._name, self._done, self._total, note)
-        if self._done == self._total:
-            self._bar.close()
+
+    def close(self) -> None:
+        self._bar.close()
 
 
 def _spread(channels: np.ndarray, system: System, most: int) -> PreparedChannels:
@@ -66,7 +72,8 @@ def _teach_adaptive(
 ) -> Codebook:
     """From `masks` and their mirror images, with `masks[0]` first."""
     candidates = [masks[0], *(image for ports in masks for image in problem.mirror_images(ports))]
-    rates = np.array(list(pool.map(lambda ports: problem.rates(ports, train), candidates)))
+    model, weighted = problem.near(masks[0], train)
+    rates = np.array(list(pool.map(lambda ports: model_rates(ports, model, weighted), candidates)))
     chosen = choose_codebook(rates)
     shortfall = rates[chosen].max(axis=0) - rates
 
@@ -78,7 +85,24 @@ def _teach_adaptive(
     for pair in pool.map(learn, chosen):
         learned.append(pair)
         bar.step()
+    bar.close()
     return Codebook(np.array(candidates)[chosen], *map(np.array, zip(*learned, strict=True)))
+
+
+def _winner(
+    problem: Problem, finalists: list[np.ndarray], training: PreparedChannels, judge: PreparedChannels
+) -> np.ndarray:
+    """The best finalist under the real precoder: on validation, and on training too if that is news."""
+    judges = [judge] if problem.is_exact else [judge, training]
+    return max(finalists, key=lambda ports: sum(problem.rates(ports, part).sum() for part in judges))
+
+
+def _surrogate_note(problem: Problem) -> str:
+    followed = "the dual uplink's rate" if problem.followed == "wmmse" else problem.followed
+    return (
+        f"The search follows {followed} as a surrogate. The precoder in use, "
+        f"{problem.system.backend.precoder}, confirms the result."
+    )
 
 
 def make_design(
@@ -95,29 +119,49 @@ def make_design(
 ) -> Design:
     """Search on normalised `train` [n, K, N], and choose on `validation`. Raises `NoFeasibleMask`."""
     problem, pool = Problem(system, goal), ThreadPoolExecutor(threads)
-    training, judge = (_spread(channels, system, _MOST_CHANNELS) for channels in (train, validation))
+    rng, training = np.random.default_rng(seed), _spread(train, system, _MOST_CHANNELS)
+    most = _MOST_CHANNELS if problem.is_exact else _CONFIRMING_CHANNELS
+    confirming, judge = (
+        training if problem.is_exact else _spread(train, system, most),
+        _spread(validation, system, most),
+    )
     try:
         with threadpool_limits(1, "blas"):
-            evolution = Evolution(
-                problem, training, feasible_ports(problem, np.random.default_rng(seed)), seed
-            )
+            start = feasible_ports(problem, rng)
+            problem.user_rates(start, training.take(slice(2)))  # a refusal comes before the long search
+            problem = with_best_stand_in(problem, start, training, rng)
+            if not problem.is_exact:
+                logger.info("%s", _surrogate_note(problem))
+            evolution = Evolution(problem, training, start, seed)
             bar = _Progress("designed", designed.population * (designed.generations + 1), progress)
             population, founders = evolution.run(designed, pool, bar.step)
-            finalists = list(pool.map(evolution.polished, [ports for _, ports in population[:_FINALISTS]]))
-            rates = [float(problem.rates(ports, judge).mean()) for ports in finalists]
-            masks = [finalists[int(np.argmax(rates))], *(ports for _, ports in population + founders)]
-            teaching = _spread(train, system, _CODEBOOK_CHANNELS)
+            bar.close()
+            finalists = list(
+                pool.map(
+                    lambda member: evolution.polished(member[1], designed.moves), population[:_FINALISTS]
+                )
+            )
+            finalists = [ports for ports in finalists if problem.holds_in_double(ports)] or [start]
+            best = _winner(problem, finalists, confirming, judge)
+            if problem.is_own:
+                trials = -(-designed.moves // _MOVES_PER_PLAIN_TRIAL)
+                swaps = rng.permutation(problem.zones.short_swaps(best))
+                climbed = plain_climb(problem, best, confirming, swaps, trials)
+                best = climbed if problem.holds_in_double(climbed) else best
+            masks = [best, *(ports for _, ports in population + founders)]
+            teaching = problem.as_served(best, _spread(train, system, _CODEBOOK_CHANNELS))
             codebook = _teach_adaptive(problem, masks, teaching, pool, progress)
     finally:
         pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for a whole generation
-    if not problem.is_feasible(problem.mask(codebook.ports[0])):
+    if not problem.is_feasible(problem.mask(best)):
         raise RuntimeError("The search and the evaluation disagree on a mask's feasibility.")
     record = {
         "seed": seed,
         "designed": dict(designed),
+        "followed_precoder": problem.followed,
         "training_channels": len(training.h),
-        "training_rate_em": float(problem.rates(codebook.ports[0], training).mean()),
-        "validation_rate_em": max(rates),
+        "training_rate_em": float(problem.rates(best, confirming).mean()),
+        "validation_rate_em": float(problem.rates(best, judge).mean()),
     }
     seen = np.concatenate([fingerprints(train), fingerprints(validation)])
     return Design(system, goal, codebook, adaptive, seen, record)

@@ -7,35 +7,22 @@ change of ‖e‖² is a sum of products of these four. Its coefficients would c
 from channel to channel, so they are fitted for each swap. Forecasts only order the trials.
 """
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from faa_lightning._compiled import kernel
-from faa_lightning._search.model import SwapModel
-from faa_lightning._search.swaps import MaskCircuit
 
 FORECAST_TERMS = 8
-# Relative to each term's own size. It keeps a fit on a handful of channels finite.
-_RIDGE = 1e-6
-# A near miss is worth a trial too. In standard deviations of the swap's gain; chosen on validation.
-_OPTIMISM = 0.5
 
 
 class Forecast(NamedTuple):
+    """The fitted forecast for the swaps of one mask."""
+
     swaps: np.ndarray  # [S, 2]
     weights: np.ndarray  # float32 [S, FORECAST_TERMS]
     ports: np.ndarray  # [C], the ports that `swaps` bring in, ascending
     columns: np.ndarray  # float32 [C, M], their part of ξ that no channel changes
-
-
-def forecast_of(model: SwapModel, circuit: MaskCircuit, swaps: np.ndarray, weights: np.ndarray) -> Forecast:
-    """For those of `swaps` [S, 2] that have any `weights` [S, FORECAST_TERMS]."""
-    kept = weights.any(axis=1)
-    ports = np.unique(swaps[kept, 1])
-    columns = 2 * (circuit.form[1] * model.interaction[np.ix_(ports, circuit.ports)]).real
-    return Forecast(swaps[kept], weights[kept].astype(np.float32), ports, columns.astype(np.float32))
 
 
 @kernel
@@ -70,27 +57,3 @@ def forecast_terms(forecast: Forecast, state: np.ndarray, h: np.ndarray) -> np.n
         for term, value in enumerate((total, rr, ee, re, qr, qe, yr, ye)):
             terms[index, term] = value / total
     return terms
-
-
-def promising_swaps(forecast: Forecast, state: np.ndarray, h: np.ndarray) -> np.ndarray:
-    """The swaps [P, 2] that are forecast to gain, best first."""
-    gains = np.einsum("st,st->s", forecast_terms(forecast, state, h), forecast.weights)
-    return forecast.swaps[np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]]
-
-
-def fitted_weights(samples: Iterable[tuple[np.ndarray, np.ndarray]], count: int) -> np.ndarray:
-    """The least-squares weights [S, FORECAST_TERMS] of S = `count` swaps.
-
-    Each of `samples` holds one channel's `forecast_terms`, and the true gains [S] on it.
-    """
-    gram, channels = np.zeros((count, FORECAST_TERMS + 1, FORECAST_TERMS + 1)), 0
-    for terms, gains in samples:
-        row = np.column_stack([terms, gains])
-        if np.isfinite(row).all():
-            gram, channels = gram + row[:, :, None] * row[:, None], channels + 1
-    gram /= max(channels, 1)
-    normal = gram[:, :-1, :-1]
-    ridge = (_RIDGE * normal + 1e-30) * np.eye(FORECAST_TERMS)
-    weights = np.linalg.solve(normal + ridge, gram[:, :-1, -1:])[..., 0]
-    weights[:, 0] += _OPTIMISM * np.sqrt(np.maximum(gram[:, -1, -1] - gram[:, 0, -1] ** 2, 0))
-    return weights

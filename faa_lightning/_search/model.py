@@ -6,7 +6,8 @@ G ∝ Z, Y = I and w = e. Every quadratic form of the backend is then
 
     c₀‖e‖² + 2 Re(c₁ eᴴG_SS e) + c₂‖G_SS e‖²,
 
-and is stored as its three coefficients.
+and is stored as its three coefficients. `backend` makes the model. The plain definition of these rates is
+`physics._link.link`.
 """
 
 from typing import NamedTuple
@@ -14,72 +15,31 @@ from typing import NamedTuple
 import numpy as np
 
 from faa_lightning._compiled import kernel
-from faa_lightning.physics._system import System
+
+# The values of `SwapModel.precoder`. With B = Ξ⁻¹Hᴴ, the rate is that of:
+RZF = 0  # B(HB + λI)⁻¹, only ever scaled down, with a metric Ξ that depends on the mask
+INVERTING = 1  # the same, scaled until a budget is used up, with a fixed metric: `zf` and `mmse`
+MATCHED = 2  # B itself, scaled likewise: `mrt`. Here λ only keeps the inverse well conditioned.
+UPLINK = 3  # MMSE receivers in the dual uplink: the surrogate for `wmmse` that `duality` explains
 
 
 class SwapModel(NamedTuple):
+    """The circuit, the drive limits and the precoder, in the form that the kernels read."""
+
     interaction: np.ndarray  # G [N, N]
     current: np.ndarray  # (a₀, a₁)
     voltage: np.ndarray  # (b₀, b₁)
     forms: np.ndarray  # [3, 3]: accepted power, current, source voltage
     reactive: bool  # whether any c₁ is complex
-    budgets: np.ndarray  # [3]: their limits
+    budgets: np.ndarray  # [3]: their limits, of which some may be infinite
     source_resistance: float
     eta_current: float
     eta_voltage: float
-    regulariser: float
-
-
-def _form(left: np.ndarray, right: np.ndarray) -> list[complex]:
-    """The coefficients of Re[((l₀ + l₁G)e)ᴴ (r₀ + r₁G)e]."""
-    product = np.outer(left.conj(), right)
-    return [product[0, 0].real, (product[0, 1] + product[1, 0].conj()) / 2, product[1, 1].real]
-
-
-def swap_model(system: System) -> SwapModel:
-    backend, load, unit = system.backend, system._idle_impedance, system._self_resistance
-    admittance = system._admittance
-    pairs: list[tuple[complex, complex]]
-    if load is None or admittance is None:
-        interaction, pairs = system.impedance / unit, [(1, 0), (0, unit)]
-    elif abs(load) <= unit:
-        interaction, pairs = admittance, [(0, 1), (unit + load, -load)]
-    else:  # the form above would cancel for a large load
-        interaction, pairs = (
-            system.impedance @ admittance / unit,
-            [(1 + unit / load, -unit / load), (0, unit)],
-        )
-    current, voltage = np.array(pairs, complex)
-    source = voltage + backend.source_resistance * current
-    return SwapModel(
-        np.ascontiguousarray((interaction + interaction.T) / 2),
-        current,
-        voltage,
-        np.array([_form(current, voltage), _form(current, current), _form(source, source)], complex),
-        load is not None and load.imag != 0,
-        np.array([backend.max_power, backend.max_current_sq, backend.max_voltage_sq]),
-        backend.source_resistance,
-        backend.eta_current,
-        backend.eta_voltage,
-        backend.lambda_rzf,
-    )
-
-
-class PreparedChannels(NamedTuple):
-    """Channels as the search needs them."""
-
-    h: np.ndarray  # HY, complex128 [C, K, N]
-    noise: np.ndarray  # N₀ [C]
-
-    def take(self, indices: np.ndarray | slice) -> "PreparedChannels":
-        return PreparedChannels(self.h[indices], self.noise[indices])
-
-
-def prepare_channels(channels: np.ndarray, system: System) -> PreparedChannels:
-    """From normalised channels [C, K, N]."""
-    h = channels.astype(complex)
-    noise = system._noise_power(h)
-    return PreparedChannels(h if system._admittance is None else h @ system._admittance, noise)
+    precoder: int
+    metric: np.ndarray  # [3], the coefficients of Ξ for every precoder but RZF
+    regulariser: float  # λ = regulariser + noise_loading·K·N₀
+    noise_loading: float
+    weakest: bool  # whether a mask's rate is its weakest user's, and not the sum
 
 
 @kernel
@@ -93,7 +53,9 @@ def submatrix(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.n
 
 @kernel
 def metric_form(model: SwapModel, block: np.ndarray) -> np.ndarray:
-    """The coefficients [3] of Ξ for G_SS = `block`. They depend on the mask through r̄ and q̄."""
+    """The coefficients [3] of Ξ for G_SS = `block`. RZF's depend on the mask through r̄ and q̄."""
+    if model.precoder != RZF:
+        return model.metric
     size = len(block)
     impedance = model.voltage[1] * block
     for i in range(size):
@@ -135,36 +97,6 @@ def inner(left: np.ndarray, right: np.ndarray) -> complex:
 
 
 @kernel
-def solution_rate(model: SwapModel, solution: np.ndarray, noise: float) -> float:
-    """R_EM from a solution [K, M+K+M], whose row k holds user k's e, −(HB + λI)⁻¹ and G_SS·e."""
-    users = len(solution)
-    size = (solution.shape[1] - users) // 2
-    parts = solution.view(solution.real.dtype)
-    own, cross, coupled = 0.0, 0j, 0.0
-    for k in range(users):
-        e, t = parts[k, : 2 * size], parts[k, 2 * (size + users) :]
-        ee = tt = et = parts.dtype.type(0)
-        for i in range(2 * size):
-            ee += e[i] * e[i]
-            tt += t[i] * t[i]
-            et += e[i] * t[i]
-        own, cross, coupled = own + ee, cross + et, coupled + tt
-        if model.reactive:
-            cross += 1j * inner(solution[k, :size], solution[k, size + users :]).imag
-    excess = 1.0  # 1/γ²
-    for limit in range(3):
-        c0, c1, c2 = model.forms[limit, 0].real, model.forms[limit, 1], model.forms[limit, 2].real
-        excess = max(excess, (c0 * own + 2 * (c1 * cross).real + c2 * coupled) / model.budgets[limit])
-    rate = 0.0
-    for k in range(users):  # H·W₀ = I − λ(HB + λI)⁻¹
-        row = solution[k, size : size + users]
-        leak = model.regulariser * np.float64(row[k].real)
-        interference = max(model.regulariser**2 * inner(row, row).real - leak**2, 0.0)
-        rate += np.log2(1 + (1 + leak) ** 2 / (noise * excess + interference))
-    return rate
-
-
-@kernel
 def invert_definite(matrix: np.ndarray) -> np.ndarray:
     """Gauss-Jordan in place, for a Hermitian positive definite matrix. At K = 16 LAPACK is slower."""
     size = len(matrix)
@@ -187,12 +119,69 @@ def invert_definite(matrix: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def solve_users(model: SwapModel, basis: np.ndarray, h: np.ndarray, block: np.ndarray) -> np.ndarray:
+def _budget_use(model: SwapModel, solution: np.ndarray) -> float:
+    """The largest share of any budget that the excitations in `solution` would use, before scaling."""
+    users = len(solution)
+    size = (solution.shape[1] - users) // 2
+    parts = solution.view(solution.real.dtype)
+    own, cross, coupled = 0.0, 0j, 0.0  # ‖e‖², eᴴG_SS·e and ‖G_SS·e‖², summed over users
+    for k in range(users):
+        e, t = parts[k, : 2 * size], parts[k, 2 * (size + users) :]
+        ee = tt = et = parts.dtype.type(0)
+        for i in range(2 * size):
+            ee += e[i] * e[i]
+            tt += t[i] * t[i]
+            et += e[i] * t[i]
+        own, cross, coupled = own + ee, cross + et, coupled + tt
+        if model.reactive:
+            cross += 1j * inner(solution[k, :size], solution[k, size + users :]).imag
+    use = 0.0
+    for limit in range(3):
+        c0, c1, c2 = model.forms[limit, 0].real, model.forms[limit, 1], model.forms[limit, 2].real
+        use = max(use, (c0 * own + 2 * (c1 * cross).real + c2 * coupled) / model.budgets[limit])
+    return use
+
+
+@kernel
+def solution_rate(model: SwapModel, solution: np.ndarray, noise: float) -> float:
+    """R_EM from a solution [K, M+K+M], whose row k holds user k's e, −(HB + λI)⁻¹ and G_SS·e."""
+    users = len(solution)
+    size = (solution.shape[1] - users) // 2
+    regulariser = model.regulariser + model.noise_loading * users * noise
+    # The matrix of the users' gains is identity·I + factor·gains[:, first:first+K].
+    gains, first, identity, factor = solution, size, 1.0, regulariser
+    if model.precoder == MATCHED:  # undoing the inverse gives HB + λI, and with it B
+        gains = np.empty((users, users), solution.dtype)
+        for k in range(users):
+            for j in range(users):
+                gains[k, j] = -solution[k, size + j]
+        solution = np.dot(invert_definite(gains), solution)
+        first, identity, factor = 0, -regulariser, 1.0
+    if model.precoder != UPLINK:  # scaling the currents by γ is the same as dividing the noise by γ²
+        use = _budget_use(model, solution)
+        noise *= max(use, 1.0) if model.precoder == RZF else use
+    total, least = 0.0, np.inf
+    for k in range(users):
+        row = gains[k, first : first + users]
+        diagonal = factor * np.float64(row[k].real)
+        if model.precoder == UPLINK:
+            rate = -np.log2(-diagonal)
+        else:
+            interference = max(factor**2 * inner(row, row).real - diagonal**2, 0.0)
+            rate = np.log2(1 + (identity + diagonal) ** 2 / (noise + interference))
+        total, least = total + rate, min(least, rate)
+    return least if model.weakest else total
+
+
+@kernel
+def solve_users(
+    model: SwapModel, basis: np.ndarray, h: np.ndarray, block: np.ndarray, noise: float
+) -> np.ndarray:
     """The solution [K, M+K+M] from Bᵀ = `basis` [K, M], H_S = `h` [K, M] and G_SS = `block`."""
     users, size = h.shape
     gram = np.dot(basis, h.T)
     for k in range(users):
-        gram[k, k] += model.regulariser
+        gram[k, k] += model.regulariser + model.noise_loading * users * noise
     inverse = invert_definite(gram)
     excitation = np.dot(inverse, basis)
     coupled = np.dot(excitation, block)
@@ -206,22 +195,25 @@ def solve_users(model: SwapModel, basis: np.ndarray, h: np.ndarray, block: np.nd
 
 
 @kernel
-def exact_rates(model: SwapModel, ports: np.ndarray, h: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """R_EM [C] of one mask on `PreparedChannels`, from scratch and in double precision."""
-    block = submatrix(model.interaction, ports, ports)
-    metric = metric_matrix(metric_form(model, block), block)
-    count, users = h.shape[:2]
-    rows = submatrix(h.reshape(count * users, -1), np.arange(count * users), ports)
-    bases = np.ascontiguousarray(np.linalg.solve(metric, rows.conj().T).T)
-    rates = np.empty(count)
-    for c in range(count):
-        own = slice(c * users, (c + 1) * users)
-        rates[c] = solution_rate(model, solve_users(model, bases[own], rows[own], block), noise[c])
+def mask_rates(
+    model: SwapModel,
+    ports: np.ndarray,
+    inverse: np.ndarray,
+    block: np.ndarray,
+    h: np.ndarray,
+    noise: np.ndarray,
+) -> np.ndarray:
+    """R_EM [C] of one mask on the channels h [C, K, N]. `inverse` and `block` are its `MaskCircuit`'s."""
+    rates, users = np.empty(len(h)), np.arange(h.shape[1])
+    for c in range(len(h)):
+        active = submatrix(h[c], users, ports)
+        solution = solve_users(model, np.dot(active.conj(), inverse), active, block, noise[c])
+        rates[c] = solution_rate(model, solution, noise[c])
     return rates
 
 
 @kernel
-def prepared_rates(
+def codebook_rates(
     model: SwapModel, ports: np.ndarray, inverses: np.ndarray, blocks: np.ndarray, h: np.ndarray, noise: float
 ) -> np.ndarray:
     """R_EM [B] of the masks `ports` [B, M] on one channel h [K, N], in the precision of `inverses`.
@@ -233,6 +225,6 @@ def prepared_rates(
         for k in range(len(h)):
             for i in range(ports.shape[1]):
                 active[k, i] = h[k, ports[b, i]]
-        solution = solve_users(model, np.dot(active.conj(), inverses[b]), active, blocks[b])
+        solution = solve_users(model, np.dot(active.conj(), inverses[b]), active, blocks[b], noise)
         rates[b] = solution_rate(model, solution, noise)
     return rates

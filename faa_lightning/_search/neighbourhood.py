@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from faa_lightning._search.annealing import CLEAR_GAIN, anneal, climb, swap_scale
-from faa_lightning._search.model import prepare_channels
-from faa_lightning._search.problem import Problem
-from faa_lightning._search.sidelobes import move_port, tracked_pattern
+from faa_lightning._errors import InputError
+from faa_lightning._search.annealing import anneal, climb, swap_scale
+from faa_lightning._search.backend import prepare_channels
+from faa_lightning._search.problem import CLEAR_GAIN, Problem
 from faa_lightning._search.swaps import mask_circuit, start_tracker
-from faa_lightning._search.walk import permitted, swap_gains
+from faa_lightning._search.walk import swap_gains
 
 # In units of `swap_scale`. Masks far from the centre could not be predicted from the gains around it.
 _COOL = np.geomspace(0.06, 0.02, 3)
@@ -24,31 +24,37 @@ class Neighbourhood:
     """
 
     def __init__(self, problem: Problem, ports: np.ndarray) -> None:
+        if not problem.is_exact:
+            raise InputError(
+                f"swap_scorer reads the exact gain of every swap, which backend.precoder="
+                f"{problem.system.backend.precoder} does not offer. Use adaptive, or one of the precoders "
+                "rzf, mrt, zf and mmse."
+            )
+        if not problem.is_feasible(problem.mask(ports)):
+            raise InputError(
+                "swap_scorer's designed mask misses its realized PSLL target on this array model. "
+                "Design and train it anew for this one."
+            )
         self.problem, self.ports = problem, ports
-        self._pattern, self._circuit = (
-            tracked_pattern(problem.grid, ports),
-            mask_circuit(problem.model, ports),
-        )
+        self._circuit = mask_circuit(problem.model, ports)
         self.swaps = problem.swaps[~problem.mask(ports)[problem.swaps[:, 1]]]
-        self.allowed = permitted(problem.grid, problem.rules, self._pattern.copy(), ports, self.swaps)
+        self.allowed = problem.permitted(ports, self.swaps)
 
     def gains(self, h: np.ndarray) -> tuple[np.ndarray, float]:
         """What each of `swaps` would add to R_EM, [S], and R_EM without any."""
         model, channel = self.problem.model, prepare_channels(h[None], self.problem.system)
-        tracker = start_tracker(model, self._circuit, *channel)
+        tracker = start_tracker(model, self._circuit, channel.h, channel.noise)
         return swap_gains(model, tracker, self.swaps, channel.h[0], channel.noise[0]), tracker.rates[0]
 
     def after(self, swaps: Iterable[np.ndarray], h: np.ndarray, rate: float) -> np.ndarray:
         """The ports after each of `swaps` that the rules allow, if they beat `rate`; else the centre's."""
-        problem, ports, pattern = self.problem, self.ports.copy(), self._pattern.copy()
+        problem, ports = self.problem, self.ports.copy()
         for swap in swaps:
             slot, port = swap
-            untouched = ports[slot] == self.ports[slot] and port not in ports
-            if untouched and permitted(problem.grid, problem.rules, pattern, ports, swap[None])[0]:
-                move_port(problem.grid, pattern, ports[slot], port)
+            if ports[slot] == self.ports[slot] and problem.permitted(ports, swap[None])[0]:
                 ports[slot] = port
         reached = problem.rates(ports, prepare_channels(h[None], problem.system))[0]
-        return ports if reached > rate + CLEAR_GAIN else self.ports
+        return ports if reached > rate + CLEAR_GAIN and problem.holds_in_double(ports) else self.ports
 
     def typical_gain(self, channels: np.ndarray, rng: np.random.Generator) -> float:
         """The typical change of the rate by one swap on `channels` [C, K, N], in bit/s/Hz."""

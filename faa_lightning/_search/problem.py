@@ -1,72 +1,169 @@
 """One system and goal, prepared for searching. A mask is a list of ports in slots, zone by zone."""
 
+import copy
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from faa_lightning._search.model import PreparedChannels, exact_rates, swap_model
+from faa_lightning._search.backend import PreparedChannels, swap_model
+from faa_lightning._search.duality import at_saddle, without_dropped_users
+from faa_lightning._search.grids import directions_for, pattern_of, peak_limit
+from faa_lightning._search.model import UPLINK, SwapModel, mask_rates
+from faa_lightning._search.patterns import Pattern
+from faa_lightning._search.realized import RealizedField
 from faa_lightning._search.settings import Goal
-from faa_lightning._search.sidelobes import peak_limit, sidelobe_grid, tracked_pattern
 from faa_lightning._search.swaps import mask_circuit, start_tracker
-from faa_lightning._search.walk import Outcome, Plan, Rules, walk
+from faa_lightning._search.walk import Outcome, Plan, Rules, permitted, walk
+from faa_lightning._search.zones import Zones
 from faa_lightning.physics._geometry import mask_of, minimum_spacing, zone_ports, zone_quotas
 from faa_lightning.physics._system import System
 
 # A spacing of λ/3 given as 0.3333333 or 0.3333334 means the same pairs.
 _SPACING_TOLERANCE = 1e-6
+# Entries of the channels that go to the real precoder at a time.
+_BATCH_ENTRIES = 2**19
+# A mask must win by more than two double-precision implementations can differ. bit/s/Hz.
+CLEAR_GAIN = 1e-6
 UNLIMITED = 2**62
 
 
+def model_rates(ports: np.ndarray, model: SwapModel, channels: PreparedChannels) -> np.ndarray:
+    """The rate [C] of one mask under `model`, from scratch and in double precision."""
+    circuit = mask_circuit(model, ports)
+    return mask_rates(model, ports, circuit.inverse, circuit.block, channels.h, channels.noise)
+
+
 class Problem:
-    """The backend, the sidelobe grid and the rules in compiled form.
+    """What is maximised, and under which rules.
+
+    The kernels follow a built-in precoder. For `rzf`, `mrt`, `zf` and `mmse` their rate is the real one.
+    For `wmmse` it is the surrogate of `duality`, and for a user's precoder it is that of a built-in
+    `stand_in`. Whatever is decided in the end is decided by `rates`, which is always the real rate.
 
     Attributes:
+        followed: the name of the built-in precoder that the kernels follow.
+        is_own: whether the real precoder is the user's own.
+        is_exact: whether the kernels' rate is the real one.
         swaps: [S, 2], each slot with each port of its zone.
-        slot_centres: [M, 2], the centre of each slot's zone in wavelengths.
     """
 
-    def __init__(self, system: System, goal: Goal) -> None:
+    def __init__(self, system: System, goal: Goal, stand_in: str = "mmse") -> None:
         self.system, self.goal = system, goal
-        self.model, self.grid = swap_model(system), sidelobe_grid(system)
-        self._zones, self._quotas = zone_ports(system.array), zone_quotas(system.array)
-        choices = np.repeat(self._zones, self._quotas, axis=0)
-        slots = np.repeat(np.arange(len(choices)), choices.shape[1])
-        self.swaps = np.ascontiguousarray(np.column_stack([slots, choices.ravel()]))
-        self.slot_centres = system.positions[choices].mean(axis=1)
+        precoder = system.backend.precoder
+        self.is_own, self.followed = (False, precoder) if isinstance(precoder, str) else (True, stand_in)
+        self.model = swap_model(system, self.followed)
+        self.is_exact = not self.is_own and self.model.precoder != UPLINK
+        self.grid = directions_for(system, goal, self.model)
+        self.zones = Zones(list(zone_ports(system.array)), zone_quotas(system.array), system.positions)
+        self.swaps = self.zones.swaps
         too_close = np.zeros((0, 0), bool)
         if goal.min_spacing:
             too_close = cdist(system.positions, system.positions) < goal.min_spacing - _SPACING_TOLERANCE
-        self.rules = Rules(peak_limit(goal.psll_target_db, system.array.active), too_close)
+        self.rules = Rules(
+            peak_limit(goal.psll_target_db, system.array.active),
+            too_close,
+            fees=np.zeros(0),
+            slow_pattern=isinstance(self.grid, RealizedField) and len(self.grid.table) > 0,
+        )
 
-    def random_ports(self, rng: np.random.Generator) -> np.ndarray:
-        shuffled = rng.permuted(self._zones, axis=1)
-        return shuffled[np.arange(shuffled.shape[1]) < self._quotas[:, None]]
-
-    def mirror_images(self, ports: np.ndarray) -> list[np.ndarray]:
-        """The feasible ones among a mask and its three reflections, which share its PSLL."""
-        grid = self.mask(ports).reshape(self.system.array.shape)
-        masks = [grid[::a, ::b].ravel() for a in (1, -1) for b in (1, -1)]
-        return [self._zones[mask[self._zones]] for mask in masks if self.is_feasible(mask)]
+    def following(self, stand_in: str) -> "Problem":
+        """The same problem with another stand-in for the user's precoder."""
+        other = copy.copy(self)
+        other.followed, other.model = stand_in, swap_model(self.system, stand_in)
+        return other
 
     def mask(self, ports: np.ndarray) -> np.ndarray:
         return mask_of(ports, self.system.array.ports)
+
+    def mirror_images(self, ports: np.ndarray) -> list[np.ndarray]:
+        """The feasible ones among a mask and its three reflections."""
+        grid = self.mask(ports).reshape(self.system.array.shape)
+        masks = [grid[::a, ::b].ravel() for a in (1, -1) for b in (1, -1)]
+        return [self.zones.best_ports(mask) for mask in masks if self.is_feasible(mask)]
 
     def is_feasible(self, mask: np.ndarray) -> bool:
         """By the evaluation's own definitions, not the search's."""
         system, goal = self.system, self.goal
         return bool(
-            (mask[self._zones].sum(axis=1) == self._quotas).all()
-            and system.psll_db(mask) <= goal.psll_target_db
+            self.zones.are_filled_by(mask)
+            and goal.level_db(system, mask) <= goal.psll_target_db
             and (
                 mask.sum() < 2
                 or minimum_spacing(system.positions[mask]) >= goal.min_spacing - _SPACING_TOLERANCE
             )
         )
 
-    def rates(self, ports: np.ndarray, prepared: PreparedChannels) -> np.ndarray:
-        return exact_rates(self.model, ports, *prepared)
+    def pattern(self, ports: np.ndarray) -> Pattern:
+        return pattern_of(self.grid, ports)
 
-    def walk(self, ports: np.ndarray, prepared: PreparedChannels, plan: Plan) -> tuple[Outcome, np.ndarray]:
+    def permitted(self, ports: np.ndarray, swaps: np.ndarray) -> np.ndarray:
+        """Whether each of `swaps` [S, 2] brings in an idle port and keeps the feasible `ports` feasible."""
+        passes = ~self.mask(ports)[swaps[:, 1]]
+        passes[passes] = permitted(self.grid, self.rules, self.pattern(ports), ports, swaps[passes])
+        return passes
+
+    def as_served(self, ports: np.ndarray, channels: PreparedChannels) -> PreparedChannels:
+        """The channels for a search from `ports`. The uplink surrogate learns here which users are served."""
+        if self.model.precoder != UPLINK:
+            return channels
+        return without_dropped_users(channels, self.user_rates(ports, channels))
+
+    def near(self, ports: np.ndarray, channels: PreparedChannels) -> tuple[SwapModel, PreparedChannels]:
+        """The model and the channels on which the kernels rank the masks near `ports`."""
+        if self.followed == "zf" and not self.is_own and channels.h.shape[1] > len(ports):
+            self.user_rates(ports, channels)  # which refuses it
+        if self.model.precoder == UPLINK:
+            return at_saddle(self.model, ports, channels)
+        return self.model, channels
+
+    def fast_rates(self, ports: np.ndarray, channels: PreparedChannels) -> np.ndarray:
+        """The kernels' rate [C] of one mask."""
+        return model_rates(ports, *self.near(ports, channels))
+
+    def rates(self, ports: np.ndarray, channels: PreparedChannels) -> np.ndarray:
+        """R_EM [C] under the real precoder, of one mask `ports` [M] or of one for each channel [C, M]."""
+        if not self.is_exact:
+            return self.user_rates(ports, channels).sum(axis=1)
+        if ports.ndim == 1:
+            return self.fast_rates(ports, channels)
+        return np.array(
+            [self.fast_rates(own, channels.take(slice(c, c + 1)))[0] for c, own in enumerate(ports)]
+        )
+
+    def user_rates(self, ports: np.ndarray, channels: PreparedChannels) -> np.ndarray:
+        """[C, K] by the evaluation's own definition, which also refuses what the precoder cannot serve."""
+        import torch
+
+        from faa_lightning.physics._link import link
+
+        rates, step = np.empty(channels.h.shape[:2]), max(1, _BATCH_ENTRIES // channels.h[0].size)
+        for part in (slice(first, first + step) for first in range(0, len(rates), step)):
+            own = np.sort(ports if ports.ndim == 1 else ports[part])  # the order that evaluation uses
+            h = torch.from_numpy(channels.given[part].astype(complex))
+            with torch.no_grad():
+                rates[part] = link(self.system, h, own, noise=channels.noise[part])[0].numpy()
+        return rates
+
+    def confirmed(self, found: np.ndarray, start: np.ndarray, channels: PreparedChannels) -> np.ndarray:
+        """For each channel, its mask of `found` [C, M] if that really beats `start`, and else `start`."""
+        start = np.broadcast_to(start, found.shape).copy()
+        changed = np.flatnonzero((found != start).any(axis=1))
+        if len(changed):
+            both = self.rates(np.vstack([found[changed], start[changed]]), channels.take(np.tile(changed, 2)))
+            for c in changed[both[: len(changed)] > both[len(changed) :] + CLEAR_GAIN]:
+                if self.holds_in_double(found[c]):
+                    start[c] = found[c]
+        return start
+
+    def holds_in_double(self, ports: np.ndarray) -> bool:
+        """Whether a mask that the kernels passed is really feasible.
+
+        With equal amplitudes their margin makes that sure. Realized currents may be large and nearly cancel.
+        """
+        return not isinstance(self.grid, RealizedField) or self.is_feasible(self.mask(ports))
+
+    def walk(self, ports: np.ndarray, channels: PreparedChannels, plan: Plan) -> tuple[Outcome, np.ndarray]:
         """`walk` from freshly computed state. Returns its outcome and the last ports."""
-        tracker = start_tracker(self.model, mask_circuit(self.model, ports), *prepared)
-        pattern = tracked_pattern(self.grid, ports)
-        return walk(self.model, self.grid, self.rules, plan, tracker, pattern, *prepared), tracker.ports
+        model, (h, noise, _) = self.near(ports, channels)
+        tracker = start_tracker(model, mask_circuit(model, ports), h, noise)
+        return walk(model, self.grid, self.rules, plan, tracker, self.pattern(ports), h, noise), tracker.ports

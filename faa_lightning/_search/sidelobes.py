@@ -2,29 +2,22 @@
 
 Only a coarse subset of the grid, the nodes, is kept up to date. Between nodes the field F differs from its
 bilinear interpolant by at most (h_u²·max|F_uu| + h_v²·max|F_vv|)/8. So a grid point can exceed a level
-only next to a node within that bound of it, and only those few points are computed.
+only next to a node within that bound of it, and only those few points are computed. `grids` makes
+the grid. The plain definition is `System.psll_db`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 from faa_lightning._compiled import kernel
-from faa_lightning.physics._geometry import axis_positions, zone_ports, zone_quotas
-from faa_lightning.physics._system import System
-
-# The field is single precision. This margin is far above its rounding, so a pass holds in double too.
-MARGIN_DB = 1e-3
-_NODES_PER_LOBE = 10
-_LANES = 16
 
 
 class SidelobeGrid(NamedTuple):
     """The directions in which sidelobes are measured, with the ports' phase factors there.
 
-    Only the half u ≥ 0 of the grid is kept, [U, V], because the pattern of real weights is symmetric about
-    broadside. The nodes [A, B] are a coarse subset of it.
+    For equal amplitudes only the half u ≥ 0 of the grid [U, V] is kept, because the pattern of real weights
+    is symmetric about broadside. The nodes [A, B] are a coarse subset of it.
     """
 
     along_x: np.ndarray  # complex64 [Nx, U]
@@ -35,7 +28,7 @@ class SidelobeGrid(NamedTuple):
     node_y: np.ndarray  # float32 [Ny, 2, B]: real and imaginary parts
     node_inside: np.ndarray  # float32 [A·B]: 1 in the sidelobe region
     node_near: np.ndarray  # float32 [A·B]: 1 at the corners of cells that reach into it
-    error: float  # the bound above, for any mask that keeps the quotas
+    error: float  # the bound above, for equal amplitudes on any mask that keeps the quotas
 
 
 class TrackedPattern(NamedTuple):
@@ -47,41 +40,6 @@ class TrackedPattern(NamedTuple):
 
     def copy(self) -> "TrackedPattern":
         return TrackedPattern(self.sums.copy(), self.nodes.copy(), self.powers.copy())
-
-
-def sidelobe_grid(system: System) -> SidelobeGrid:
-    grid, array, half = system._grid, system.array, len(system._grid.u) // 2
-    region, steps = grid.sidelobe[half:], np.array([grid.u[1] - grid.u[0], grid.v[1] - grid.v[0]])
-    su, sv = (
-        max(1, int(1.001 / (h * max(d, 1) * _NODES_PER_LOBE)))
-        for h, d in zip(steps, array.aperture, strict=True)
-    )
-    rows, columns = -(-(region.shape[0] - 1) // su) + 1, -(-(region.shape[1] - 1) // sv) + 1
-    columns += -columns % _LANES
-    padded = np.pad(region, ((0, rows * su - region.shape[0]), (0, columns * sv - region.shape[1])))
-    near = maximum_filter(padded, (2 * su - 1, 2 * sv - 1), mode="constant")
-    x, y = axis_positions(array)
-    node_x = np.exp(2j * np.pi * np.outer(x, steps[0] * su * np.arange(rows)))
-    node_y = np.exp(2j * np.pi * np.outer(y, steps[1] * sv * np.arange(columns) - 1))
-    cells = steps * np.array([su * (su > 1), sv * (sv > 1)])  # nothing lies between nodes of stride 1
-    curvature = np.square(2 * np.pi * system.positions * cells).sum(axis=1) / 8
-    fine_y = np.ascontiguousarray(grid.along_y.T.conj(), np.complex64)
-    return SidelobeGrid(
-        np.ascontiguousarray(grid.along_x[:, half:], np.complex64),
-        np.stack([fine_y, 1j * fine_y], axis=1).view(np.float32),
-        np.ascontiguousarray(region),
-        (su, sv),
-        node_x.astype(np.complex64),
-        np.stack([node_y.real, node_y.imag], axis=1).astype(np.float32),
-        padded[::su, ::sv].astype(np.float32).ravel(),
-        near[::su, ::sv].astype(np.float32).ravel(),
-        float(curvature[zone_ports(array)].max(axis=1) @ zone_quotas(array)),
-    )
-
-
-def peak_limit(target_db: float, active: int) -> float:
-    """The largest |F|² that meets the target, with the margin."""
-    return active**2 * 10 ** ((target_db - MARGIN_DB) / 10)
 
 
 @kernel
@@ -107,6 +65,7 @@ def move_port(grid: SidelobeGrid, pattern: TrackedPattern, old: int, new: int) -
 
 @kernel
 def tracked_pattern(grid: SidelobeGrid, ports: np.ndarray) -> TrackedPattern:
+    """The pattern of equal currents on `ports`."""
     nodes = np.zeros((2, grid.node_x.shape[1], grid.node_y.shape[2]), np.float32)
     pattern = TrackedPattern(
         np.zeros((len(grid.region), len(grid.node_y)), np.complex64), nodes, np.empty_like(grid.node_near)
@@ -118,6 +77,7 @@ def tracked_pattern(grid: SidelobeGrid, ports: np.ndarray) -> TrackedPattern:
 
 @kernel
 def _peak_around(grid: SidelobeGrid, pattern: TrackedPattern, node: int) -> float:
+    """max |F|² over the sidelobe directions in the four cells that meet at `node`."""
     (su, sv), sums, peak = grid.strides, pattern.sums.view(np.float32), np.float32(0)
     u0, v0 = node // pattern.nodes.shape[2] * su, node % pattern.nodes.shape[2] * sv
     for u in range(max(u0 - su + 1, 0), min(u0 + su, grid.region.shape[0])):
@@ -132,8 +92,14 @@ def _peak_around(grid: SidelobeGrid, pattern: TrackedPattern, node: int) -> floa
 
 
 @kernel
-def peak_power(grid: SidelobeGrid, pattern: TrackedPattern, floor: float, ceiling: float) -> float:
-    """max |F|² over the whole sidelobe region, but at least `floor`. Above `ceiling`, any value above it."""
+def peak_power(
+    grid: SidelobeGrid, pattern: TrackedPattern, error: float, floor: float, ceiling: float
+) -> float:
+    """max |F|² over the whole sidelobe region, where interpolation between nodes is off by `error` at most.
+
+    The result is exact between `floor` and `ceiling`. A lower peak gives `floor`, and a higher one gives
+    the first value above `ceiling` that is met.
+    """
     re, im, powers = pattern.nodes[0].ravel(), pattern.nodes[1].ravel(), pattern.powers
     for node in range(len(powers)):
         powers[node] = (re[node] * re[node] + im[node] * im[node]) * grid.node_inside[node]
@@ -147,7 +113,7 @@ def peak_power(grid: SidelobeGrid, pattern: TrackedPattern, floor: float, ceilin
         return peak
     for node in range(len(powers)):
         powers[node] = (re[node] * re[node] + im[node] * im[node]) * grid.node_near[node]
-    suspect = np.float32(np.sqrt(peak) - grid.error)
+    suspect = np.float32(np.sqrt(peak) - error)
     suspect *= abs(suspect)
     for node in range(len(powers)):
         if powers[node] > suspect:

@@ -2,7 +2,8 @@
 
 The precoder is a block of the inverse X of the bordered matrix [[Ξ, Hᴴ], [H, −λI]]. A swap changes one
 row and column of that matrix and one outer product inside Ξ: rank four, so Woodbury's identity updates X.
-The normalisers r̄ and q̄ stay those of the mask that the tracker started from; they barely move.
+RZF's normalisers r̄ and q̄ stay those of the mask that the tracker started from, because they barely move.
+The other precoders have none, so for them the update is exact.
 """
 
 from typing import NamedTuple
@@ -39,11 +40,11 @@ class Tracker(NamedTuple):
     block: np.ndarray
     state: np.ndarray  # [C, M+K, M+K+M]: row j is column j of X, then G_SS times its first M entries
     rates: np.ndarray  # [C]
-    # The swap under trial.
+    # The rest describes the swap on trial.
     change: np.ndarray  # [4, M]: the change δ of the slot's column of G_SS, then jδ, δ* and jδ*
     vectors: np.ndarray  # [3, M+K]: the bordered matrix's column change, and the old and new outer factor
-    responses: np.ndarray  # [C, 4, M+K+M], to the slot's unit vector and to `vectors`
-    cores: np.ndarray  # [C, 4, 4]
+    responses: np.ndarray  # [C, 4, M+K+M]: the state times the slot's unit vector, and times `vectors`
+    cores: np.ndarray  # [C, 4, 4], the small inverse in Woodbury's identity
     trial_rates: np.ndarray  # [C]
     terms: np.ndarray  # scratch [8, M+K+M]
     scratch: np.ndarray  # scratch [M+K, M+K+M]
@@ -60,7 +61,7 @@ def mask_circuit(model: SwapModel, ports: np.ndarray) -> MaskCircuit:
 
 @kernel
 def start_tracker(model: SwapModel, circuit: MaskCircuit, h: np.ndarray, noise: np.ndarray) -> Tracker:
-    """Its first `rates` are exact, in double precision."""
+    """The tracker of a mask on the channels h [C, K, N]. Its first `rates` are in double precision."""
     count, users, size = len(h), h.shape[1], len(circuit.ports)
     inputs, width = size + users, 2 * size + users
     state = np.empty((count, inputs, width), np.complex64)
@@ -68,7 +69,7 @@ def start_tracker(model: SwapModel, circuit: MaskCircuit, h: np.ndarray, noise: 
     for c in range(count):
         active = submatrix(h[c], np.arange(users), circuit.ports)
         basis = np.dot(active.conj(), circuit.inverse)
-        solution = solve_users(model, basis, active, circuit.block)
+        solution = solve_users(model, basis, active, circuit.block, noise[c])
         rates[c] = solution_rate(model, solution, noise[c])
         copy_into(state[c, size:], solution)
         np.dot((-basis.conj()).astype(np.complex64).T, state[c, size:], state[c, :size])
@@ -117,17 +118,50 @@ def propose_swap(model: SwapModel, tracker: Tracker, slot: int, port: int) -> No
 
 @kernel
 def _invert_core(core: np.ndarray) -> None:
-    """Gauss-Jordan in place, Hermitian 4×4. The order of pivots keeps each away from zero."""
-    for p in (0, 3, 1, 2):
-        pivot = 1 / core[p, p].real
-        core[p, p] = 1
+    """Invert Woodbury's Hermitian 4×4 matrix in place, by Gauss-Jordan.
+
+    Rows 0 and 1 are one 2×2 pivot, since core[0, 0] is zero when zero forcing has no port to spare. The
+    new outer factor is added (row 3) before the old one is taken away (row 2), so that Ξ stays definite.
+    """
+    _eliminate(core, 3)
+    a, b, d = core[0, 0].real, core[0, 1], core[1, 1].real
+    scale = 1 / (a * d - b.real**2 - b.imag**2)
+    core[0, 0], core[0, 1], core[1, 0], core[1, 1] = 1, 0, 0, 1
+    for j in range(4):
+        upper, lower = core[0, j], core[1, j]
+        core[0, j], core[1, j] = scale * (d * upper - b * lower), scale * (a * lower - np.conj(b) * upper)
+    for i in range(2, 4):
+        left, right, core[i, 0], core[i, 1] = core[i, 0], core[i, 1], 0, 0
         for j in range(4):
-            core[p, j] *= pivot
-        for i in range(4):
-            if i != p:
-                factor, core[i, p] = core[i, p], 0
-                for j in range(4):
-                    core[i, j] -= factor * core[p, j]
+            core[i, j] -= left * core[0, j] + right * core[1, j]
+    _eliminate(core, 2)
+
+
+@kernel
+def _eliminate(core: np.ndarray, p: int) -> None:
+    pivot = 1 / core[p, p].real
+    core[p, p] = 1
+    for j in range(4):
+        core[p, j] *= pivot
+    for i in range(4):
+        if i != p:
+            factor, core[i, p] = core[i, p], 0
+            for j in range(4):
+                core[i, j] -= factor * core[p, j]
+
+
+@kernel
+def _respond(vectors: np.ndarray, state: np.ndarray, terms: np.ndarray, out: np.ndarray) -> None:
+    """out[1:] = vectors·state. As one real product, it reads the state once and is fastest in BLAS."""
+    parts = np.empty((6, len(state)), np.float32)
+    for a in range(3):
+        for j in range(len(state)):
+            parts[2 * a, j], parts[2 * a + 1, j] = vectors[a, j].real, vectors[a, j].imag
+    np.dot(parts, state.view(np.float32), terms.view(np.float32)[:6])
+    for a in range(3):
+        for i in range(state.shape[1]):
+            by_real, by_imaginary = terms[2 * a, i], terms[2 * a + 1, i]
+            out[a + 1, i] = complex(by_real.real - by_imaginary.imag, by_real.imag + by_imaginary.real)
 
 
 @kernel
@@ -181,9 +215,7 @@ def trial_rate(
     for k in range(len(h)):
         vectors[0, size + k] = h[k, port] - h[k, tracker.ports[slot]]
     copy_into(responses[0], state[slot])
-    np.dot(vectors[0], state, responses[1])
-    np.dot(vectors[1, :size], state[:size], responses[2])
-    np.dot(vectors[2, :size], state[:size], responses[3])
+    _respond(vectors, state, tracker.terms, responses)
     for b in range(4):
         core[0, b] = responses[b, slot]
         for a in range(1, b + 1):

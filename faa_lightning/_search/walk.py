@@ -6,7 +6,7 @@ import numpy as np
 
 from faa_lightning._compiled import copy_into, kernel
 from faa_lightning._search.model import SwapModel
-from faa_lightning._search.sidelobes import SidelobeGrid, TrackedPattern, move_port, peak_power
+from faa_lightning._search.patterns import Directions, Pattern, end_trial, excess_db, trial_excess_db
 from faa_lightning._search.swaps import Tracker, accept_swap, propose_swap, trial_rate
 
 # A swap is dropped early once its mean gain is this many standard errors short of what it needs.
@@ -16,48 +16,41 @@ _DOUBT = 2.5
 class Rules(NamedTuple):
     """What a mask must honour. Its violation is the dB above the limit, plus one for each close pair."""
 
-    limit: float  # on |field|², from `peak_limit`
+    limit: float  # on |field|², from `peak_limit`; infinite without a target
     too_close: np.ndarray  # bool [N, N], or [0, 0] without a minimum spacing
+    fees: np.ndarray  # [N], what each port takes off the rate while it is active, or [0] for nothing
+    slow_pattern: bool  # whether a swap's sidelobes take longer to find than its rate on several channels
 
 
 class Plan(NamedTuple):
+    """Which swaps a walk tries, what it accepts, and when it ends."""
+
     swaps: np.ndarray  # [S, 2]: a slot and a port of its zone. The list is cycled.
     slack: np.ndarray  # [S]: the loss in bit/s/Hz that each swap may cause
-    trials: int  # the walk ends after so many rate trials,
-    steps: int  # or so many swaps looked at, or a whole cycle that keeps none
+    trials: int  # the most swaps whose rate is computed
+    steps: int  # the most swaps that are looked at. A whole cycle that keeps none also ends the walk.
     price: float  # of a unit of violation in bit/s/Hz; inf forbids any
     most_gain: float  # the most that one swap is expected to gain, to spare trials on clear violations
     first_look: int  # channels that a swap is tried on before it can be dropped
 
 
 class Outcome(NamedTuple):
+    """What a walk found."""
+
     best: np.ndarray  # [M]: of the masks met, the one with the least violation, and then the highest rate
     best_violation: float
-    best_rate: float
+    best_rate: float  # the mean over the channels, less the fees
     violation: float  # of the last mask, which is in `tracker.ports`
 
 
 @kernel
 def _close_pairs(rules: Rules, ports: np.ndarray, slot: int, port: int) -> int:
+    """How many of the other slots' ports are too close to `port`."""
     count = 0
     if len(rules.too_close):
         for other in range(len(ports)):
             count += other != slot and rules.too_close[port, ports[other]]
     return count
-
-
-@kernel
-def _excess_db(
-    grid: SidelobeGrid, pattern: TrackedPattern, old: int, new: int, limit: float, room_db: float
-) -> float:
-    """Swap in `pattern`, and return the dB above `limit`. If that is more than `room_db`: undo, and inf."""
-    ceiling = limit * 10 ** (min(room_db, 300.0) / 10)
-    move_port(grid, pattern, old, new)
-    peak = peak_power(grid, pattern, limit, ceiling)
-    if peak <= ceiling:
-        return 10 * np.log10(peak / limit)
-    move_port(grid, pattern, new, old)
-    return np.inf
 
 
 @kernel
@@ -89,11 +82,11 @@ def _mean_gain(
 @kernel
 def walk(
     model: SwapModel,
-    grid: SidelobeGrid,
+    grid: Directions,
     rules: Rules,
     plan: Plan,
     tracker: Tracker,
-    pattern: TrackedPattern,
+    pattern: Pattern,
     h: np.ndarray,
     noise: np.ndarray,
 ) -> Outcome:
@@ -106,11 +99,15 @@ def walk(
     for slot in range(len(ports)):
         active[ports[slot]] = True
         pairs += _close_pairs(rules, ports, slot, ports[slot])
+        if len(rules.fees):
+            rate -= rules.fees[ports[slot]]
     pairs //= 2
     for c in range(len(h)):
         rate += tracker.rates[c] / len(h)
-    violation = 10 * np.log10(peak_power(grid, pattern, limit, np.inf) / limit) + pairs
+    violation = excess_db(grid, pattern, limit, np.inf) + pairs
     best, best_violation, best_rate = ports.copy(), violation, rate
+    # The cheaper test goes first, so that most swaps never need the other one.
+    rate_first = len(h) == 1 or (len(h) > 1 and rules.slow_pattern)
     trials = idle = 0
     for step in range(plan.steps):
         if trials >= plan.trials or idle >= len(plan.swaps):
@@ -125,23 +122,25 @@ def walk(
         new_violation, spare = np.float64(new_pairs), violation - new_pairs
         if spare < 0 and plan.price == np.inf:
             continue
-        # The cheaper test goes first: the rate on one channel, the sidelobes on several.
-        if len(h) != 1:
-            room_db = spare + (plan.most_gain + slack) / plan.price
-            new_violation += _excess_db(grid, pattern, old, port, limit, room_db)
+        fee = rules.fees[port] - rules.fees[old] if len(rules.fees) else 0.0
+        if not rate_first:
+            room_db = spare + (plan.most_gain + max(-fee, 0.0) + slack) / plan.price
+            new_violation += trial_excess_db(grid, pattern, slot, old, port, limit, room_db)
             if new_violation == np.inf:
                 continue
         needed = (plan.price * (new_violation - violation) if new_violation != violation else 0.0) - slack
         trials += 1
-        gain = _mean_gain(model, tracker, slot, port, h, noise, needed, plan.first_look)
+        gain = _mean_gain(model, tracker, slot, port, h, noise, needed + fee, plan.first_look) - fee
         if not gain > needed:
-            if len(h) != 1:
-                move_port(grid, pattern, port, old)
+            if not rate_first:
+                end_trial(grid, pattern, slot, old, port, limit, False)
             continue
-        if len(h) == 1:
-            new_violation += _excess_db(grid, pattern, old, port, limit, spare + (gain + slack) / plan.price)
+        if rate_first:
+            room_db = spare + (gain + slack) / plan.price
+            new_violation += trial_excess_db(grid, pattern, slot, old, port, limit, room_db)
             if new_violation == np.inf:
                 continue
+        end_trial(grid, pattern, slot, old, port, limit, True)
         accept_swap(model, tracker, slot, port)
         active[old], active[port] = False, True
         pairs, violation, rate, idle = new_pairs, new_violation, rate + gain, 0
@@ -167,14 +166,14 @@ def swap_gains(
 
 @kernel
 def permitted(
-    grid: SidelobeGrid, rules: Rules, pattern: TrackedPattern, ports: np.ndarray, swaps: np.ndarray
+    grid: Directions, rules: Rules, pattern: Pattern, ports: np.ndarray, swaps: np.ndarray
 ) -> np.ndarray:
-    """Whether each of `swaps` [S, 2], taken alone, keeps a feasible mask feasible."""
+    """Whether each of `swaps` [S, 2], taken alone, keeps a feasible mask feasible. Their ports are idle."""
     passes = np.zeros(len(swaps), np.bool_)
     for index in range(len(swaps)):
         slot, port = swaps[index, 0], swaps[index, 1]
         if not _close_pairs(rules, ports, slot, port):
-            passes[index] = _excess_db(grid, pattern, ports[slot], port, rules.limit, 0.0) == 0
+            passes[index] = trial_excess_db(grid, pattern, slot, ports[slot], port, rules.limit, 0.0) == 0
             if passes[index]:
-                move_port(grid, pattern, port, ports[slot])
+                end_trial(grid, pattern, slot, ports[slot], port, rules.limit, False)
     return passes

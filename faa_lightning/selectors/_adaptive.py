@@ -16,7 +16,4 @@ class Adaptive(Selector):
         self._climb, self._goal, self._ports = climb, climb.problem.goal, climb.designed
 
     def choose(self, channels: np.ndarray) -> np.ndarray:
-        masks = np.zeros((len(channels), channels.shape[-1]), bool)
-        for mask, h in zip(masks, channels, strict=True):
-            mask[self._climb.ports(h)] = True
-        return masks
+        return self._climb.problem.mask(self._climb.ports(channels))

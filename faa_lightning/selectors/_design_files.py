@@ -13,12 +13,16 @@ from faa_lightning._search import FORECAST_TERMS
 from faa_lightning._search.settings import AdaptiveSettings, Goal
 from faa_lightning._version import __version__
 from faa_lightning.physics._geometry import mask_of, zone_ports, zone_quotas
+from faa_lightning.physics._precoder_choice import PRECODERS
 from faa_lightning.physics._system import System, describe_system, restore_system
 from faa_lightning.selectors._base import FixedMask, Selector
 from faa_lightning.selectors._compatibility import check_fit
 
 if TYPE_CHECKING:
     from faa_lightning._search import Design
+
+# More than the margin that the search keeps below its target.
+_ROOM_DB = 0.005
 
 
 class Designed(FixedMask):
@@ -70,11 +74,14 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
         forecasts = (
             None if kind == "designed" else _checked_forecasts(own, arrays["forecasts"], len(codebook))
         )
+        followed = header["record"].get("followed_precoder", "mmse")
+        if followed not in PRECODERS:
+            raise ValueError(f"it followed the unknown precoder {followed!r}")
         if not len(codebook):
             raise ValueError("it has no mask")
         for ports, schedule in zip(codebook, swaps, strict=True):
             check_stored_mask(own, goal, ports, schedule)
-    except (KeyError, TypeError, ValueError, IndexError) as error:
+    except (AttributeError, KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"{path} is damaged ({error}). Make it again with the design command.") from error
     system = system or own
     mismatch = check_fit(str(path), own, system)
@@ -88,11 +95,32 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
         from faa_lightning.selectors._adaptive import Adaptive
 
         trials = AdaptiveSettings(**{**stored, **settings}).trials
-        selector = Adaptive(
-            CodebookClimb(Problem(system, goal), Codebook(codebook, forecasts, swaps), trials)
-        )
+        held, caveats = _goal_within_reach(system, goal, codebook[0])
+        problem = Problem(system, held, stand_in=followed)
+        selector = Adaptive(CodebookClimb(problem, Codebook(codebook, forecasts, swaps), trials))
+        selector._goal, selector._caveats = goal, caveats
     selector._seen, selector._mismatch = seen, mismatch
     return selector
+
+
+def _goal_within_reach(system: System, goal: Goal, designed: np.ndarray) -> tuple[Goal, tuple[str, ...]]:
+    """The goal that `adaptive` keeps on `system`, with a caveat if that is not the design's own.
+
+    A realized PSLL changes with the load, the drive and the elements, so the designed mask may now miss it.
+    """
+    level = float(goal.level_db(system, mask_of(designed, system.array.ports)))
+    if level <= goal.psll_target_db:
+        return goal, ()
+    if not level + _ROOM_DB < 0:
+        raise InputError(
+            f"On this array model the designed mask has a realized PSLL of {level:+.2f} dB, so adaptive has "
+            "no main beam to keep. Make a design for this model."
+        )
+    caveat = (
+        f"was designed for a realized PSLL of {goal.psll_target_db:g} dB, which its designed mask misses on "
+        f"this array model. It keeps that mask's {level:.2f} dB instead."
+    )
+    return goal.replace(psll_target_db=level + _ROOM_DB), (caveat,)
 
 
 def _checked_forecasts(system: System, forecasts: np.ndarray, masks: int) -> np.ndarray:
@@ -110,5 +138,7 @@ def check_stored_mask(system: System, goal: Goal, ports: np.ndarray, swaps: np.n
     pairs = np.vstack([np.column_stack([np.arange(len(ports)), ports]), swaps])
     if pairs.min() < 0 or not (choices[pairs[:, 0]] == pairs[:, 1:]).any(axis=1).all():
         raise ValueError("a port lies outside its zone")
-    if system.psll_db(mask_of(ports, system.array.ports)) > goal.psll_target_db:
+    if goal.psll_target_kind == "realized" and system.array.pattern_file:
+        return  # a fixed mask must open without that file; whatever searches from it checks its start again
+    if goal.level_db(system, mask_of(ports, system.array.ports)) > goal.psll_target_db:
         raise ValueError("its mask misses its own PSLL target")

@@ -34,7 +34,7 @@ class Search(Selector):
             self._seen = start._seen
 
     def _search(self, h: np.ndarray) -> np.ndarray:
-        return self._annealing.ports(h, self._climb.ports(h) if self._climb else self._ports)
+        return self._annealing.ports(h, self._climb.ports(h[None])[0] if self._climb else self._ports)
 
     def choose(self, channels: np.ndarray) -> np.ndarray:
         with threadpool_limits(1, "blas"), ThreadPoolExecutor(self._threads) as pool:
@@ -47,23 +47,28 @@ def make_search(
     *,
     start: Any = None,
     psll_target_db: float | None = None,
+    psll_target_kind: str | None = None,
     min_spacing: float | None = None,
     threads: int = 1,
     **settings: Any,
 ) -> Search:
-    """The target and the spacing default to those of `start`."""
+    """The target, its kind and the spacing default to those of `start`."""
     if start is not None and not isinstance(start, Designed | Adaptive):
         raise InputError("search starts from a designed or adaptive selector. Open one with load_selector.")
-    changes = {"psll_target_db": psll_target_db, "min_spacing": min_spacing}
+    changes = {
+        "psll_target_db": psll_target_db,
+        "psll_target_kind": psll_target_kind,
+        "min_spacing": min_spacing,
+    }
     goal = (start._goal if start else Goal()).replace(**{k: v for k, v in changes.items() if v is not None})
     caveats = _looser_than(start._goal, goal) if start else ()
     moves, problem = SearchSettings(**settings).moves, Problem(system, goal)
+    if isinstance(start, Adaptive) and problem.is_own:
+        problem = problem.following(start._climb.problem.followed)
     if start:
         check_fit("The start of search", start.system, system, electrical=False)
         if not problem.is_feasible(problem.mask(start._ports)):
-            logger.warning(
-                "The design misses search's psll_target_db or min_spacing, so search starts afresh."
-            )
+            logger.warning("The design misses search's PSLL target or min_spacing, so search starts afresh.")
             start = None
     search = Search(ChannelAnnealing(problem, moves, seed), start, RunSettings(threads=threads).threads or 1)
     search._caveats = caveats
@@ -74,11 +79,11 @@ def _looser_than(design: Goal, goal: Goal) -> tuple[str, ...]:
     looser = {
         "psll_target_db": goal.psll_target_db > design.psll_target_db,
         "min_spacing": goal.min_spacing < design.min_spacing,
-        "psll_target_kind": False,
+        "psll_target_kind": design.psll_target_kind == "realized" != goal.psll_target_kind,
     }
     return tuple(
         f"has a looser rule than the design that it starts from, which adds to its lead. For a like "
-        f"comparison, set {key}={value:g}."
+        f"comparison, set {key}={value if isinstance(value, str) else format(value, 'g')}."
         for key, value in design
         if looser[key]
     )

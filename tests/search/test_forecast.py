@@ -5,10 +5,12 @@ import pytest
 from search.cases import ARRAY, GOAL, channels, quick_design, rates
 
 from faa_lightning import System
+from faa_lightning._search import CodebookClimb
+from faa_lightning._search.backend import prepare_channels
 from faa_lightning._search.design import make_design
-from faa_lightning._search.forecast import FORECAST_TERMS, fitted_weights, forecast_of, forecast_terms
-from faa_lightning._search.model import prepare_channels
+from faa_lightning._search.forecast import FORECAST_TERMS, forecast_terms
 from faa_lightning._search.problem import Problem
+from faa_lightning._search.ranking import fitted_weights, forecast_of
 from faa_lightning._search.schedule import learn_swaps
 from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
 from faa_lightning._search.swaps import mask_circuit, start_tracker
@@ -34,7 +36,7 @@ def test_forecasts_follow_the_evaluation_on_other_channels():
     forecast = forecast_of(problem.model, circuit, problem.swaps, weights)
     predicted, true = [], []
     for channel in (prepare_channels(one[None], system) for one in h):
-        state = start_tracker(problem.model, circuit, *channel).state[0]
+        state = start_tracker(problem.model, circuit, channel.h, channel.noise).state[0]
         predicted.append((forecast_terms(forecast, state, channel.h[0]) * forecast.weights).sum(axis=1))
     for slot, port in forecast.swaps:
         mask = problem.mask(np.where(np.arange(len(ports)) == slot, port, ports))
@@ -52,5 +54,8 @@ def test_too_little_to_fit_is_no_fault(active):
     design = make_design(system, h[:1], h[1:2], GOAL, effort, AdaptiveSettings())
     assert np.isfinite(design.codebook.forecasts).all()
     problem = Problem(system, GOAL)
-    found, fixed = Adaptive(problem, design.codebook, 30)(h), problem.mask(design.codebook.ports[0])
+    found, fixed = (
+        Adaptive(CodebookClimb(problem, design.codebook, 30))(h),
+        problem.mask(design.codebook.ports[0]),
+    )
     assert (rates(system, h, found) >= rates(system, h, fixed) - 1e-9).all()

@@ -9,8 +9,8 @@ from search.cases import ARRAY, GOAL, QUICK, channels, quick_design, rates
 
 from benchmarks.optimum import feasible_masks
 from faa_lightning import Array, Backend, InputError, System, compare, load_selector, make_selector
-from faa_lightning._search import NoFeasibleMask
-from faa_lightning._search.settings import Goal
+from faa_lightning._search import NoFeasibleMask, make_design
+from faa_lightning._search.settings import AdaptiveSettings, Goal
 from faa_lightning.physics._geometry import zone_ports, zone_quotas
 from faa_lightning.selectors._design_files import save_design
 
@@ -88,9 +88,14 @@ def test_search_and_designed_find_the_enumerated_optimum():
 
 
 def test_a_design_for_loaded_ports_beats_the_open_one_under_loads():
-    loaded, h = System(ARRAY.replace(idle_load=50)), channels(60)
+    loaded, h = System(ARRAY.replace(idle_load=50)), channels(300)
+    splits = channels(200, "train"), channels(40, "validation")
     own, other = (
-        np.isin(np.arange(ARRAY.ports), quick_design(system).codebook.ports[0]) for system in (loaded, None)
+        np.isin(
+            np.arange(ARRAY.ports),
+            make_design(system, *splits, GOAL, QUICK, AdaptiveSettings()).codebook.ports[0],
+        )
+        for system in (loaded, System(ARRAY))
     )
     assert rates(loaded, h, own).mean() > rates(loaded, h, other).mean()
 
@@ -122,7 +127,7 @@ def test_search_leaves_a_start_that_misses_its_target(folder, caplog):
     ],
 )
 def test_an_impossible_goal_is_refused_with_the_best_psll(goal, words, monkeypatch):
-    monkeypatch.setattr("faa_lightning._search.annealing._ATTEMPTS", (4096,))
+    monkeypatch.setattr("faa_lightning._search.annealing._ATTEMPTS", (2048,) * 8)
     system = System(Array(shape=(6, 4), aperture=(2.0, 1.0), active=6, zones=(3, 2)))
     with pytest.raises(NoFeasibleMask, match=words) as refusal:
         quick_design(system, goal)

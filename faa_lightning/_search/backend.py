@@ -1,0 +1,89 @@
+"""From a system and its channels to the model and the channels that the kernels read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from faa_lightning._search.model import INVERTING, MATCHED, RZF, UPLINK, SwapModel
+from faa_lightning.physics._system import System
+
+_KERNEL_PRECODERS = {"rzf": RZF, "zf": INVERTING, "mmse": INVERTING, "mrt": MATCHED, "wmmse": UPLINK}
+
+
+class PreparedChannels(NamedTuple):
+    """Channels as the search needs them."""
+
+    h: np.ndarray  # HY, complex128 [C, K, N]
+    noise: np.ndarray  # N₀ [C]
+    given: np.ndarray  # H as it came, for the real precoder
+
+    def take(self, indices: np.ndarray | slice) -> "PreparedChannels":
+        return PreparedChannels(self.h[indices], self.noise[indices], self.given[indices])
+
+
+def prepare_channels(channels: np.ndarray, system: System) -> PreparedChannels:
+    """From normalised channels [C, K, N]."""
+    h = np.ascontiguousarray(channels, complex)
+    noise = system._noise_power(h)
+    return PreparedChannels(h if system._admittance is None else h @ system._admittance, noise, channels)
+
+
+def excitation_currents(system: System) -> np.ndarray:
+    """Y [N, N]: row n holds the currents on all ports for a unit of port n's excitation."""
+    admittance = system._admittance
+    return np.eye(system.array.ports, dtype=complex) if admittance is None else admittance.T
+
+
+def swap_model(system: System, precoder: str) -> SwapModel:
+    """The model of `system` under the built-in `precoder`."""
+    backend, load, unit = system.backend, system._idle_impedance, system._self_resistance
+    admittance = system._admittance
+    pairs: list[tuple[complex, complex]]
+    if load is None or admittance is None:
+        interaction, pairs = system.impedance / unit, [(1, 0), (0, unit)]
+    elif abs(load) <= unit:
+        interaction, pairs = admittance, [(0, 1), (unit + load, -load)]
+    else:  # the form above would cancel for a large load
+        interaction, pairs = (
+            system.impedance @ admittance / unit,
+            [(1 + unit / load, -unit / load), (0, unit)],
+        )
+    current, voltage = np.array(pairs, complex)
+    source = voltage + backend.source_resistance * current
+    forms = np.array([_form(current, voltage), _form(current, current), _form(source, source)], complex)
+    budgets = np.array([backend.max_power, backend.max_current_sq, backend.max_voltage_sq])
+    model = SwapModel(
+        np.ascontiguousarray((interaction + interaction.T) / 2),
+        current,
+        voltage,
+        forms,
+        load is not None and load.imag != 0,
+        budgets,
+        backend.source_resistance,
+        backend.eta_current,
+        backend.eta_voltage,
+        _KERNEL_PRECODERS[precoder],
+        metric=np.zeros(3, complex),
+        # For mrt any λ gives the same rate. One of the size of HB loses the fewest digits.
+        regulariser={"rzf": backend.lambda_rzf, "mrt": float(system.array.active)}.get(precoder, 0.0),
+        noise_loading=0.0,
+        weakest=False,
+    )
+    is_set = np.isfinite(budgets)
+    return with_weights(model, is_set / is_set.sum(), noise_loaded=precoder in ("mmse", "wmmse"))
+
+
+def with_weights(model: SwapModel, weights: np.ndarray, *, noise_loaded: bool) -> SwapModel:
+    """`model` with the metric Ξ_μ for μ = `weights` [3], and with λ = K·N₀ if it is `noise_loaded`.
+
+    Ξ_μ is divided by its value for a single port, and λ multiplied, to keep single precision in range.
+    """
+    metric, own = (weights / model.budgets) @ model.forms, model.interaction.diagonal()
+    unit = float(np.mean(metric[0].real + 2 * (metric[1] * own).real + metric[2].real * np.abs(own) ** 2))
+    return model._replace(metric=metric / unit, noise_loading=unit if noise_loaded else 0.0)
+
+
+def _form(left: np.ndarray, right: np.ndarray) -> list[complex]:
+    """The coefficients of Re[((l₀ + l₁G)e)ᴴ (r₀ + r₁G)e]."""
+    product = np.outer(left.conj(), right)
+    return [product[0, 0].real, (product[0, 1] + product[1, 0].conj()) / 2, product[1, 1].real]

@@ -1,0 +1,150 @@
+"""The directions in which sidelobes are measured, prepared for the kernels of `sidelobes` and `realized`."""
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from faa_lightning._search.backend import excitation_currents
+from faa_lightning._search.model import SwapModel
+from faa_lightning._search.patterns import Directions, Pattern
+from faa_lightning._search.realized import TILE, RealizedField, RealizedPattern
+from faa_lightning._search.realized_level import radiation_of
+from faa_lightning._search.settings import Goal
+from faa_lightning._search.sidelobes import SidelobeGrid, tracked_pattern
+from faa_lightning.physics._directions import in_sidelobe_region
+from faa_lightning.physics._geometry import axis_positions, zone_ports, zone_quotas
+from faa_lightning.physics._system import System
+
+# The field is single precision. This margin is far above its rounding, so a pass holds in double too.
+MARGIN_DB = 1e-3
+_NODES_PER_LOBE = 10
+# Rows of nodes are padded to a multiple of this many floats, which vector instructions take at once.
+_LANES = 16
+
+
+def peak_limit(target_db: float, active: int) -> float:
+    """The largest |F|² that meets the target, with the margin."""
+    return active**2 * 10 ** ((target_db - MARGIN_DB) / 10)
+
+
+def directions_for(system: System, goal: Goal, model: SwapModel) -> Directions:
+    """What the kernels need to follow the PSLL that `goal` binds."""
+    if goal.psll_target_kind == "equal_amplitude" or radiation_of(system).is_equal_amplitude:
+        return _sidelobe_grid(system, len(system._grid.u) // 2)[0]
+    return _realized_field(system, model)
+
+
+def pattern_of(directions: Directions, ports: np.ndarray) -> Pattern:
+    """The pattern of the mask `ports` [M], ready to follow swaps."""
+    if isinstance(directions, SidelobeGrid):
+        return tracked_pattern(directions, ports)
+    inverse = np.linalg.inv(directions.drive[np.ix_(ports, ports)])
+    excitation = inverse.sum(axis=1)
+    return RealizedPattern(
+        inverse,
+        excitation,
+        ports.copy(),
+        excitation.copy(),
+        np.zeros_like(excitation),
+        np.arange(len(directions.table)),
+        tracked_pattern(directions.grid, ports[:0]),
+    )
+
+
+def no_directions(ports: int) -> SidelobeGrid:
+    """A grid with no direction in it, for an array of so many ports in any layout."""
+    along_x, nodes = np.zeros((ports, 0), np.complex64), np.zeros(0, np.float32)
+    along_y, node_y = np.zeros((0, 2, 2), np.float32), np.zeros((1, 2, 0), np.float32)
+    return SidelobeGrid(along_x, along_y, np.zeros((0, 0), bool), (1, 1), along_x, node_y, nodes, nodes, 0.0)
+
+
+def _sidelobe_grid(system: System, first_row: int) -> tuple[SidelobeGrid, np.ndarray]:
+    """The evaluation's grid from u[first_row] on, and each port's share [N] of the interpolation error."""
+    grid, array = system._grid, system.array
+    region, steps = grid.sidelobe[first_row:], np.array([grid.u[1] - grid.u[0], grid.v[1] - grid.v[0]])
+    su, sv = (
+        max(1, int(1.001 / (step * max(length, 1) * _NODES_PER_LOBE)))
+        for step, length in zip(steps, array.aperture, strict=True)
+    )
+    rows, columns = -(-(region.shape[0] - 1) // su) + 1, -(-(region.shape[1] - 1) // sv) + 1
+    columns += -columns % _LANES
+    padded = np.pad(region, ((0, rows * su - region.shape[0]), (0, columns * sv - region.shape[1])))
+    near = maximum_filter(padded, (2 * su - 1, 2 * sv - 1), mode="constant")
+    x, y = axis_positions(array)
+    node_x = np.exp(2j * np.pi * np.outer(x, steps[0] * su * np.arange(rows) + grid.u[first_row]))
+    node_y = np.exp(2j * np.pi * np.outer(y, steps[1] * sv * np.arange(columns) - 1))
+    cells = steps * np.array([su * (su > 1), sv * (sv > 1)])  # nothing lies between nodes of stride 1
+    curvature = np.square(2 * np.pi * system.positions * cells).sum(axis=1) / 8
+    prepared = SidelobeGrid(
+        np.ascontiguousarray(grid.along_x[:, first_row:], np.complex64),
+        _as_real_products(grid.along_y),
+        np.ascontiguousarray(region),
+        (su, sv),
+        node_x.astype(np.complex64),
+        np.stack([node_y.real, node_y.imag], axis=1).astype(np.float32),
+        padded[::su, ::sv].astype(np.float32).ravel(),
+        near[::su, ::sv].astype(np.float32).ravel(),
+        float(curvature[zone_ports(array)].max(axis=1) @ zone_quotas(array)),
+    )
+    return prepared, curvature
+
+
+def _as_real_products(factors: np.ndarray) -> np.ndarray:
+    """Float32 [V, 2, 2·Ny] from `factors` [Ny, V].
+
+    Its products with a complex row [Ny], viewed as floats, are the real and imaginary parts of row·factors.
+    """
+    conjugate = np.ascontiguousarray(factors.T.conj(), np.complex64)
+    return np.stack([conjugate, 1j * conjugate], axis=1).view(np.float32)
+
+
+def _realized_field(system: System, model: SwapModel) -> RealizedField:
+    radiation, currents, ports = radiation_of(system), excitation_currents(system), system.array.ports
+    held_equal = model.current
+    if system.array.realized_drive == "voltage":
+        held_equal = model.voltage + model.source_resistance * model.current
+    drive = held_equal[0] * np.eye(ports) + held_equal[1] * model.interaction
+    if radiation._fields is not None:
+        fields, u, v = radiation._fields.numpy(), radiation.u, radiation.v
+        broadside = fields[..., np.hypot(u, v).argmin()].T
+        return tabulated_field(
+            drive, currents, broadside, fields[..., in_sidelobe_region(u, v, system.array)]
+        )
+    grid, curvature = _sidelobe_grid(system, 0)
+    node_y = _as_real_products(grid.node_y[:, 0] + 1j * grid.node_y[:, 1])
+    return RealizedField(
+        drive,
+        currents.sum(axis=1, keepdims=True),
+        np.zeros((0, ports, 2, TILE), np.float32),
+        np.ascontiguousarray(currents, np.complex64),
+        grid,
+        np.ascontiguousarray(node_y.transpose(1, 2, 0)),
+        curvature.astype(np.float32),
+    )
+
+
+def tabulated_field(
+    drive: np.ndarray, currents: np.ndarray, broadside: np.ndarray, sidelobes: np.ndarray
+) -> RealizedField:
+    """The field of any elements in any layout, from what a unit current on each port radiates.
+
+    Args:
+        drive: D [N, N], see `realized`.
+        currents: [N, N], the currents on all ports for a unit of each port's excitation.
+        broadside: [N, P], the fields there in P polarisations.
+        sidelobes: [P, N, D], the fields in the directions that the target binds.
+    """
+    polarisations, ports, count = sidelobes.shape
+    unit = np.abs(broadside).max()  # files come in any unit, and single precision has a narrow range
+    table = np.zeros((max(-(-count // TILE), 1), ports, 2, polarisations, TILE), np.float32)
+    for tile, first in zip(table, range(0, count, TILE), strict=False):
+        part = (currents @ sidelobes[..., first : first + TILE]).swapaxes(0, 1) / unit
+        tile[..., : part.shape[-1]] = np.stack([part.real, part.imag], axis=1)
+    return RealizedField(
+        np.ascontiguousarray(drive, complex),
+        np.ascontiguousarray(currents @ broadside / unit, complex),
+        table.reshape(len(table), ports, 2, -1),
+        np.zeros((0, 0), np.complex64),
+        no_directions(ports),
+        np.zeros((2, 0, 0), np.float32),
+        np.zeros(0, np.float32),
+    )
