@@ -1,6 +1,7 @@
-"""`conventional` in the comparisons of commands."""
+"""The baselines that not every array or channel source allows, in the comparisons of commands."""
 
 import logging
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from faa_lightning._commands.job import Job
@@ -12,6 +13,21 @@ if TYPE_CHECKING:
     from faa_lightning.selectors._base import Selector
 
 logger = logging.getLogger(__name__)
+
+
+def baselines_for(common: Common, system: "System", names: Iterable[str]) -> list[str]:
+    """Those of a default comparison's `names` that this run can have. The log says why not the others."""
+    from faa_lightning.physics._lattices import holds_lattices
+
+    kept = []
+    for name in names:
+        if name == "triangular" and not holds_lattices(system.array):
+            logger.info("One baseline is left out: triangular needs a grid.")
+        elif name in ("psll_cga", "psll_iga") and not system._has_sidelobes:
+            logger.info("One baseline is left out: %s needs an aperture with a sidelobe region.", name)
+        elif name != "conventional" or conventional_applies(common, system):
+            kept.append(name)
+    return kept
 
 
 def conventional_applies(common: Common, system: "System") -> bool:

@@ -49,6 +49,7 @@ class Job:
 
     def open(self, common: Common) -> tuple["System", "Splits"]:
         """Start the heavy part of a command. Call it once all settings have been checked."""
+        from faa_lightning.channels._scale_notes import scale_notes
         from faa_lightning.channels._splits import Splits
         from faa_lightning.physics._system import System
 
@@ -57,6 +58,8 @@ class Job:
         if isinstance(source, CustomSource):
             source = source.imported(self.given["data"])
         splits = Splits(source, common.array, self.cache_dir(common.run), normalise=common.backend.normalise)
+        if not common.backend.normalise:
+            splits.notes += scale_notes(common.backend, splits.sample())
         for note in splits.notes:
             logger.warning("%s", note)
         import torch

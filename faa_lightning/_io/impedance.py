@@ -96,7 +96,8 @@ def _check_numbering(impedance: np.ndarray, positions: np.ndarray, path: Path) -
     if far > len(positions) / 10:
         logger.warning(
             "%s: %d of %d ports couple most to a port that is not their nearest. Check array.shape and "
-            "array.aperture, and that the file's ports are in the order n = i·Ny + j.",
+            "array.aperture, and that the file's ports are in the order n = i·Ny + j, or in that of "
+            "array.positions_file.",
             *(path, far, len(positions)),
         )
 

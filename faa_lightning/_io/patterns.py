@@ -205,8 +205,12 @@ def _check_phase_convention(
     fits = {reading: steered_power(positions) for reading, positions in others.items()}
     best = max(fits, key=fits.__getitem__)
     if fits[best] > _BETTER_FIT * steered_power(ours):
+        keys, order = (
+            ("array.shape and array.aperture", "port n = i·Ny + j")
+            if shape
+            else ("array.positions_file", "the ports in the order of their coordinates")
+        )
         raise InputError(
-            f"The phases in {origin} do not follow the port positions of array.shape and array.aperture; "
-            f"they fit better with {best}. Save port n = i·Ny + j, with one common phase origin and the "
-            "sign exp(+j2π p·u)."
+            f"The phases in {origin} do not follow the port positions of {keys}; they fit better with "
+            f"{best}. Save {order}, with one common phase origin and the sign exp(+j2π p·u)."
         )

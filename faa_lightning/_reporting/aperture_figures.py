@@ -12,7 +12,7 @@ from matplotlib.patches import Rectangle
 from scipy.spatial import KDTree
 
 from faa_lightning._reporting.style import PAGE, looks, paper_style
-from faa_lightning.physics._geometry import ports_of
+from faa_lightning.physics._geometry import array_centre, ports_of
 from faa_lightning.physics._limits import BROADSIDE_NULL_DB
 from faa_lightning.physics._pattern import pattern_db
 from faa_lightning.physics._radiation import Radiation
@@ -20,6 +20,7 @@ from faa_lightning.physics._system import System
 
 FLOOR_DB = -40.0
 _COLUMNS = 4
+_SMALLEST_DOT = 2.0  # points; on a denser array, an active port may hide its neighbours
 _PANEL = (PAGE - 0.9) / _COLUMNS  # inches
 
 
@@ -34,26 +35,36 @@ def mask_figure(
 ) -> Figure:
     """One bool [N] for each selector. Those in `apart` are arrays of their own, with no idle ports."""
     apart = apart or {}
-    shape, aperture = np.array(system.array.shape), np.array(system.array.aperture)
-    pitch = aperture / np.maximum(shape - 1, 1)
+    pitch, centre = _pitch(system), array_centre(system.array)
     aperture = np.max([one.array.aperture for one in (system, *apart.values())], axis=0)
-    span = aperture + 1.5 * np.where(shape > 1, pitch, pitch.max())
+    span = aperture + 1.5 * np.where(pitch > 0, pitch, pitch.max() or 1.0)
+    if not system.array._is_grid:  # its closest ports may be very close
+        span = np.maximum(span, aperture + 0.08 * aperture.max())
+    (left, bottom), (right, top) = centre - span / 2, centre + span / 2
     # To scale, unless that leaves a sliver.
     ratio = float(np.clip(span[1] / span[0], 0.25, 1.5))
     figure, panels = _panels(len(masks), (_PANEL - 0.1) * ratio + 0.35, "x (λ)", "y (λ)")
-    room = 72 * (_PANEL - 0.15) * np.array([1, ratio]) * np.where(shape > 1, pitch, np.inf) / span
-    size = min(5.0, 0.95 * room.min())  # points
+    room = 72 * (_PANEL - 0.15) * np.array([1, ratio]) * np.where(pitch > 0, pitch, np.inf) / span
+    size = float(np.clip(0.95 * room.min(), _SMALLEST_DOT, 5.0))  # points
     for axes, (name, look) in zip(panels, looks(masks).items(), strict=True):
-        mask, (x, y) = masks[name], apart.get(name, system).positions.T
+        mask, (x, y) = masks[name], (apart[name].positions + centre if name in apart else system.positions).T
         if name not in apart:
             axes.scatter(x[~mask], y[~mask], (0.4 * size) ** 2, "#c4c4c4", linewidths=0)
         axes.scatter(x[mask], y[mask], size**2, look.colour, linewidths=0)
-        axes.set(xlim=(-span[0] / 2, span[0] / 2), ylim=(-span[1] / 2, span[1] / 2), box_aspect=ratio)
+        axes.set(xlim=(left, right), ylim=(bottom, top), box_aspect=ratio)
         axes.set_title(_wrapped(look.label))
-        for axis, ports in zip((axes.xaxis, axes.yaxis), shape, strict=True):
-            if ports == 1:
-                axis.set_ticks([0])
+        for axis, length, middle in zip((axes.xaxis, axes.yaxis), aperture, centre, strict=True):
+            if not length:
+                axis.set_ticks([middle])
     return figure
+
+
+def _pitch(system: System) -> np.ndarray:
+    """The usual distance [2] between neighbours along x and y, and 0 along an axis with no extent."""
+    array, positions = system.array, system.positions
+    if array._is_grid:
+        return np.array(array.aperture) / np.maximum(np.array(array.shape) - 1, 1)
+    return np.median(KDTree(positions).query(positions, 2)[0][:, 1]) * np.sign(array.aperture)
 
 
 @paper_style()
@@ -87,7 +98,7 @@ def pattern_figure(
 
 
 def _decibels(level: float) -> str:
-    return f"{level:.2f} dB".replace("-", "−")
+    return "not defined" if np.isnan(level) else f"{level:.2f} dB".replace("-", "−")
 
 
 def _realized(system: System, radiation: Radiation, mask: np.ndarray) -> tuple[str, np.ndarray]:
@@ -121,7 +132,8 @@ def _draw_pattern(axes: Axes, system: System, level: np.ndarray) -> AxesImage:
     visible = np.where(np.hypot(grid.u[:, None], grid.v) <= 1, level, np.nan)
     image = axes.imshow(visible.T, "viridis", origin="lower", extent=(-1, 1, -1, 1), vmin=FLOOR_DB, vmax=0)
     u, v = (1 / max(length, 1) for length in system.array.aperture)
-    axes.add_patch(Rectangle((-u, -v), 2 * u, 2 * v, fill=False, edgecolor="white", lw=0.6, ls="--"))
+    if system._has_sidelobes:
+        axes.add_patch(Rectangle((-u, -v), 2 * u, 2 * v, fill=False, edgecolor="white", lw=0.6, ls="--"))
     axes.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
     return image
 

@@ -9,7 +9,7 @@ from faa_lightning._io.formats.variable import Variable
 from faa_lightning.channels._magnitudes import refuse_real
 from faa_lightning.channels._settings import FileSource
 from faa_lightning.channels._tool_layouts import as_keys, other_readings
-from faa_lightning.physics._settings import Array
+from faa_lightning.physics._settings import Array, require_grid
 
 logger = logging.getLogger(__name__)
 
@@ -30,6 +30,9 @@ def axis_roles(
         origin: names the variable in messages.
         allow_real: whether values without an imaginary part can be used, as magnitudes.
     """
+    if source.port_order != "y_fastest":
+        fix = "Drop it, and list the coordinates in the order of the channels' ports."
+        require_grid(array, f"data.port_order={source.port_order}", fix)
     shape, is_complex = variable.shape, variable.is_complex()
     subject = f"{origin} has shape {list(shape)}"
     if variable.cell_axes:
@@ -93,8 +96,8 @@ def _check_ports(roles: tuple[str, ...], shape: tuple[int, ...], array: Array, s
         if size != expected.get(role, size):
             advice = _DUAL_POLARISATION if size == 2 * expected[role] else ""
             raise InputError(
-                f"{subject}: its {role} axis has {size} entries, and array.shape={list(array.shape)} needs "
-                f"{expected[role]}. Correct data.axes or array.shape. {advice}".rstrip()
+                f"{subject}: its {role} axis has {size} entries, and {array._origin} needs "
+                f"{expected[role]}. Correct data.axes or {array._key}. {advice}".rstrip()
             )
 
 
@@ -181,7 +184,7 @@ class _Inference:
         raise InputError(f"{self.subject}, and the cells could be users or realizations. Set {offers}.")
 
     def _ports(self) -> dict[int, str]:
-        ports, grid = self.array.ports, self.array.shape
+        ports, grid, origin, key = self.array.ports, self.array.shape, self.array._origin, self.array._key
         flat = [axis for axis in self.long_axes if self.shape[axis] == ports]
         if len(flat) > 1:
             self._stop(f"so more than one axis could be the {ports} ports", "[realization,user,port]")
@@ -189,8 +192,8 @@ class _Inference:
             return {flat[0]: "port"}
         if 2 * ports in self.shape:
             raise InputError(
-                f"{self.subject}, and array.shape={list(grid)} has {ports} ports. {_DUAL_POLARISATION} "
-                "If the array is another, set array.shape."
+                f"{self.subject}, and {origin} has {ports} ports. {_DUAL_POLARISATION} "
+                f"If the array is another, set {key}."
             )
         pairs = [
             (x, y)
@@ -199,15 +202,15 @@ class _Inference:
         ]
         if not pairs:
             raise InputError(
-                f"{self.subject}, with no axis for the {ports} ports of array.shape={list(grid)}. "
-                "Set array.shape to the array that the channels belong to."
+                f"{self.subject}, with no axis for the {ports} ports of {origin}. "
+                f"Set {key} to the array that the channels belong to."
             )
         x, y = pairs[0]
         if len(pairs) > 1 or abs(x - y) > 1:
             self._stop(
                 f"with no axis of {ports} ports, and it does not tell which axes would be x and y of a grid",
                 "[x,y,user,realization]",
-                "If the ports are not a grid, set array.shape to the array that the channels belong to.",
+                f"If the ports are not a grid, set {key} to the array that the channels belong to.",
             )
         return {x: "x", y: "y"}
 
@@ -254,7 +257,7 @@ class _Inference:
             flat = size[port] == self.array.ports
             example = ",".join(guess[axis] for axis in sorted(guess)) if flat else "x,y,user,realization"
             self._stop(
-                f"so for the {self.array.ports} ports of array.shape either {size[others[0]]} or "
+                f"so for the {self.array.ports} ports of {self.array._key} either {size[others[0]]} or "
                 f"{size[others[1]]} could be the users",
                 f"[{example}]",
             )

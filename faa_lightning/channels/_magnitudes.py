@@ -6,7 +6,7 @@ import numpy as np
 
 from faa_lightning._chunks import chunks
 from faa_lightning._errors import InputError
-from faa_lightning.physics._settings import Array
+from faa_lightning.physics._settings import Array, idle_impedance
 
 MAGNITUDES_NOTE = (
     "The file holds magnitudes only. They are taken as amplitudes |h|, not as powers, and they give valid "
@@ -16,8 +16,8 @@ _WHERE_ENOUGH = "Magnitudes are enough only for one user (data.users=1), array.a
 
 
 def phases_can_be_missing(array: Array) -> bool:
-    """Whether only one port ever carries a current. A loaded idle port radiates too."""
-    return array.active == 1 and array.idle_load is None
+    """Whether only one port ever carries a current. A loaded idle port radiates too, if it is coupled."""
+    return array.active == 1 and (idle_impedance(array) is None or not array.coupling)
 
 
 def refuse_real(subject: str) -> NoReturn:

@@ -19,21 +19,32 @@ DrawnSource = SyntheticSource | SionnaSource
 
 
 class SamePaths(NamedTuple):
-    """Complex64, at the scale that gives each user unit mean power on the first array."""
+    """Complex64. If normalised, at the scale that gives each user unit mean power on the first array."""
 
     channels: np.ndarray  # of the second array, [n, K, N′]
     first_port: np.ndarray  # of the first array, [n, K]. With it, a caller checks that the paths are its own.
 
 
 def draw_on_same_paths(
-    source: DrawnSource, array: Array, other: Array, stream: int, count: int, cache_dir: Path | None = None
+    source: DrawnSource,
+    array: Array,
+    other: Array,
+    stream: int,
+    count: int,
+    cache_dir: Path | None = None,
+    *,
+    normalise: bool = True,
 ) -> SamePaths:
     """What `other` receives in the first `count` realizations that `source` draws for `array` in `stream`."""
     positions = np.vstack([centred_positions(array), centred_positions(other)])
     if isinstance(source, SionnaSource):
-        both = draw_sionna_umi(source, array, stream, count, cache_dir, positions=positions)
+        both = draw_sionna_umi(
+            source, array, stream, count, cache_dir, normalise=normalise, positions=positions
+        )
     else:
-        both = draw_synthetic(source, array, stream, count, positions=positions)
+        both = draw_synthetic(source, array, stream, count, normalise=normalise, positions=positions)
     first, second = both[..., : array.ports], both[..., array.ports :]
+    if not normalise:
+        return SamePaths(np.ascontiguousarray(second), first[..., 0].copy())
     scale = np.sqrt([np.mean(abs(h) ** 2, axis=-1) for h in first])
     return SamePaths(second / scale[..., None], first[..., 0] / scale)

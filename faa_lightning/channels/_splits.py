@@ -111,6 +111,10 @@ class Splits:
         parts = [self._draw(stream, count) for stream, count in enumerate(self.counts) if count]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
+    def sample(self, count: int = 16) -> np.ndarray:
+        """A few realizations, without drawing a whole part."""
+        return self._stored[:count] if isinstance(self._source, FileSource) else self._draw(0, count)
+
     def elsewhere(self, part: str, positions: np.ndarray) -> np.ndarray:
         """What ports at `positions` [N′, 2], in wavelengths, receive from the propagation of `part`.
 

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from faa_lightning.physics._geometry import mask_of, port_positions, scattered_cells
-from faa_lightning.physics._settings import Array
+from faa_lightning.physics._layout import ON_GRID, grid_shape
+from faa_lightning.physics._settings import Array, require_grid
+from faa_lightning.physics._spread import spread_mask
 
 # A lattice may be this much denser along one axis than the other before a thinned one is preferred.
 _MOST_SKEW = 2.0
@@ -16,8 +18,12 @@ def uniform_mask(array: Array) -> np.ndarray:
     """Rows round(linspace(0, Nx−1, a)) by columns round(linspace(0, Ny−1, b)). Bool [N].
 
     a×b is the smallest lattice of M or more points that thins both axes about equally. Points beyond M
-    are left out, evenly scattered.
+    are left out, evenly scattered. Ports that are no grid in any order get `spread_mask`.
     """
+    if not array._is_grid:
+        if found := _sorted_grid(array):
+            return uniform_mask(found[0])[found[1]]
+        return spread_mask(port_positions(array), array.active)
     (nx, ny), (a, b) = array.shape, _lattice_shape(array)
     return _thinned(_spread(nx, a)[:, None] * ny + _spread(ny, b), array)
 
@@ -28,6 +34,9 @@ def triangular_mask(array: Array) -> np.ndarray:
     The lines run along x or along y, whichever leaves the ports further from their nearest neighbours.
     Where no line has room for a shift, as on a linear array, this is `uniform_mask`.
     """
+    if not array._is_grid and (found := _sorted_grid(array)):
+        return triangular_mask(found[0])[found[1]]
+    require_grid(array, "triangular", "Use uniform, which spreads its ports evenly over any layout.")
     (nx, ny), (a, b) = array.shape, _lattice_shape(array)
     lattices = []
     if b > 1 and a < nx:
@@ -46,9 +55,9 @@ def triangular_mask(array: Array) -> np.ndarray:
 
 def half_wave_shape(array: Array) -> tuple[int, int]:
     """Elements along x and y of the λ/2 grid that holds M, with proportions closest to the aperture's."""
-    (nx, ny), (dx, dy), count = array.shape, array.aperture, array.active
-    if min(nx, ny) == 1:
-        return (count, 1) if ny == 1 else (1, count)
+    (dx, dy), count = array.aperture, array.active
+    if not (dx and dy):
+        return (1, count) if dy else (count, 1)
     shapes = [(a, math.ceil(count / a)) for a in range(1, count + 1)]
     # Each element has a cell of λ/2, so an aperture that n elements span is as long as n − 1 cells.
     ratio = (dx + 0.5) / (dy + 0.5)
@@ -64,6 +73,23 @@ def without_corners(shape: tuple[int, int], count: int) -> np.ndarray:
     distance = (2 * i - shape[0] + 1) ** 2 + (2 * j - shape[1] + 1) ** 2
     pair = np.minimum(np.arange(size), np.arange(size)[::-1])
     return mask_of(np.lexsort((-pair, distance))[:count], size)
+
+
+def holds_lattices(array: Array) -> bool:
+    """Whether the ports are those of a grid, in any order."""
+    return array._is_grid or _sorted_grid(array) is not None
+
+
+def _sorted_grid(array: Array) -> tuple[Array, np.ndarray] | None:
+    """The grid whose ports these are in another order, and each port's number [N] on it."""
+    positions = port_positions(array)
+    by_x = positions[:, 0].argsort()
+    column = np.empty(array.ports, int)
+    column[by_x] = np.r_[0, np.cumsum(np.diff(positions[by_x, 0]) > 2 * ON_GRID)]
+    order = np.lexsort((positions[:, 1], column))
+    if (shape := grid_shape(positions[order])) is None:
+        return None
+    return Array(shape=shape, aperture=array.aperture, active=array.active, zones=(1, 1)), order.argsort()
 
 
 def _lattice_shape(array: Array) -> tuple[int, int]:

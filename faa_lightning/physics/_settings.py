@@ -90,6 +90,8 @@ class Array(_GridKeys):
             grid = _GridKeys(**{key: values[key] for key in _GridKeys.model_fields if key in values})
             values |= layout_keys(dict(grid) | layout, dict(_GridKeys()))
         super().__init__(**values)
+        if self.ports == 1:  # it spans nothing, so that a sweep over the ports of one aperture can start at 1
+            vars(self)["aperture"] = (0.0, 0.0)
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some keys changed. New coordinates take the place of the whole old layout."""
@@ -112,6 +114,11 @@ class Array(_GridKeys):
         return f"array.positions_file={self.positions_file}" if self.positions_file else "array.positions"
 
     @property
+    def _key(self) -> str:
+        """The name of that setting."""
+        return self._origin.partition("=")[0]
+
+    @property
     def ports(self) -> int:
         """N, the number of candidate ports."""
         return self.shape[0] * self.shape[1]
@@ -129,7 +136,11 @@ class Array(_GridKeys):
                 f"array.zones={list(self.zones)} does not tile array.shape={shape}. "
                 "Choose counts that divide the shape, or array.zones=null to have them chosen."
             )
-        if self._is_grid and [size == 1 for size in shape] != [length == 0 for length in aperture]:
+        if (
+            self.ports > 1
+            and self._is_grid
+            and [size == 1 for size in shape] != [length == 0 for length in aperture]
+        ):
             raise InputError(
                 f"array.aperture={aperture} does not suit array.shape={shape}. "
                 "Give 0 for an axis with one port, and a positive length for any other."

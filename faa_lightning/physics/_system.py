@@ -10,7 +10,7 @@ import numpy as np
 from faa_lightning._arguments import or_default
 from faa_lightning._errors import InputError
 from faa_lightning.physics._directions import DirectionGrid
-from faa_lightning.physics._free_psll import free_psll_db
+from faa_lightning.physics._free_psll import FreeQuadrant, free_psll_db, free_quadrant
 from faa_lightning.physics._geometry import centred_positions, port_positions
 from faa_lightning.physics._impedance import SELF_IMPEDANCE, coupling_kernel, induced_emf_matrix
 from faa_lightning.physics._layout import ON_GRID
@@ -103,7 +103,7 @@ class System:
         if not self._has_sidelobes:
             return np.full(masks.shape[:-1], np.nan)
         if not self._grid.separable:
-            return free_psll_db(masks, self._grid)
+            return free_psll_db(masks, self._free_quadrant)
         return mask_psll_db(masks, self._quadrant)
 
     def _read_impedance(self) -> np.ndarray:
@@ -138,6 +138,10 @@ class System:
     @cached_property
     def _quadrant(self) -> Quadrant:
         return quadrant(self._grid)
+
+    @cached_property
+    def _free_quadrant(self) -> FreeQuadrant:
+        return free_quadrant(self._grid)
 
     @cached_property
     def _self_resistance(self) -> float:

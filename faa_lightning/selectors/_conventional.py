@@ -47,6 +47,7 @@ class Conventional(FixedMask):
             aperture=[(size - 1) / 2 for size in shape],
             active=array.active,
             zones=(1, 1),
+            coupling=array.coupling,
             loss_resistance=array.loss_resistance,
             realized_drive=array.realized_drive,
         )
@@ -63,19 +64,21 @@ class Conventional(FixedMask):
         """Its own channels [n, K, N′], on the paths of the fluid array's.
 
         Args:
-            first_port: port 0 of the fluid array's normalised channels, [n, K]. The paths are drawn again
-                from their seed, and have to give these values.
+            first_port: port 0 of the fluid array's channels as the model uses them, [n, K]. The paths are
+                drawn again from their seed, and have to give these values.
         """
         count, users = first_port.shape
         source = _drawn_source({"users": users, **self._data})
         streams = enumerate(source.split) if self._part == "all" else [(PARTS.index(self._part), count)]
+        arrays, normalise = (self.fluid.array, self.system.array), self.fluid.backend.normalise
         drawn = [
-            draw_on_same_paths(source, self.fluid.array, self.system.array, stream, size, self._cache_dir)
+            draw_on_same_paths(source, *arrays, stream, size, self._cache_dir, normalise=normalise)
             for stream, size in streams
             if size
         ]
         found = np.concatenate([part.first_port for part in drawn] or [first_port[:0]])
-        if found.shape != first_port.shape or not np.allclose(found, first_port, rtol=0, atol=1e-3):
+        tolerance = 1e-3 * (1.0 if normalise else abs(first_port) + np.median(abs(first_port)))
+        if found.shape != first_port.shape or not (abs(found - first_port) <= tolerance).all():
             raise InputError(
                 f"conventional needs the propagation paths, and these channels are not the first {count} of "
                 f"part={self._part!r} of data={source.source} with data.seed={source.seed}. Say how they "
@@ -109,11 +112,11 @@ def why_not_by_default(system: System, source: object) -> str | None:
 
 def _why_unmeasurable(array: Array) -> str | None:
     length = (max(half_wave_shape(array)) - 1) / 2
-    if 1 < length <= MAX_APERTURE:
+    if length <= MAX_APERTURE:
         return None
     return (
         f"conventional with array.active={array.active} elements is {length:g} wavelengths long, and an "
-        f"array must be longer than 1 and at most {MAX_APERTURE:g} to have its sidelobes measured."
+        f"array may be at most {MAX_APERTURE:g}."
     )
 
 

@@ -31,7 +31,7 @@ def checked_mask(result: Any, name: str, array: Array) -> np.ndarray:
 
 
 class CustomSelector(Selector):
-    """Calls `function` on each normalised channel, complex64 [K, N], and checks what comes back."""
+    """Calls `function` on each channel, complex64 [K, N] as `choose` gets it, and checks what comes back."""
 
     def __init__(self, system: System, name: str, function: Callable[[np.ndarray], Any]) -> None:
         super().__init__(system)

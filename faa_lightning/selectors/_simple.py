@@ -18,7 +18,7 @@ class FullPort(FixedMask):
 
 
 class Uniform(FixedMask):
-    """A regular lattice: the paper's fixed baseline."""
+    """A regular lattice: the paper's fixed baseline. On a free layout, evenly spread ports."""
 
     def __init__(self, system: System) -> None:
         super().__init__(system, uniform_mask(system.array))
@@ -50,5 +50,7 @@ class GainBased(Selector):
     def choose(self, channels: np.ndarray) -> np.ndarray:
         parts = channels.view(np.float32)
         squares = np.einsum("nkp,nkp->np", parts, parts, dtype=np.float64)
-        order = np.argsort(-(squares[:, ::2] + squares[:, 1::2]), kind="stable")
-        return mask_of(order[:, : self.system.array.active], self.system.array.ports)
+        gains, array = squares[:, ::2] + squares[:, 1::2], self.system.array
+        if array.active == 1:  # the usual case of outage studies, with millions of channels
+            return mask_of(gains.argmax(axis=1)[:, None], array.ports)
+        return mask_of(np.argsort(-gains, kind="stable")[:, : array.active], array.ports)

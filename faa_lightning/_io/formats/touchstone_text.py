@@ -82,8 +82,8 @@ def check_port_count(found: int, ports: int, origin: object) -> None:
     if found != ports:
         advice = " Twice the ports suggests dual polarisation: export one." if found == 2 * ports else ""
         raise InputError(
-            f"{origin} has {found} ports, and the array has {ports}. Set array.shape to the array that the "
-            f"impedances belong to.{advice}"
+            f"{origin} has {found} ports, and the array has {ports}. Set array.shape or array.positions_file "
+            f"to the array that the impedances belong to.{advice}"
         )
 
 

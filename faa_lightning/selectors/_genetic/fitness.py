@@ -1,7 +1,10 @@
 """What both genetic algorithms minimise, and the record of the best mask that they have met."""
 
+from functools import partial
+
 import numpy as np
 
+from faa_lightning.physics._free_psll import FreeQuadrant, free_psll_db
 from faa_lightning.physics._psll import Quadrant, mask_psll_db
 from faa_lightning.physics._system import System
 
@@ -18,13 +21,17 @@ class Fitness:
 
     def __init__(self, system: System) -> None:
         self._system = system
-        self._coarse = _coarse_quadrant(system)
+        self._levels = (
+            partial(mask_psll_db, part=_coarse_quadrant(system))
+            if system.array._is_grid
+            else partial(free_psll_db, part=_coarse_free_quadrant(system))
+        )
         self._best_db = np.inf
         self.best = np.zeros(system.array.ports, bool)
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:
         """Bool [n, N] → [n] dB."""
-        levels = mask_psll_db(masks, self._coarse)
+        levels = self._levels(masks)
         fittest = masks[levels.argmin()]
         if levels.min() < self._best_db and (fittest != self.best).any():
             level = float(self._system.psll_db(fittest))
@@ -45,6 +52,16 @@ def _coarse_quadrant(system: System) -> Quadrant:
         ),
         np.ascontiguousarray(whole.along_y[..., columns], np.float32),
         np.searchsorted(columns, whole.spans[rows]),
+    )
+
+
+def _coarse_free_quadrant(system: System) -> FreeQuadrant:
+    whole = system._free_quadrant
+    rows, columns = map(_samples, whole.region.shape, system.array.aperture)
+    return FreeQuadrant(
+        np.ascontiguousarray(whole.along_x[..., rows], np.float32),
+        np.ascontiguousarray(whole.along_y[..., columns], np.float32),
+        whole.region[np.ix_(rows, columns)],
     )
 
 

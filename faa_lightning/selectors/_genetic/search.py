@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from faa_lightning._errors import InputError
 from faa_lightning._io.cache import cached_array
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import FixedMask
@@ -31,6 +32,11 @@ def genetic_mask(
     """
     kind, search = _ALGORITHMS[name]
     array, checked = system.array, kind(**settings)
+    if not system._has_sidelobes:
+        raise InputError(
+            f"{name} minimises the PSLL, which an aperture of {array.aperture[0]:g} × {array.aperture[1]:g} "
+            "wavelengths does not have: it leaves no sidelobe region. Leave it out of the selectors."
+        )
     if array.active == array.ports:
         return np.ones(array.ports, bool)
 
@@ -40,6 +46,8 @@ def genetic_mask(
         return fitness.best
 
     key = {"shape": array.shape, "aperture": array.aperture, "active": array.active, "seed": seed}
+    if not array._is_grid:
+        key["positions"] = array.positions
     return cached_array(cache_dir, name, {**key, **dict(checked)}, compute)
 
 
