@@ -33,7 +33,8 @@ _MUCH_FASTER = 10
 def claims_table(findings: Findings) -> Table:
     main, target = findings.main, findings.plan.common.goal.psll_target_db
     claims = [
-        *_on_ia_zpa(main, target),
+        *([] if target is None else _on_target(main, target)),
+        *_on_ia_zpa(main),
         *_on_baselines(main, target),
         *_on_modules(findings.ablation),
         *_on_cuts(axis_cuts(main)),
@@ -42,6 +43,8 @@ def claims_table(findings: Findings) -> Table:
     theirs = [Column("paper", "Paper")] if findings.plan.is_papers_setup else []
     columns = [Column("claim", "Claim"), *theirs, Column("ours", "Ours"), Column("verdict", "Verdict")]
     caption = f"Among the paper's eight selectors. {RULE}"
+    if target is None:
+        caption += " There is no PSLL target, so the claims about meeting it are left out."
     if findings.plan.is_papers_setup:
         caption += " The rates of Uniform, Random, Full-port and Gain-based are fitted to the paper's."
     return Table("claims", "The paper's claims", columns, [claim._asdict() for claim in claims], caption)
@@ -65,7 +68,7 @@ def _leads(text: str, results: Pooled, name: str, rivals: list[str], papers_riva
     return Claim(text, theirs, ours, all_of(*map(above_zero, leads.values())))
 
 
-def _on_ia_zpa(results: Pooled, target: float) -> Iterator[Claim]:
+def _on_target(results: Pooled, target: float) -> Iterator[Claim]:
     rows = results.rows
     row = rows["ia_zpa"]
     share = Column("psll_pass_fraction", "", style="share").text(row)
@@ -81,6 +84,10 @@ def _on_ia_zpa(results: Pooled, target: float) -> Iterator[Claim]:
         "Of those that meet it, IA-ZPA has the highest rate.", results, "ia_zpa", rivals, "psll_cga"
     )
     yield best if meets == HOLDS else best._replace(ours="IA-ZPA misses the target", verdict=meets)
+
+
+def _on_ia_zpa(results: Pooled) -> Iterator[Claim]:
+    rows, row = results.rows, results.rows["ia_zpa"]
     yield _exceeds("IA-ZPA's rate is above Uniform's.", results, "ia_zpa", "uniform")
     yield _exceeds("Uniform's PSLL is above IA-ZPA's.", results, "uniform", "ia_zpa", "psll_db")
     ratio = rows["greedy"]["decision_ms"] / row["decision_ms"]
@@ -98,16 +105,17 @@ def _on_ia_zpa(results: Pooled, target: float) -> Iterator[Claim]:
         )
 
 
-def _on_baselines(results: Pooled, target: float) -> Iterator[Claim]:
+def _on_baselines(results: Pooled, target: float | None) -> Iterator[Claim]:
     rows = {name: results.rows[name] for name in paper.SELECTORS}
     others = [name for name in rows if name != "greedy"]
     yield _leads("Greedy has the highest rate.", results, "greedy", others, "ia_zpa")
-    yield Claim(
-        "Greedy misses the PSLL target on average.",
-        f"{_PAPER['greedy']['psll_db']:.2f} dB",
-        f"{rows['greedy']['psll_db']:.2f} dB",
-        verdict(rows["greedy"]["psll_db"] > target),
-    )
+    if target is not None:
+        yield Claim(
+            "Greedy misses the PSLL target on average.",
+            f"{_PAPER['greedy']['psll_db']:.2f} dB",
+            f"{rows['greedy']['psll_db']:.2f} dB",
+            verdict(rows["greedy"]["psll_db"] > target),
+        )
 
     def lowest(table: Mapping[str, Mapping[str, float]]) -> list[str]:
         return sorted(table, key=lambda name: table[name]["psll_db"])[:2]

@@ -64,13 +64,17 @@ def headline_figure(findings: Findings) -> Figure:
     left, right = figure.subplots(1, 2, sharey=True)
     for name, look in styles.items():
         draw_psll_point(left, rows[name], look)
-    draw_target(left, target)
+    if target is not None:
+        draw_target(left, target)
     for axes in (left, right):
         axes.margins(0.07, 0.09)
     low, high = left.get_xlim()
-    left.axvspan(low, target, color=GUIDE, alpha=0.07, linewidth=0)
+    shaded = ""
+    if target is not None:
+        left.axvspan(low, target, color=GUIDE, alpha=0.07, linewidth=0)
+        shaded = f" (shaded: meets {target:g} dB)".replace("-", "−")
     left.set(xlim=(low, high), xlabel="PSLL (dB): mean, with a line to the worst", ylabel=RATE_AXIS)
-    left.set_title(f"Rate against sidelobes (shaded: meets {target:g} dB)".replace("-", "−"), loc="left")
+    left.set_title(f"Rate against sidelobes{shaded}", loc="left")
     _draw_times(right, findings, rows, styles)
     right.set_title("Rate against decision time", loc="left")
     figure.draw_without_rendering()
@@ -133,5 +137,7 @@ def front_figure(findings: Findings, front: Curves) -> Figure:
     axes.margins(0.07)
     axes.set(xlabel="PSLL (dB)", ylabel=RATE_AXIS)
     axes.xaxis.set(major_locator=AutoLocator(), major_formatter=ScalarFormatter())  # also for the others
-    add_legend(figure, [*handles, draw_target(axes, findings.plan.common.goal.psll_target_db)])
+    if (target := findings.plan.common.goal.psll_target_db) is not None:
+        handles.append(draw_target(axes, target))
+    add_legend(figure, handles)
     return figure

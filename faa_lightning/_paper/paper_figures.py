@@ -27,7 +27,7 @@ def _pen(name: str) -> dict[str, Any]:
 
 
 @paper_style()
-def cut_figure(cuts: Mapping[str, Cut], target_db: float) -> Figure:
+def cut_figure(cuts: Mapping[str, Cut], target_db: float | None) -> Figure:
     figure, styles = Figure(figsize=(PAGE, 2.1 * len(cuts))), looks(paper.SELECTORS)
     for axes, (axis, cut) in zip(figure.subplots(len(cuts), squeeze=False)[:, 0], cuts.items(), strict=True):
         for name, look in styles.items():
@@ -39,9 +39,9 @@ def cut_figure(cuts: Mapping[str, Cut], target_db: float) -> Figure:
             )
         guard = cut.cosines[~cut.sidelobe]
         axes.axvspan(guard.min(), guard.max(), color=GUIDE, alpha=0.08, linewidth=0)
-        line = draw_target(axes, target_db, upright=False)
+        lines = [] if target_db is None else [draw_target(axes, target_db, upright=False)]
         other = "v" if axis == "u" else "u"
         axes.set(xlim=(-1, 1), ylim=(FLOOR_DB, 2), ylabel="Array factor (dB)")
         axes.set_xlabel(f"Direction cosine {axis}, at {other} = 0")
-    add_legend(figure, [*(look.handle(_pen(name)["linestyle"]) for name, look in styles.items()), line])
+    add_legend(figure, [*(look.handle(_pen(name)["linestyle"]) for name, look in styles.items()), *lines])
     return figure

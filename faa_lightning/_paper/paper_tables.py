@@ -52,19 +52,20 @@ def table_one(findings: Findings) -> Table:
             "selector": name,
             "basis": "fitted" if name in paper.FITTED else "prediction",
             **main.rows[name],
-            "meets_target": main.rows[name]["psll_db"] <= target,
+            "meets_target": None if target is None else main.rows[name]["psll_db"] <= target,
             **_papers({**theirs, "meets_target": theirs["psll_db"] <= paper.TARGET_DB}),
         }
         for name, theirs in paper.TABLE_I.items()
     ]
     basis = [Column("basis", "Basis")] if plan.is_papers_setup else []
-    meets = Column("meets_target", "Meets")
-    columns = [SELECTOR, *basis, *_beside(findings, RATE, GAMMA, _PSLL, meets, DECISION)]
+    meets = [] if target is None else [Column("meets_target", "Meets")]
+    meaning = "" if target is None else f"Meets: the mean PSLL is {target:g} dB or lower. "
+    columns = [SELECTOR, *basis, *_beside(findings, RATE, GAMMA, _PSLL, *meets, DECISION)]
     timed = min(row["timed_channels"] for row in rows if row["timed_channels"])
     caption = (
         f"{counted(main.count, 'test channel')}; ± is half a 95% interval over channels. IA-ZPA is the "
-        f"mean of {counted(plan.reproduce.checkpoints, 'checkpoint')}, with timings pooled. Meets: the mean "
-        f"PSLL is {target:g} dB or lower. Decision is the median from raw CSI to a mask on one thread, over "
+        f"mean of {counted(plan.reproduce.checkpoints, 'checkpoint')}, with timings pooled. {meaning}"
+        "Decision is the median from raw CSI to a mask on one thread, over "
         f"{timed} or more channels. Greedy's time is that of our tuned Greedy."
     )
     if plan.is_papers_setup:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, Field
 
@@ -13,14 +13,18 @@ from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, S
 from faa_lightning._settings import Count, Natural, Number, Positive, Settings, section
 from faa_lightning.channels._settings import SyntheticSource
 from faa_lightning.evaluation._settings import Common, common_settings
-from faa_lightning.physics._settings import Array, Backend
+from faa_lightning.physics._settings import Array, Backend, require_grid
 from faa_lightning.selectors._genetic.settings import CompactSettings, IterativeSettings
 from faa_lightning.training._settings import TrainSettings, train_settings
+
+if TYPE_CHECKING:
+    from faa_lightning.physics._system import System
 
 _Ascending = AfterValidator(lambda values: tuple(sorted(set(values))))
 _Users = Annotated[Count, Field(le=MAX_USERS)]
 _Target = Annotated[Number, Field(lt=0, ge=-200)]
 _Error = Annotated[Number, Field(ge=-200, le=60)]
+_INSTEAD = "Use design, evaluate and train +experiment=em_zpa, which work on any array."
 
 
 class ReproduceSettings(Settings):
@@ -55,8 +59,9 @@ class Plan:
         common, source = self.common, self.common.source
         if not isinstance(source, SyntheticSource):
             return False
+        is_papers_array = {**dict(common.array), "positions_file": None, "positions": None} == dict(Array())
         same_model = source == SyntheticSource(seed=source.seed, split=source.split)
-        return same_model and common.array == Array() and common.backend == Backend()
+        return same_model and is_papers_array and common.backend == Backend()
 
     @property
     def front_designed(self) -> DesignedSettings:
@@ -98,8 +103,10 @@ def _keys(sections: list[Settings]) -> dict[str, Any]:
 
 
 def reproduce_plan(config: Mapping[str, Any]) -> Plan:
+    common = common_settings(config)
+    require_grid(common.array, "reproduce, with the paper's CNN and checkerboard,", _INSTEAD)
     plan = Plan(
-        common_settings(config),
+        common,
         train_settings(config),
         {kind._section: section(kind, config) for kind in (CompactSettings, IterativeSettings)},
         section(DesignedSettings, config),
@@ -111,8 +118,22 @@ def reproduce_plan(config: Mapping[str, Any]) -> Plan:
     return plan
 
 
+def check_sidelobes(system: "System") -> None:
+    """The paper's experiments are about sidelobes, so they need an aperture that has some."""
+    if not system._has_sidelobes:
+        raise InputError(
+            f"reproduce compares sidelobe levels, and array.aperture={list(system.array.aperture)} leaves no "
+            f"sidelobe region outside the main lobe. {_INSTEAD}"
+        )
+
+
 def _check(plan: Plan) -> None:
     run, trainer, source = plan.common.run, plan.training.trainer, plan.common.source
+    if plan.common.goal.objective != "sum_rate":
+        raise InputError(
+            f"objective={plan.common.goal.objective} does not apply to reproduce, whose tables compare sum "
+            "rates. Use it with design and evaluate."
+        )
     if run.csi_error_db is not None:
         raise InputError(
             f"csi_error_db={run.csi_error_db:g} does not apply to reproduce, whose tables have perfect CSI. "

@@ -12,6 +12,7 @@ from faa_lightning._paper.bench import Bench
 from faa_lightning._paper.paper_stages import Genetic, paper_selectors
 from faa_lightning._paper.pooled import method_of
 from faa_lightning._paper.stages import Arrays
+from faa_lightning.channels._checked import at_unit_power
 from faa_lightning.channels._settings import FileSource
 from faa_lightning.channels._splits import SWEEP_STREAM, Splits
 from faa_lightning.evaluation._metrics import proxy_metrics
@@ -72,7 +73,8 @@ def _channels(bench: Bench) -> np.ndarray:
     source, settings = bench.splits._source, bench.plan.reproduce
     if not isinstance(source, FileSource):
         wider = source.replace(users=max([source.users, *settings.sweep_users]))
-        return Splits(wider, bench.system.array, bench.cache_dir)._draw(SWEEP_STREAM, settings.sweep_channels)
+        splits = Splits(wider, bench.system.array, bench.cache_dir, normalise=bench.system.backend.normalise)
+        return splits._draw(SWEEP_STREAM, settings.sweep_channels)
     channels = bench.splits.test[: settings.sweep_channels]
     count, users, _ = channels.shape
     if count < settings.sweep_channels:
@@ -90,7 +92,7 @@ def _measure(selectors: Mapping[str, Selector], system: System, channels: np.nda
     for label, selector in selectors.items():
         masks = selector(channels)
         for key, values in {
-            **proxy_metrics(system, channels, masks),
+            **proxy_metrics(system, at_unit_power(system, channels), masks),
             "psll_db": system.psll_db(masks),
         }.items():
             found.setdefault(f"{method_of(label)}/{key}", []).append(values)

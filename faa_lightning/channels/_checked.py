@@ -52,6 +52,16 @@ def normalised(channels: np.ndarray, first: int = 0) -> np.ndarray:
     return _checked(channels, True, first)
 
 
+def at_unit_power(system: "System", channels: np.ndarray) -> np.ndarray:
+    """Channels `as_seen` [n, K, N] for the paper's proxy rate, whose noise and λ are made for unit power.
+
+    A realization that keeps its path loss is scaled as a whole, which leaves the differences between users.
+    """
+    if system.backend.normalise:
+        return channels
+    return normalised(channels.reshape(len(channels), 1, -1)).reshape(channels.shape)
+
+
 def _checked(channels: np.ndarray, normalise: bool, first: int) -> np.ndarray:
     result, status = scaled(channels, normalise)
     if status.any():

@@ -39,7 +39,7 @@ class Conventional(FixedMask):
 
     def __init__(self, fluid: System, data: Mapping[str, Any], part: str, cache_dir: Path | None) -> None:
         array = fluid.array
-        if reason := _why_unmeasurable(array):
+        if reason := _why_too_long(array):
             raise InputError(f"{reason} Leave it out of the selectors.")
         shape = half_wave_shape(array)
         own = Array(
@@ -107,10 +107,15 @@ def why_not_by_default(system: System, source: object) -> str | None:
         return _NEEDS_PATHS
     if system._given_impedance is not None:
         return f"conventional {_OTHER_ELEMENTS} Name it in evaluate's selectors to have it anyway."
-    return _why_unmeasurable(system.array)
+    if max(half_wave_shape(system.array)) <= 3:
+        return (
+            f"conventional with array.active={system.array.active} elements is too small to have sidelobes. "
+            "Name it in evaluate's selectors to have it anyway."
+        )
+    return _why_too_long(system.array)
 
 
-def _why_unmeasurable(array: Array) -> str | None:
+def _why_too_long(array: Array) -> str | None:
     length = (max(half_wave_shape(array)) - 1) / 2
     if length <= MAX_APERTURE:
         return None

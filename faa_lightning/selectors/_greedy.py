@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from faa_lightning._compiled import kernel
-from faa_lightning.channels._normalise import normalise
+from faa_lightning.channels._checked import at_unit_power
 from faa_lightning.selectors._base import Selector
 
 # `precoding.PROXY_SNR_DB` as a ratio. That module would bring in torch.
@@ -30,19 +30,13 @@ _HV, _VV, _VW, _C, _NOISE, _PRODUCT, _SCORE, _S_RE, _S_IM, _T_RE, _T_IM = range(
 
 
 class Greedy(Selector):
-    """Maximises R_sel at 10 dB one port at a time. Zones are ignored, and ties go to the lowest port.
-
-    R_sel's noise and λ are made for channels of unit power. So a realization that keeps its path loss is
-    scaled to that as a whole, which leaves the differences between its users.
-    """
+    """Maximises R_sel at 10 dB one port at a time. Zones are ignored, and ties go to the lowest port."""
 
     def choose(self, channels: np.ndarray) -> np.ndarray:
-        if not self.system.backend.normalise:
-            channels = normalise(channels.reshape(len(channels), -1))[0].reshape(channels.shape)
         count, users, ports = channels.shape
         tiles = -(-ports // _TILE)
         masks = np.zeros((count, ports), bool)
-        for h, mask in zip(channels, masks, strict=True):
+        for h, mask in zip(at_unit_power(self.system, channels), masks, strict=True):
             _fill(
                 mask,
                 h,

@@ -102,8 +102,9 @@ def test_where_it_does_not_apply():
     measured = System(FINE, impedance=System(FINE).impedance)
     assert "impedance matrix" in why_not_by_default(measured, SyntheticSource())
     assert "another kind of element" in compare(["conventional"], H, measured).summary["notes"][0]
-    with pytest.raises(InputError, match="longer than 1"):
-        make_selector("conventional", System(SMALL.replace(active=4)))
+    assert "too small to have sidelobes" in why_not_by_default(
+        System(SMALL.replace(active=4)), SyntheticSource()
+    )
     with pytest.raises(InputError, match="takes data"):
         make_selector("conventional", users=3)
 

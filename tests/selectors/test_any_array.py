@@ -67,7 +67,7 @@ def test_a_channel_file_for_other_ports_names_the_coordinates(tmp_path):
     ring = Array(positions=RING, active=4)
     with pytest.raises(InputError, match=r"\[5, 2, 20\].*24 ports of array.positions"):
         load_channels(tmp_path / "h.npy", ring)
-    with pytest.raises(InputError, match="data.port_order=sionna needs a grid"):
+    with pytest.raises(InputError, match="port_order=sionna needs a grid"):
         load_channels(tmp_path / "h.npy", ring, port_order="sionna")
 
 
