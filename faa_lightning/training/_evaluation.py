@@ -9,7 +9,6 @@ from lightning.pytorch import Callback, LightningModule, Trainer
 from faa_lightning._errors import InputError
 from faa_lightning.evaluation._metrics import Metrics, aperture_metrics, link_metrics, proxy_metrics
 from faa_lightning.evaluation._statistics import half_width
-from faa_lightning.training._board import log_scalars
 from faa_lightning.training._data import HeldOutBatch
 
 if TYPE_CHECKING:
@@ -84,10 +83,9 @@ class CurrentDomainEvaluation(Callback):
         self._publish(trainer, "test", self._figures(trainer, cast("SelectorModule", pl_module)))
 
     def _publish(self, trainer: Trainer, group: str, figures: dict[str, float]) -> None:
-        log_scalars(trainer, group, figures, self.epoch)
-        # So that `trainer.validate` and `trainer.test` print and return them.
         named = {f"{group}/{name}": value for name, value in figures.items()}
-        trainer.lightning_module.log_dict(named, logger=False, sync_dist=True)
+        # Lightning takes `step` for the loggers' horizontal axis.
+        trainer.lightning_module.log_dict({**named, "step": float(self.epoch)}, sync_dist=True)
 
     def _figures(self, trainer: Trainer, module: "SelectorModule") -> dict[str, float]:
         shares: list[list[Metrics]] = [self._parts] * trainer.world_size

@@ -165,8 +165,9 @@ class SelectorModule(LightningModule):
 
     def training_step(self, batch: TrainBatch, step: int) -> dict[str, Tensor]:
         terms = self._batch_terms(batch, self.current_epoch, step)
-        if self.trainer.world_size > 1:  # DDP waits for the gradient of every weight, even an unused one
-            terms["loss"] = terms["loss"] + 0 * sum(weight.real.sum() for weight in self.parameters())
+        # DDP waits for the gradient of every weight, even an unused one. A single process does the same, so
+        # that its optimiser takes the same steps.
+        terms["loss"] = terms["loss"] + 0 * sum(weight.real.sum() for weight in self.parameters())
         return terms
 
     def validation_step(self, batch: HeldOutBatch, step: int) -> dict[str, Any]:

@@ -4,35 +4,10 @@ import numpy as np
 
 from faa_lightning._search import ChannelAnnealing, Problem
 from faa_lightning._search.guarded_swaps import GuardedSwaps
-from faa_lightning.physics._geometry import zone_quotas
 from faa_lightning.physics._zones import port_zones
 
 # The repair of an anchor weighs this many of the cheapest swaps in each step, for at most so many steps.
 _REPAIR_SWAPS, _REPAIR_STEPS = 192, 32
-
-
-class ZoneRanking:
-    """The ports of each zone in the order of their scores. Ties go to the lowest port."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._zones, quotas = port_zones(problem.system.array), zone_quotas(problem.system.array)
-        in_order = np.sort(self._zones)
-        self._within_quota = np.arange(len(in_order)) - np.searchsorted(in_order, in_order) < quotas[in_order]
-
-    def best_ports(self, scores: np.ndarray) -> np.ndarray:
-        """[M], zone by zone: each zone's quota of its highest `scores` [N], the highest first."""
-        return np.lexsort((-scores, self._zones))[self._within_quota]
-
-    def swaps(self, scores: np.ndarray, ports: np.ndarray, is_active: np.ndarray) -> np.ndarray:
-        """The swaps [S, 2] of a slot for a port that lead from `ports` to `best_ports`, surest first."""
-        best = self.best_ports(scores)
-        is_best = np.zeros(len(scores), bool)
-        is_best[best] = True
-        entering, slots = best[~is_active[best]], np.flatnonzero(~is_best[ports])
-        leaving = ports[slots]
-        slots = slots[np.lexsort((scores[leaving], self._zones[leaving]))]
-        order = np.argsort(scores[ports[slots]] - scores[entering], kind="stable")
-        return np.stack([slots[order], entering[order]], axis=1)
 
 
 def anchor_ports(problem: Problem, scores: np.ndarray, seed: int) -> np.ndarray:
@@ -42,7 +17,7 @@ def anchor_ports(problem: Problem, scores: np.ndarray, seed: int) -> np.ndarray:
     most, until some swap reaches the target, and of those it takes the one that costs the least score.
     """
     system, goal = problem.system, problem.goal
-    ports, may_enter = ZoneRanking(problem).best_ports(scores), np.ones(len(scores), bool)
+    ports, may_enter = problem.zones.best_ports(scores), np.ones(len(scores), bool)
     for _ in range(_REPAIR_STEPS):
         if problem.is_feasible(mask := problem.mask(ports)):
             return ports
@@ -69,9 +44,17 @@ class AnchoredProjection:
     """Moves from the feasible `anchor` [M] toward each channel's best ports, as far as the target allows."""
 
     def __init__(self, problem: Problem, anchor: np.ndarray) -> None:
-        self._anchor, self._is_active = anchor, problem.mask(anchor)
-        self._ranking, self._guard = ZoneRanking(problem), GuardedSwaps(problem, anchor)
+        self._problem, self._anchor, self._is_idle = problem, anchor, ~problem.mask(anchor)
+        self._zones, self._guard = port_zones(problem.system.array), GuardedSwaps(problem, anchor)
 
     def __call__(self, scores: np.ndarray) -> np.ndarray:
         """Finite scores [N] → active ports [M]."""
-        return self._guard.take(self._ranking.swaps(scores, self._anchor, self._is_active))
+        best, anchor = self._problem.zones.best_ports(scores), self._anchor
+        is_passed_over = np.ones(len(scores), bool)
+        is_passed_over[best] = False
+        # In each zone, the best port that enters takes the slot of the worst one that leaves, and so on.
+        entering, slots = best[self._is_idle[best]], np.flatnonzero(is_passed_over[anchor])
+        leaving = anchor[slots]
+        slots = slots[np.lexsort((scores[leaving], self._zones[leaving]))]
+        surest_first = np.argsort(scores[anchor[slots]] - scores[entering], kind="stable")
+        return self._guard.take(np.column_stack([slots, entering])[surest_first])
