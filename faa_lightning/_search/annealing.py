@@ -58,7 +58,13 @@ def feasible_ports(problem: Problem, rng: np.random.Generator) -> np.ndarray:
 
 
 def _refusal(problem: Problem, nearest: np.ndarray) -> NoFeasibleMask:
-    goal, psll = problem.goal, float(problem.goal.level_db(problem.system, nearest))
+    goal = problem.goal
+    if goal.psll_target_db is None:
+        return NoFeasibleMask(
+            f"No mask was found that keeps min_spacing={goal.min_spacing:g}. Lower min_spacing, or change "
+            "array.active or array.zones."
+        )
+    psll = float(goal.level_db(problem.system, nearest))
     too_close = problem.rules.too_close
     pairs = np.triu(too_close[np.ix_(nearest, nearest)], 1).sum() if len(too_close) else 0
     spacing = f" with min_spacing={goal.min_spacing:g}" if goal.min_spacing else ""

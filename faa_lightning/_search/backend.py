@@ -34,7 +34,7 @@ def excitation_currents(system: System) -> np.ndarray:
     return np.eye(system.array.ports, dtype=complex) if admittance is None else admittance.T
 
 
-def swap_model(system: System, precoder: str) -> SwapModel:
+def swap_model(system: System, precoder: str, objective: str) -> SwapModel:
     """The model of `system` under the built-in `precoder`."""
     backend, load, unit = system.backend, system._idle_impedance, system._self_resistance
     admittance = system._admittance
@@ -51,7 +51,7 @@ def swap_model(system: System, precoder: str) -> SwapModel:
     current, voltage = np.array(pairs, complex)
     source = voltage + backend.source_resistance * current
     forms = np.array([_form(current, voltage), _form(current, current), _form(source, source)], complex)
-    budgets = np.array([backend.max_power, backend.max_current_sq, backend.max_voltage_sq])
+    budgets = np.array(backend._limits)
     model = SwapModel(
         np.ascontiguousarray((interaction + interaction.T) / 2),
         current,
@@ -67,7 +67,7 @@ def swap_model(system: System, precoder: str) -> SwapModel:
         # For mrt any λ gives the same rate. One of the size of HB loses the fewest digits.
         regulariser={"rzf": backend.lambda_rzf, "mrt": float(system.array.active)}.get(precoder, 0.0),
         noise_loading=0.0,
-        weakest=False,
+        weakest=objective == "min_rate",
     )
     is_set = np.isfinite(budgets)
     return with_weights(model, is_set / is_set.sum(), noise_loaded=precoder in ("mmse", "wmmse"))

@@ -23,9 +23,10 @@ logger = logging.getLogger(__name__)
 
 # A few validation channels are a noisy judge, so they choose only among the best on training.
 _FINALISTS = 3
-# More channels than these add time and memory, but no rate.
+# More channels than these add time and memory, but no rate: to the search, to the choice of the codebook,
+# and to each of its masks' forecasts.
 _MOST_BYTES = 2**29
-_MOST_CHANNELS, _CODEBOOK_CHANNELS, _SCHEDULE_CHANNELS = 2048, 600, 160
+_MOST_CHANNELS, _CODEBOOK_CHANNELS, _FORECAST_CHANNELS = 2048, 600, 160
 # Of training and of validation, for a precoder that the kernels do not compute and that may be slow.
 _CONFIRMING_CHANNELS = 128
 # The last climb under a user's precoder gets one trial for so many of `designed.moves`.
@@ -34,6 +35,8 @@ _MOVES_PER_PLAIN_TRIAL = 8
 
 @dataclass(frozen=True)
 class Design:
+    """All that the files of `designed` and `adaptive` hold."""
+
     system: System
     goal: Goal
     codebook: Codebook
@@ -45,13 +48,14 @@ class Design:
 class _Progress:
     """A bar on a terminal, and a line now and then in a log."""
 
-    def __init__(self, name: str, total: int, shown: bool) -> None:
+    def __init__(self, name: str, total: int, shown: bool, measure: str = "") -> None:
         self._name, self._total, self._shown, self._done = name, total, shown, 0
+        self._measure = measure
         self._bar = tqdm(total=total, desc=name, leave=False, disable=None if shown else True)
 
     def step(self, rate: float | None = None) -> None:
         self._done += 1
-        note = "" if rate is None else f"training R_EM {rate:.2f}"
+        note = "" if rate is None else f"training {self._measure} {rate:.2f}"
         self._bar.set_postfix_str(note, refresh=False)
         self._bar.update()
         if self._shown and self._bar.disable and self._done % -(-self._total // 8) == 0:
@@ -70,7 +74,7 @@ def _spread(channels: np.ndarray, system: System, most: int) -> PreparedChannels
 def _teach_adaptive(
     problem: Problem, masks: list[np.ndarray], train: PreparedChannels, pool: Executor, progress: bool
 ) -> Codebook:
-    """From `masks` and their mirror images, with `masks[0]` first."""
+    """The codebook, chosen from `masks` and their mirror images, with `masks[0]` first."""
     candidates = [masks[0], *(image for ports in masks for image in problem.mirror_images(ports))]
     model, weighted = problem.near(masks[0], train)
     rates = np.array(list(pool.map(lambda ports: model_rates(ports, model, weighted), candidates)))
@@ -78,7 +82,7 @@ def _teach_adaptive(
     shortfall = rates[chosen].max(axis=0) - rates
 
     def learn(index: int) -> tuple[np.ndarray, np.ndarray]:
-        suited = np.argsort(shortfall[index], kind="stable")[:_SCHEDULE_CHANNELS]
+        suited = np.argsort(shortfall[index], kind="stable")[:_FORECAST_CHANNELS]
         return learn_swaps(problem, candidates[index], train.take(suited))
 
     bar, learned = _Progress("adaptive", len(chosen), progress), []
@@ -95,6 +99,11 @@ def _winner(
     """The best finalist under the real precoder: on validation, and on training too if that is news."""
     judges = [judge] if problem.is_exact else [judge, training]
     return max(finalists, key=lambda ports: sum(problem.rates(ports, part).sum() for part in judges))
+
+
+def _mean_sum_rate(problem: Problem, ports: np.ndarray, channels: PreparedChannels) -> float:
+    """Mean R_EM, whatever the objective."""
+    return float(problem.user_rates(ports, channels).sum(axis=1).mean())
 
 
 def _surrogate_note(problem: Problem) -> str:
@@ -133,7 +142,9 @@ def make_design(
             if not problem.is_exact:
                 logger.info("%s", _surrogate_note(problem))
             evolution = Evolution(problem, training, start, seed)
-            bar = _Progress("designed", designed.population * (designed.generations + 1), progress)
+            steps = designed.population * (designed.generations + 1)
+            measure = "weakest user's rate" if problem.model.weakest else "R_EM"
+            bar = _Progress("designed", steps, progress, measure if problem.is_exact else "surrogate rate")
             population, founders = evolution.run(designed, pool, bar.step)
             bar.close()
             finalists = list(
@@ -144,6 +155,7 @@ def make_design(
             finalists = [ports for ports in finalists if problem.holds_in_double(ports)] or [start]
             best = _winner(problem, finalists, confirming, judge)
             if problem.is_own:
+                logger.info("Climbing under %s itself.", system.backend.precoder)
                 trials = -(-designed.moves // _MOVES_PER_PLAIN_TRIAL)
                 swaps = rng.permutation(problem.zones.short_swaps(best))
                 climbed = plain_climb(problem, best, confirming, swaps, trials)
@@ -160,8 +172,8 @@ def make_design(
         "designed": dict(designed),
         "followed_precoder": problem.followed,
         "training_channels": len(training.h),
-        "training_rate_em": float(problem.rates(best, confirming).mean()),
-        "validation_rate_em": float(problem.rates(best, judge).mean()),
+        "training_rate_em": _mean_sum_rate(problem, best, confirming),
+        "validation_rate_em": _mean_sum_rate(problem, best, judge),
     }
     seen = np.concatenate([fingerprints(train), fingerprints(validation)])
-    return Design(system, goal, codebook, adaptive, seen, record)
+    return Design(system, problem.goal, codebook, adaptive, seen, record)

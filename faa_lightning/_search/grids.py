@@ -21,13 +21,15 @@ _NODES_PER_LOBE = 10
 _LANES = 16
 
 
-def peak_limit(target_db: float, active: int) -> float:
+def peak_limit(target_db: float | None, active: int) -> float:
     """The largest |F|² that meets the target, with the margin."""
-    return active**2 * 10 ** ((target_db - MARGIN_DB) / 10)
+    return np.inf if target_db is None else active**2 * 10 ** ((target_db - MARGIN_DB) / 10)
 
 
 def directions_for(system: System, goal: Goal, model: SwapModel) -> Directions:
     """What the kernels need to follow the PSLL that `goal` binds."""
+    if goal.psll_target_db is None:
+        return no_directions(system.array.ports)
     if goal.psll_target_kind == "equal_amplitude" or radiation_of(system).is_equal_amplitude:
         return _sidelobe_grid(system, len(system._grid.u) // 2)[0]
     return _realized_field(system, model)

@@ -29,7 +29,8 @@ def with_best_stand_in(
         size = np.linalg.norm(gains)
         return float(np.vdot(gains, real) / size) if 0 < size < np.inf else -np.inf
 
-    names = [name for name in PRECODERS if name != "zf" or channels.h.shape[1] <= len(ports)]
+    unfit = {"zf": channels.h.shape[1] > len(ports), "wmmse": problem.model.weakest}
+    names = [name for name in PRECODERS if not unfit.get(name)]
     return max(map(problem.following, names), key=agreement)
 
 

@@ -39,19 +39,23 @@ class Problem:
     The kernels follow a built-in precoder. For `rzf`, `mrt`, `zf` and `mmse` their rate is the real one.
     For `wmmse` it is the surrogate of `duality`, and for a user's precoder it is that of a built-in
     `stand_in`. Whatever is decided in the end is decided by `rates`, which is always the real rate.
+    A mask's rate is the users' sum, or with `objective=min_rate` the weakest user's.
 
     Attributes:
         followed: the name of the built-in precoder that the kernels follow.
-        is_own: whether the real precoder is the user's own.
+        is_own: whether the kernels need a stand-in, as they do for the user's own precoder.
         is_exact: whether the kernels' rate is the real one.
         swaps: [S, 2], each slot with each port of its zone.
     """
 
     def __init__(self, system: System, goal: Goal, stand_in: str = "mmse") -> None:
+        goal = goal.for_system(system)
         self.system, self.goal = system, goal
         precoder = system.backend.precoder
-        self.is_own, self.followed = (False, precoder) if isinstance(precoder, str) else (True, stand_in)
-        self.model = swap_model(system, self.followed)
+        # The dual uplink shares only its sum rate with wmmse, not each user's.
+        self.is_own = not isinstance(precoder, str) or (precoder, goal.objective) == ("wmmse", "min_rate")
+        self.followed = stand_in if self.is_own else str(precoder)
+        self.model = swap_model(system, self.followed, goal.objective)
         self.is_exact = not self.is_own and self.model.precoder != UPLINK
         self.grid = directions_for(system, goal, self.model)
         self.zones = Zones(list(zone_ports(system.array)), zone_quotas(system.array), system.positions)
@@ -66,10 +70,21 @@ class Problem:
             slow_pattern=isinstance(self.grid, RealizedField) and len(self.grid.table) > 0,
         )
 
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What a reader must know of a selector that searches with a surrogate, to follow its name."""
+        if self.is_exact:
+            return ()
+        surrogate = "the most similar built-in precoder" if self.is_own else "the dual uplink's rate"
+        return (
+            f"ranks swaps by {surrogate}, as a surrogate for {self.system.backend.precoder}, which itself "
+            "confirms each mask.",
+        )
+
     def following(self, stand_in: str) -> "Problem":
         """The same problem with another stand-in for the user's precoder."""
         other = copy.copy(self)
-        other.followed, other.model = stand_in, swap_model(self.system, stand_in)
+        other.followed, other.model = stand_in, swap_model(self.system, stand_in, self.goal.objective)
         return other
 
     def mask(self, ports: np.ndarray) -> np.ndarray:
@@ -86,7 +101,7 @@ class Problem:
         system, goal = self.system, self.goal
         return bool(
             self.zones.are_filled_by(mask)
-            and goal.level_db(system, mask) <= goal.psll_target_db
+            and (goal.psll_target_db is None or goal.level_db(system, mask) <= goal.psll_target_db)
             and (
                 mask.sum() < 2
                 or minimum_spacing(system.positions[mask]) >= goal.min_spacing - _SPACING_TOLERANCE
@@ -121,9 +136,10 @@ class Problem:
         return model_rates(ports, *self.near(ports, channels))
 
     def rates(self, ports: np.ndarray, channels: PreparedChannels) -> np.ndarray:
-        """R_EM [C] under the real precoder, of one mask `ports` [M] or of one for each channel [C, M]."""
+        """The rate [C] under the real precoder, of one mask `ports` [M] or of one for each channel [C, M]."""
         if not self.is_exact:
-            return self.user_rates(ports, channels).sum(axis=1)
+            users = self.user_rates(ports, channels)
+            return users.min(axis=1) if self.model.weakest else users.sum(axis=1)
         if ports.ndim == 1:
             return self.fast_rates(ports, channels)
         return np.array(

@@ -29,7 +29,9 @@ class Zones:
         sizes = np.array([len(ports) for ports in members])
         zone_of_slot = np.repeat(np.arange(len(members)), quotas)
         slots = np.repeat(np.arange(len(zone_of_slot)), sizes[zone_of_slot])
-        self.swaps = np.column_stack([slots, np.concatenate([members[zone] for zone in zone_of_slot])])
+        self.swaps = np.column_stack(
+            [slots, np.concatenate([members[zone] for zone in zone_of_slot.tolist()])]
+        )
         # In a list of all ports by zone, the first `quota` places of each zone.
         self._first_places = np.concatenate([np.arange(n) < m for n, m in zip(sizes, quotas, strict=True)])
 

@@ -98,7 +98,7 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
         held, caveats = _goal_within_reach(system, goal, codebook[0])
         problem = Problem(system, held, stand_in=followed)
         selector = Adaptive(CodebookClimb(problem, Codebook(codebook, forecasts, swaps), trials))
-        selector._goal, selector._caveats = goal, caveats
+        selector._goal, selector._caveats = goal, caveats + problem.caveats
     selector._seen, selector._mismatch = seen, mismatch
     return selector
 
@@ -108,6 +108,8 @@ def _goal_within_reach(system: System, goal: Goal, designed: np.ndarray) -> tupl
 
     A realized PSLL changes with the load, the drive and the elements, so the designed mask may now miss it.
     """
+    if goal.psll_target_db is None:
+        return goal, ()
     level = float(goal.level_db(system, mask_of(designed, system.array.ports)))
     if level <= goal.psll_target_db:
         return goal, ()
@@ -140,5 +142,6 @@ def check_stored_mask(system: System, goal: Goal, ports: np.ndarray, swaps: np.n
         raise ValueError("a port lies outside its zone")
     if goal.psll_target_kind == "realized" and system.array.pattern_file:
         return  # a fixed mask must open without that file; whatever searches from it checks its start again
-    if goal.level_db(system, mask_of(ports, system.array.ports)) > goal.psll_target_db:
+    target = goal.psll_target_db
+    if target is not None and goal.level_db(system, mask_of(ports, system.array.ports)) > target:
         raise ValueError("its mask misses its own PSLL target")

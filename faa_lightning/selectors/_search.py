@@ -49,16 +49,18 @@ def make_search(
     psll_target_db: float | None = None,
     psll_target_kind: str | None = None,
     min_spacing: float | None = None,
+    objective: str | None = None,
     threads: int = 1,
     **settings: Any,
 ) -> Search:
-    """The target, its kind and the spacing default to those of `start`."""
+    """The target, its kind, the spacing and the objective default to those of `start`."""
     if start is not None and not isinstance(start, Designed | Adaptive):
         raise InputError("search starts from a designed or adaptive selector. Open one with load_selector.")
     changes = {
         "psll_target_db": psll_target_db,
         "psll_target_kind": psll_target_kind,
         "min_spacing": min_spacing,
+        "objective": objective,
     }
     goal = (start._goal if start else Goal()).replace(**{k: v for k, v in changes.items() if v is not None})
     caveats = _looser_than(start._goal, goal) if start else ()
@@ -71,13 +73,13 @@ def make_search(
             logger.warning("The design misses search's PSLL target or min_spacing, so search starts afresh.")
             start = None
     search = Search(ChannelAnnealing(problem, moves, seed), start, RunSettings(threads=threads).threads or 1)
-    search._caveats = caveats
+    search._caveats = caveats + problem.caveats
     return search
 
 
 def _looser_than(design: Goal, goal: Goal) -> tuple[str, ...]:
     looser = {
-        "psll_target_db": goal.psll_target_db > design.psll_target_db,
+        "psll_target_db": (goal.psll_target_db or 0) > (design.psll_target_db or 0),
         "min_spacing": goal.min_spacing < design.min_spacing,
         "psll_target_kind": design.psll_target_kind == "realized" != goal.psll_target_kind,
     }
@@ -85,5 +87,5 @@ def _looser_than(design: Goal, goal: Goal) -> tuple[str, ...]:
         f"has a looser rule than the design that it starts from, which adds to its lead. For a like "
         f"comparison, set {key}={value if isinstance(value, str) else format(value, 'g')}."
         for key, value in design
-        if looser[key]
+        if looser.get(key)
     )

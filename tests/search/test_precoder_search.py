@@ -14,6 +14,7 @@ from faa_lightning._search.problem import model_rates
 from faa_lightning._search.settings import Goal
 from faa_lightning._search.swaps import mask_circuit, start_tracker
 from faa_lightning._search.walk import swap_gains
+from faa_lightning.physics._geometry import ports_of
 from faa_lightning.selectors._design_files import save_design
 
 
@@ -62,8 +63,7 @@ def test_closed_forms_are_tracked_exactly(precoder, array, users, keys):
 @pytest.mark.parametrize("precoder", ["mrt", "mmse"])
 def test_the_kernels_can_follow_the_weakest_user(precoder):
     system, h = System(ARRAY, Backend(precoder=precoder)), channels(1)
-    problem, channel = Problem(system, GOAL), prepare_channels(h, system)
-    problem.model = problem.model._replace(weakest=True)
+    problem, channel = Problem(system, GOAL.replace(objective="min_rate")), prepare_channels(h, system)
     assert_gains_are_exact(problem, h, lambda ports: problem.user_rates(ports, channel).min(), 1e-3)
 
 
@@ -90,6 +90,10 @@ def test_each_selector_improves_on_the_last_under_the_real_precoder(precoder, tm
     assert (system.psll_db(masks) <= GOAL.psll_target_db).all()
     steps = np.diff([rates(system, h, mask) for mask in masks], axis=0)
     assert (steps >= -1e-9).all() and (steps.mean(axis=1) > 0).all()
+    for select in selectors[1:]:
+        assert any("surrogate" in text for text in select._caveats) == (
+            precoder in ("wmmse", first_user_only)
+        )
 
 
 @pytest.mark.parametrize("precoder", ["mrt", first_user_only])
@@ -121,3 +125,22 @@ def test_swap_scorer_refuses_a_precoder_without_exact_gains(precoder):
     problem = Problem(System(ARRAY, Backend(precoder=precoder)), GOAL)
     with pytest.raises(InputError, match="Use adaptive"):
         Neighbourhood(problem, feasible_ports(problem, np.random.default_rng(0)))
+
+
+def test_the_weakest_user_under_wmmse_is_judged_by_wmmse():
+    system, h = System(ARRAY, Backend(precoder="wmmse", wmmse_iterations=5)), channels(2)
+    search = make_selector("search", system, psll_target_db=-9, moves=512, objective="min_rate")
+    problem, prepared = search._annealing.problem, prepare_channels(h, system)
+    before, after = (
+        problem.user_rates(ports, prepared).min(axis=1) for ports in (search._ports, ports_of(search(h)))
+    )
+    assert problem.followed != "wmmse" and (after > before).all()
+
+
+def test_each_objective_wins_by_its_own_measure():
+    system, h = System(ARRAY, Backend(precoder="mrt")), channels(4)
+    problem, found = Problem(system, GOAL), []
+    for objective in ("sum_rate", "min_rate"):
+        masks = make_selector("search", system, psll_target_db=-9, moves=4096, objective=objective)(h)
+        found.append(problem.user_rates(ports_of(masks), prepare_channels(h, system)))
+    assert found[0].sum() > found[1].sum() and found[0].min(axis=1).mean() < found[1].min(axis=1).mean()

@@ -157,3 +157,16 @@ def test_results_note_zones_that_stay_empty():
 def test_search_refuses_another_kind_of_start():
     with pytest.raises(InputError, match="designed or adaptive"):
         make_selector("search", System(ARRAY), start=make_selector("uniform", System(ARRAY)))
+
+
+@pytest.mark.parametrize("precoder", ["rzf", "mmse"])
+def test_no_sidelobe_region_and_one_budget_leave_the_rate_alone_to_decide(precoder, tmp_path):
+    array = Array(shape=(8, 1), aperture=(0.9, 0), active=2, zones=(2, 1))
+    system = System(array, Backend(precoder=precoder, max_current_sq=None, max_voltage_sq=None))
+    h = channels(4, array=array, users=2)
+    design = make_design(system, h, h, Goal(), QUICK, AdaptiveSettings())
+    every = [np.isin(np.arange(8), [left, right]) for left in range(4) for right in range(4, 8)]
+    table = np.array([rates(system, h, mask) for mask in every])
+    designed, _, search = trio(design, tmp_path)
+    assert rates(system, h, designed(h)).mean() == pytest.approx(table.mean(axis=1).max())
+    np.testing.assert_allclose(rates(system, h, search(h)), table.max(axis=0))
