@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md and docs/precoders.md."""
+"""Print the tables of docs/performance.md, docs/precoders.md and docs/studies.md."""
 
 import argparse
 import os
@@ -6,7 +6,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-_PARTS = ("speed", "startup", "growth", "optimum", "precoders")
+_PARTS = ("speed", "startup", "growth", "optimum", "precoders", "channels", "outage", "exhaustive")
 
 
 def main() -> None:
@@ -24,7 +24,7 @@ def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"  # before NumPy loads
 
-    from benchmarks import growth, made, optimum, precoders, speed, startup
+    from benchmarks import channels, exhaustive, growth, made, optimum, outage, precoders, speed, startup
     from faa_lightning import System
     from faa_lightning._search.settings import DesignedSettings, Goal
     from faa_lightning.channels._settings import SyntheticSource
@@ -52,6 +52,9 @@ def main() -> None:
             "growth": growth.report,
             "optimum": optimum.report,
             "precoders": precoders.report,
+            "channels": channels.report,
+            "outage": outage.report,
+            "exhaustive": exhaustive.report,
         }
         for part in parts:
             print(f"\n## {part}\n", flush=True)

@@ -4,14 +4,16 @@ defaults:
   - search_keys
   - _self_
 
-selectors: null  # such as [uniform,greedy,{name:mine,_target_:module.function}]; null is all but search
+selectors: null  # such as [uniform,greedy,{name:mine,_target_:module.function}]; null is all but search and exhaustive
 ckpt: null  # a checkpoint, for ia_zpa, em_zpa or swap_scorer
 model:
   _target_: null  # the class of your own network, if ckpt holds one
 design: null  # a run folder of design, for designed and adaptive; search starts from it
 split: test  # or all
 timing: true
-min_spacing: 0.0  # wavelengths, for search; 0 takes the design's
+outage_thresholds: []  # bit/s/Hz, such as [1,2]; a channel is in outage if its rate is below one
+outage_rate: sum_rate  # the rate that is held against them; min_rate is the weakest user's
+min_spacing: 0.0  # wavelengths, for search and exhaustive; with 0, search takes the design's
 
 # null keeps what the checkpoint or design was made with.
 projection:

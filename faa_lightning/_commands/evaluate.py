@@ -9,7 +9,7 @@ from faa_lightning._commands.job import Job
 from faa_lightning._commands.targets import instantiate_selector, with_own_generator, with_own_precoder
 from faa_lightning._errors import InputError
 from faa_lightning._settings import Settings, Text, section
-from faa_lightning.evaluation._settings import Common, common_settings
+from faa_lightning.evaluation._settings import Common, Outage, common_settings
 from faa_lightning.selectors._registry import SELECTORS, check_label
 
 if TYPE_CHECKING:
@@ -26,7 +26,11 @@ class EvaluateSettings(Settings):
 def evaluate(job: Job) -> None:
     common, settings = common_settings(job.config), section(EvaluateSettings, job.config)
     entries = _entries(job.config["selectors"], settings)
-    options = _options(job.config)
+    options, outage = _options(job.config), section(Outage, job.config)
+    if "exhaustive" in entries.values():
+        from faa_lightning.selectors._allowed_masks import count_masks
+
+        count_masks(common.array)  # too many are refused before any channel is drawn or read
     common = with_own_generator(common, job.config)
     system, splits = job.open(with_own_precoder(common, job.config))
     channels = splits.test if settings.split == "test" else splits.everything()
@@ -54,8 +58,8 @@ def evaluate(job: Job) -> None:
             {name: built[label] for label, name in names.items()},
             channels,
             system,
-            psll_target_db=common.goal.psll_target_db,
-            psll_target_kind=common.goal.psll_target_kind,
+            **dict(common.goal),
+            **dict(outage),
             csi_error_db=common.run.csi_error_db,
             seed=common.run.seed,
             timing=settings.timing,
@@ -160,7 +164,8 @@ def _build(
         return load_selector(design_file(str(settings.design), entry), system, **keys)
     if entry == "search" and settings.design:
         keys["start"] = load_selector(design_file(settings.design, "adaptive"), system, **options["adaptive"])
+    if SELECTORS[entry].takes_goal:
+        keys.update(dict(common.goal))
     if entry == "search":
-        keys.update(dict(common.goal), threads=job.threads(common.run))
-        keys["min_spacing"] = common.goal.min_spacing or None
+        keys.update(threads=job.threads(common.run), min_spacing=common.goal.min_spacing or None)
     return make_selector(entry, system, seed=common.run.seed, cache_dir=job.cache_dir(common.run), **keys)

@@ -3,6 +3,9 @@
 from faa_lightning._reporting.table import Column
 
 RATE_UNIT = "bit/s/Hz"
+# For each rate that `objective` and `outage_rate` can name: its entry in the results, and its name in a text.
+RATE_KEYS = {"sum_rate": "rate_em", "min_rate": "min_user_rate"}
+RATE_NAMES = {"sum_rate": "the sum rate", "min_rate": "the weakest user's rate"}
 
 SELECTOR = Column("selector", "Selector", selectors=True)
 RATE = Column("rate_em", "R_EM", RATE_UNIT, ".2f", "rate_em_ci95")
@@ -13,4 +16,6 @@ PSLL = Column("psll_db", "Mean PSLL", "dB", ".2f")
 WORST_PSLL = Column("psll_worst_db", "Worst PSLL", "dB", ".2f")
 PASSES = Column("psll_pass_fraction", "On target", "%", "share")
 COUPLING = Column("mean_coupling", "Coupling", "", ".5f")
+GAP = Column("optimum_gap", "Gap to the optimum", RATE_UNIT, ".3f", "optimum_gap_ci95")
+AT_OPTIMUM = Column("at_optimum_fraction", "At the optimum", "%", "share")
 DECISION = Column("decision_ms", "Decision", "ms", "time")

@@ -8,6 +8,8 @@ import numpy as np
 
 from faa_lightning._errors import InputError
 from faa_lightning._reporting.aperture_figures import mask_figure, pattern_figure
+from faa_lightning._reporting.columns import RATE_KEYS, RATE_NAMES
+from faa_lightning._reporting.distributions import cdf_figure, outage_figure, percentile_table
 from faa_lightning._reporting.page import Page
 from faa_lightning._reporting.rate_figures import (
     BOX_CAPTION,
@@ -47,9 +49,10 @@ def write_evaluation_report(
         page.table(table)
     page.table(difference_table(summary), folded=len(summary["differences"]) > _OPEN_PAIRS)
     page.section("Rates")
-    page.figure("rate_box", rate_box({name: metrics[name]["rate_em"] for name in metrics}), BOX_CAPTION)
+    _add_distributions(page, summary, metrics)
     realized = binds_realized(summary)
-    if not realized or any(row["psll_realized_db"] is not None for row in summary["selectors"].values()):
+    level = "psll_realized_db" if realized else "psll_db"
+    if any(row[level] is not None for row in summary["selectors"].values()):
         page.figure(
             "rate_psll",
             rate_against_psll(summary["selectors"], summary["psll_target_db"], realized),
@@ -59,6 +62,21 @@ def write_evaluation_report(
     add_apertures(page, system, {name: metrics[name]["mask"][0] for name in metrics}, 0, apart=apart)
     add_settings(page, summary)
     page.write()
+
+
+def _add_distributions(page: Page, summary: Summary, metrics: Mapping[str, Mapping[str, np.ndarray]]) -> None:
+    rates = {name: arrays["rate_em"] for name, arrays in metrics.items()}
+    page.figure("rate_box", rate_box(rates), BOX_CAPTION)
+    page.figure("rate_cdf", cdf_figure(rates), "The share of channels whose R_EM is at most a given rate.")
+    page.table(percentile_table(rates), folded=True)
+    if summary["outage_thresholds"]:
+        rate = summary["outage_rate"]
+        page.figure(
+            "outage",
+            outage_figure({name: arrays[RATE_KEYS[rate]] for name, arrays in metrics.items()}, summary),
+            f"The outage of {RATE_NAMES[rate]} at any threshold. Markers with 95% intervals stand at the "
+            "thresholds of the table. A line ends at the lowest rate that was seen.",
+        )
 
 
 def add_apertures(
@@ -85,8 +103,12 @@ def add_apertures(
     page.figure(
         f"{prefix}patterns",
         pattern_figure(system, masks, radiation, apart),
-        f"{kinds} {where}, over the direction cosines u and v, each with its PSLL. The dashed guard around "
-        "the main lobe does not count towards it."
+        f"{kinds} {where}, over the direction cosines u and v"
+        + (
+            ", each with its PSLL. The dashed guard around the main lobe does not count towards it."
+            if system._has_sidelobes
+            else ". The main lobe leaves this array no sidelobe region, so its PSLL is not defined."
+        )
         + (" A pattern with a null at broadside is drawn relative to its peak." if radiation else ""),
     )
 

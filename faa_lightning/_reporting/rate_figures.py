@@ -22,6 +22,13 @@ PSLL_CAPTION = (
 REALIZED_CAPTION = (
     PSLL_CAPTION.replace("equal-amplitude", "realized") + " Masks with a null at broadside are left out."
 )
+# Dots that are closer than this share of the range of the values lie on each other in print.
+_RESOLUTION = 1 / 2000
+
+
+def _told_apart(values: np.ndarray, span: float) -> np.ndarray:
+    """One of the `values` for each place that a figure can show, so that a million make no heavy file."""
+    return values[np.unique(np.round(values / (span * _RESOLUTION or 1)), return_index=True)[1]]
 
 
 @paper_style()
@@ -40,7 +47,8 @@ def rate_box(rates: Mapping[str, np.ndarray]) -> Figure:
         axes.hlines([row, row], *whiskers, **pen)
         axes.barh(row, high - low, 0.62, low, fc=to_rgba(look.colour, 0.25), ec=look.colour, lw=0.9)
         axes.vlines(median, row - 0.31, row + 0.31, **pen)
-        axes.plot(values[~inside], np.full((~inside).sum(), row), ".", color=look.colour, markersize=2)
+        outliers = _told_apart(values[~inside], np.ptp(values))
+        axes.plot(outliers, np.full(len(outliers), row), ".", color=look.colour, markersize=2)
         axes.plot(values.mean(), row, **look.points)
     axes.use_sticky_edges = False
     axes.set_yticks(range(len(styles)), [look.label for look in styles.values()])
@@ -51,20 +59,21 @@ def rate_box(rates: Mapping[str, np.ndarray]) -> Figure:
 
 @paper_style()
 def rate_against_psll(
-    selectors: Mapping[str, Mapping[str, Any]], target_db: float, realized: bool = False
+    selectors: Mapping[str, Mapping[str, Any]], target_db: float | None, realized: bool = False
 ) -> Figure:
-    """`selectors` as in summary.json."""
+    """`selectors` as in summary.json. Those without a PSLL are left out."""
     if realized:
         selectors = {
             name: {**row, "psll_db": row["psll_realized_db"], "psll_worst_db": row["psll_realized_worst_db"]}
             for name, row in selectors.items()
-            if row["psll_realized_db"] is not None
         }
+    selectors = {name: row for name, row in selectors.items() if row["psll_db"] is not None}
     figure = Figure(figsize=(COLUMN, 2.6))
     axes, styles = figure.subplots(), looks(selectors)
     for name, look in styles.items():
         draw_psll_point(axes, selectors[name], look)
-    add_legend(figure, [*(look.handle() for look in styles.values()), draw_target(axes, target_db)])
+    target = [] if target_db is None else [draw_target(axes, target_db)]
+    add_legend(figure, [*(look.handle() for look in styles.values()), *target])
     axes.set(xlabel=f"Mean {'realized ' if realized else ''}PSLL (dB)", ylabel=RATE_AXIS)
     return figure
 

@@ -1,16 +1,20 @@
 """The tables of one comparison, from the content of its summary.json."""
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from faa_lightning._reporting.columns import (
+    AT_OPTIMUM,
     COUPLING,
     DECISION,
     GAMMA,
+    GAP,
     JAIN,
     PASSES,
     PSLL,
     RATE,
+    RATE_NAMES,
     RATE_UNIT,
     SELECTOR,
     SERVED,
@@ -21,32 +25,68 @@ from faa_lightning.physics._limits import BROADSIDE_NULL_DB, SERVED_RATE
 
 Summary = Mapping[str, Any]
 
+# How the heading names the models that channels are drawn from, but for the paper's own.
+_MODELS = {
+    "sionna_umi": "Sionna's UMi",
+    "rayleigh": "the {correlation} fading model",
+    "field_response": "the field-response model",
+}
+
 
 def conditions(summary: Summary) -> str:
     """What was measured, with whatever is not the paper's and moves the rate most."""
     array, error = summary["system"]["array"], summary["csi_error_db"]
-    (nx, ny), csi = array["shape"], "perfect CSI" if error is None else f"CSI error {error:g} dB"
+    csi = "perfect CSI" if error is None else f"CSI error {error:g} dB"
     config, load = summary.get("config") or {}, array["idle_load"]
     data, precoder = config.get("data", {}), summary["system"]["backend"]["precoder"]
     capacitance, loss = array["off_capacitance_pf"], array["switch_loss_db"]
-    source = data.get("path") or ("Sionna's UMi" if data.get("source") == "sionna_umi" else None)
+    source = data.get("path") or data.get("_target_") or _MODELS.get(data.get("source"), "").format(**data)
     parts = [
         counted(summary["channels"], "channel") + (f" from {source}" if source else ""),
         "all splits" if config.get("split") == "all" else "",
         counted(summary["users"], "user"),
-        f"{array['active']} of {nx}×{ny} ports",
+        f"{array['active']} of {_ports_text(array)}",
         f"impedances from {array['impedance_file']}" if array["impedance_file"] else "",
         f"idle ports on {complex(*load) if load[1] else load[0]:g} ohms" if load else "",
         f"idle switches of {capacitance:g} pF at {array['frequency_hz'] / 1e9:g} GHz" if capacitance else "",
         f"switch loss {loss:g} dB" if loss else "",
+        *_departures(summary["system"]),
         ""
         if precoder == "rzf"
         else f"precoder {precoder if isinstance(precoder, str) else precoder['name']}",
         csi,
-        f"{'realized ' if binds_realized(summary) else ''}PSLL target {summary['psll_target_db']:g} dB",
+        _target_text(summary),
     ]
     apart = [_own_array_remark(name, own, array) for name, own in summary["own_arrays"].items()]
     return " ".join([f"{', '.join(filter(None, parts))}.", *apart])
+
+
+def _ports_text(array: Mapping[str, Any]) -> str:
+    nx, ny = array["shape"]
+    if array["positions"] is None:
+        return f"{nx}×{ny} ports"
+    return f"{nx * ny} ports from {array['positions_file'] or 'given coordinates'}"
+
+
+def _departures(system: Mapping[str, Any]) -> list[str]:
+    """The parts of the paper's model that are switched off, as in the textbook setting."""
+    backend = system["backend"]
+    budgets = {"power": "max_power", "current": "max_current_sq", "voltage": "max_voltage_sq"}
+    off = " or ".join(name for name, key in budgets.items() if backend[key] is None)
+    return [
+        "" if system["array"]["coupling"] else "no coupling",
+        f"no {off} limit" if off else "",
+        f"fixed noise at an SNR of {backend['snr_db']:g} dB" if backend["noise"] == "fixed" else "",
+        "" if backend["normalise"] else "channels not normalised",
+    ]
+
+
+def _target_text(summary: Summary) -> str:
+    if any(row["psll_db"] is None for row in summary["selectors"].values()):
+        return "PSLL not defined where the main lobe leaves no sidelobe region"
+    if (target := summary["psll_target_db"]) is None:
+        return "no PSLL target"
+    return f"{'realized ' if binds_realized(summary) else ''}PSLL target {target:g} dB"
 
 
 def _own_array_remark(name: str, own: Mapping[str, Any], fluid: Mapping[str, Any]) -> str:
@@ -85,6 +125,19 @@ def paired(summary: Summary, first: str, second: str) -> tuple[float, float | No
     raise KeyError((first, second))
 
 
+def with_fine_intervals(columns: Sequence[Column], rows: Sequence[Mapping[str, Any]]) -> list[Column]:
+    """`columns`, with more decimals where so many channels were drawn that every interval would read 0.00."""
+    shown = []
+    for column in columns:
+        widest = max((row.get(column.spread) or 0.0 for row in rows), default=0.0)
+        if column.style.endswith(".2f") and 5e-5 <= widest < 0.01:
+            column = dataclasses.replace(
+                column, style=column.style.replace("2", "3" if widest >= 1e-3 else "4")
+            )
+        shown.append(column)
+    return shown
+
+
 def rate_table(summary: Summary) -> Table:
     rows = _rows(summary)
     best = max(rows, key=lambda row: row["rate_em"])
@@ -92,7 +145,7 @@ def rate_table(summary: Summary) -> Table:
         if row is not best:
             row["to_best"], row["to_best_ci95"] = paired(summary, row["selector"], best["selector"])
     gap = [Column("to_best", "To the best", RATE_UNIT, "+.2f", "to_best_ci95")] if len(rows) > 1 else []
-    has_fairness = any(row["served_users"] is not None for row in rows)
+    has_fairness = summary["users"] > 1 and any(row["served_users"] is not None for row in rows)
     columns = [
         SELECTOR,
         RATE,
@@ -111,7 +164,67 @@ def rate_table(summary: Summary) -> Table:
             f" A user is served from {SERVED_RATE:g} bit/s/Hz on. Jain's index is 1 when all users have the "
             "same rate."
         )
+    columns = with_fine_intervals(columns, rows)
     return Table("rate", "Rate and decision time", columns, rows, caption + timing_remark(summary))
+
+
+def outage_table(summary: Summary) -> Table:
+    """Has no rows without thresholds."""
+    rows = [
+        {"selector": row["selector"], **entry, "low": entry["ci95"][0], "high": entry["ci95"][1]}
+        for row in _rows(summary)
+        for entry in row.get("outage", [])
+    ]
+    columns = [
+        SELECTOR,
+        Column("threshold", "Threshold", RATE_UNIT, "g"),
+        Column("probability", "Outage", style=".3g"),
+        Column("low", "95% from", style=".3g"),
+        Column("high", "95% to", style=".3g"),
+    ]
+    rate = RATE_NAMES[summary["outage_rate"]]
+    caption = (
+        f"The share of channels on which {rate} is below the threshold. The intervals are Clopper and "
+        "Pearson's, which hold even where no outage was seen."
+    )
+    return Table("outage", f"Outage of {rate}", columns, rows, caption)
+
+
+def optimum_table(summary: Summary) -> Table:
+    """Has no rows without `exhaustive`."""
+    if not (optimum := summary["optimum"]):
+        return Table("optimum", "Gap to the optimum", [], [])
+    columns = [
+        SELECTOR,
+        GAP,
+        AT_OPTIMUM,
+        Column("above_optimum_fraction", "Above it", "%", "share"),
+        Column("keeps_rules_fraction", "Keeps the rules", "%", "share"),
+    ]
+    rules, target, spacing = ["the zones"], optimum["psll_target_db"], optimum["min_spacing"]
+    if spacing:
+        rules.append(f"a spacing of {spacing:g} wavelengths")
+    if target is not None:
+        kind = "realized " if optimum["psll_target_kind"] == "realized" else ""
+        rules.append(f"a {kind}PSLL of {target:g} dB")
+    rate = RATE_NAMES[optimum["objective"]]
+    caption = (
+        f"The optimum is the best of the {optimum['masks']:,} masks that keep the rules: "
+        f"{' and '.join(rules)}. The gap is how far {rate} falls below it, and ± is half a paired 95% "
+        "interval. The other columns are shares of the channels. "
+    )
+    if summary["csi_error_db"] is None:
+        title = f"Gap to the optimum of {rate}"
+        caption += "Only a mask that breaks a rule can be above the optimum."
+    else:
+        title = f"Gap to the optimum of {rate}, as chosen on the estimated channel"
+        caption += "The optimum is that of the estimate, so on the true channel any mask may be above it."
+    return Table("optimum", title, columns, _rows(summary), caption)
+
+
+def _is_judged(summary: Summary) -> bool:
+    """Whether there is a target, and a PSLL to hold against it."""
+    return any(row["psll_pass_fraction"] is not None for row in summary["selectors"].values())
 
 
 def _pass_remark(summary: Summary) -> str:
@@ -121,7 +234,10 @@ def _pass_remark(summary: Summary) -> str:
 
 
 def aperture_table(summary: Summary) -> Table:
-    passes, remark = ([], "") if binds_realized(summary) else ([PASSES], _pass_remark(summary))
+    has_passes = _is_judged(summary) and not binds_realized(summary)
+    passes, remark = ([PASSES], _pass_remark(summary)) if has_passes else ([], "")
+    if any(row["psll_db"] is None for row in summary["selectors"].values()):
+        remark += " A dash means that it is not defined: the array is too small to have a sidelobe region."
     columns = [SELECTOR, PSLL, WORST_PSLL, *passes, COUPLING]
     columns.append(Column("min_spacing", "Min. spacing", "λ", ".3f"))
     caption = f"PSLL is that of equal amplitudes on the active ports.{remark}"
@@ -139,10 +255,10 @@ def realized_table(summary: Summary) -> Table:
     caption = (
         "Realized PSLL comes from the currents on all ports, idle ones included, and the element patterns."
     )
-    if binds_realized(summary):
+    if _is_judged(summary) and binds_realized(summary):
         columns.append(PASSES)
         caption += _pass_remark(summary)
-    else:
+    elif _is_judged(summary):
         caption += " The target applies to the equal-amplitude PSLL only."
     if any(row["broadside_null_fraction"] for row in rows):
         columns.append(Column("broadside_null_fraction", "Null at broadside", "%", "share"))
@@ -171,7 +287,7 @@ def drive_table(summary: Summary) -> Table:
     ]
     caption = (
         "The binding limit is the one that sets the scale of the currents on the most channels. The last "
-        "three columns are the mean use of each budget."
+        "three columns are the mean use of each budget, with a dash for one that is switched off."
     )
     return Table("drive", "Drive limits", columns, rows, caption)
 
@@ -189,7 +305,7 @@ def control_table(summary: Summary) -> Table:
         "R_EM with each mask on the channel that it was chosen for, and on another one. The precoder sees "
         "the channel in use either way, so the difference is what the selector gains from CSI."
     )
-    return Table("csi_control", "What CSI is worth", columns, rows, caption)
+    return Table("csi_control", "What CSI is worth", with_fine_intervals(columns, rows), rows, caption)
 
 
 def difference_table(summary: Summary) -> Table:
@@ -202,11 +318,20 @@ def difference_table(summary: Summary) -> Table:
         "Differences of R_EM, channel by channel. ± is half a paired 95% interval, with no correction for "
         "the number of pairs."
     )
+    columns = with_fine_intervals(columns, summary["differences"])
     return Table("differences", "Paired differences", columns, summary["differences"], caption)
 
 
 def result_tables(summary: Summary) -> list[Table]:
-    """The tables with one row for each selector."""
-    realized = [realized_table(summary)] if has_realized(summary) or binds_realized(summary) else []
-    tables = [rate_table(summary), aperture_table(summary), *realized, drive_table(summary)]
-    return [table for table in (*tables, control_table(summary)) if table.rows]
+    """The tables of each selector's figures, without those that would be empty."""
+    shows_realized = has_realized(summary) or (binds_realized(summary) and _is_judged(summary))
+    tables = [
+        rate_table(summary),
+        outage_table(summary),
+        optimum_table(summary),
+        aperture_table(summary),
+        *([realized_table(summary)] if shows_realized else []),
+        drive_table(summary),
+        control_table(summary),
+    ]
+    return [table for table in tables if table.rows]

@@ -60,6 +60,7 @@ _BUILT_IN = {
     "adaptive": ("#882255", "*"),
     "swap_scorer": ("#225555", ">"),
     "search": ("#999933", "p"),
+    "exhaustive": ("#AA3377", "H"),
 }
 _OWN_COLOURS = ("#44AA99", "#CC6677", "#117733", "#AA4499", "#997700", "#6699CC", "#663333", "#004488")
 _OWN_MARKERS = "osD^v><phdPX"

@@ -18,6 +18,7 @@ _TITLES = {
     "adaptive": "Adaptive",
     "swap_scorer": "Swap scorer",
     "search": "Search",
+    "exhaustive": "Exhaustive",
 }
 
 

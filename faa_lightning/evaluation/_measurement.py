@@ -14,8 +14,8 @@ from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._conventional import Conventional
 
-# Channels between two steps of the progress bar.
-_STEP = 16
+# The progress bar moves after this many channels, unless it would then move more than this many times.
+_STEP, _MOST_STEPS = 16, 200
 
 
 def measure(
@@ -23,26 +23,33 @@ def measure(
 ) -> Metrics:
     """The selector's masks on the fluid array, and what they achieve."""
     count = len(observed)
-    masks = np.empty((count, system.array.ports), bool)
-    with tqdm(
-        total=count, desc=label, unit="channel", leave=False, disable=None if progress else True
-    ) as bar:
-        for part in observed.parts():
-            known, out = observed.known(part), masks[part]
-            for first in range(0, len(known), _STEP):
-                out[first : first + _STEP] = selector._masks(known[first : first + _STEP])
-                bar.update(len(out[first : first + _STEP]))
+    step = max(_STEP, count // _MOST_STEPS)
+    bar = tqdm(total=count, desc=label, unit="channel", leave=False, disable=None if progress else True)
 
-    def links(used: np.ndarray) -> Metrics:
-        def of_part(part: slice) -> Metrics:
-            return link_metrics(system, observed.true(part), used[part], observed.estimate(part))
+    def with_own_masks(part: slice) -> Metrics:
+        true, estimates = observed.true(part), observed.estimate(part)
+        known = true if estimates is None else estimates
+        masks = np.empty((len(known), system.array.ports), bool)
+        for first in range(0, len(known), step):
+            batch = known[first : first + step].copy()  # a user's selector may write to it
+            masks[first : first + step] = selector._masks(batch)
+            bar.update(len(batch))
+        return {"mask": masks, **link_metrics(system, true, masks, estimates)}
 
-        return _gathered(of_part, observed.parts(), count)
+    with bar:
+        metrics = _gathered(with_own_masks, observed.parts(), count)
+    metrics |= aperture_metrics(system, metrics["mask"], radiation)
+    if selector._fixed or count == 1:
+        return metrics
+    others = partners(count)
 
-    metrics = {"mask": masks, **links(masks), **aperture_metrics(system, masks, radiation)}
-    if not selector._fixed and count > 1:
-        metrics["rate_em_other_channel"] = links(masks[partners(count)])["rate_em"]
-    return metrics
+    def with_partners_masks(part: slice) -> Metrics:
+        found = link_metrics(
+            system, observed.true(part), metrics["mask"][others[part]], observed.estimate(part)
+        )
+        return {"rate_em_other_channel": found["rate_em"]}
+
+    return metrics | _gathered(with_partners_masks, observed.parts(), count)
 
 
 def measure_conventional(conventional: Conventional, observed: Observed, run: RunSettings) -> Metrics:

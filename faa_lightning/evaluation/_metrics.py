@@ -76,7 +76,7 @@ def proxy_metrics(system: System, channels: np.ndarray, masks: np.ndarray) -> Me
 
 def aperture_metrics(system: System, masks: np.ndarray, radiation: Radiation | None = None) -> Metrics:
     """What depends on the masks alone. Each distinct mask is measured once."""
-    _, first, back = np.unique(np.packbits(masks, axis=1), axis=0, return_index=True, return_inverse=True)
+    first, back = _distinct(masks)
     ports = ports_of(masks[first])
     metrics = {
         "psll_db": system.psll_db(masks[first]),
@@ -90,4 +90,19 @@ def aperture_metrics(system: System, masks: np.ndarray, radiation: Radiation | N
             if radiation.is_equal_amplitude
             else np.concatenate([radiation.psll_db(ports[part]) for part in chunks(len(ports), entries)])
         )
-    return {key: values[back.ravel()] for key, values in metrics.items()}
+    return {key: values[back] for key, values in metrics.items()}
+
+
+def _distinct(masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The index of one of each distinct mask, and for every mask its place among those.
+
+    Sorting whole 64-bit words is many times faster than `np.unique` over rows.
+    """
+    packed = np.packbits(masks, axis=1)
+    words = np.ascontiguousarray(np.pad(packed, ((0, 0), (0, -packed.shape[1] % 8)))).view(np.uint64)
+    order = np.lexsort(words.T)
+    words = words[order]
+    is_new = np.r_[True, (words[1:] != words[:-1]).any(axis=1)]
+    back = np.empty(len(masks), np.int64)
+    back[order] = is_new.cumsum() - 1
+    return order[is_new], back

@@ -1,5 +1,6 @@
 """The outcome of a comparison, and its two files."""
 
+import copy
 import importlib.metadata
 import itertools
 import platform
@@ -14,12 +15,23 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.archive import read_archive, stamp, write_archive
 from faa_lightning._io.atomic import write_json
 from faa_lightning._version import __version__
-from faa_lightning.evaluation._statistics import half_width, pair_means
-from faa_lightning.physics._limits import BROADSIDE_NULL_DB, LIMITS
+from faa_lightning.evaluation._statistics import half_width
+from faa_lightning.evaluation._summary import figures, summary_row
 from faa_lightning.physics._settings import Array
 from faa_lightning.physics._system import System, describe_system, restore_system
 
 _PACKAGES = ("torch", "lightning", "hydra-core", "numpy", "scipy", "numba")
+# What holds for results that were stored before these entries existed.
+_OLDER_INFO: dict[str, Any] = {
+    "psll_target_kind": "equal_amplitude",
+    "own_arrays": {},
+    "outage_thresholds": [],
+    "outage_rate": "sum_rate",
+    "optimum": None,
+}
+
+# For results that are pooled from several comparisons.
+_summarise = figures
 
 
 def versions() -> dict[str, str]:
@@ -37,11 +49,7 @@ class Results:
         self, metrics: Mapping[str, Mapping[str, np.ndarray]], system: System, info: Mapping[str, Any]
     ) -> None:
         self._metrics = {name: dict(arrays) for name, arrays in metrics.items()}
-        self._info = {
-            "psll_target_kind": "equal_amplitude",
-            "own_arrays": {},
-            **info,
-        }  # older files lack them
+        self._info = {**copy.deepcopy(_OLDER_INFO), **info}
         self._system = system
 
     @property
@@ -74,11 +82,10 @@ class Results:
     @property
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
-        target = self._info["psll_target_db"], self._info["psll_target_kind"]
         keys = ("first", "second", "rate_em", "rate_em_ci95")
         return {
             **stamp("results"),
-            "selectors": {name: _summarise(arrays, *target) for name, arrays in self._metrics.items()},
+            "selectors": {name: self._summary_row(name) for name in self.names},
             "differences": [
                 dict(zip(keys, (*pair, *self.difference(*pair)), strict=True))
                 for pair in itertools.combinations(self.names, 2)
@@ -86,6 +93,9 @@ class Results:
             "system": describe_system(self.system)[0],
             **self._info,
         }
+
+    def _summary_row(self, name: str) -> dict[str, Any]:
+        return summary_row(self._metrics[name], self._info, self.system.backend)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write results.npz and summary.json."""
@@ -109,9 +119,10 @@ class Results:
             for entry, value in arrays.items():
                 name, _, key = entry.rpartition("/")
                 metrics[name][key] = value
-            for values in metrics.values():  # a damaged zip directory can hide entries without an error
-                _summarise(values, header["info"]["psll_target_db"])
-            return cls(metrics, system, header["info"])
+            results = cls(metrics, system, header["info"])
+            for name in metrics:  # a damaged zip directory can hide entries without an error
+                results._summary_row(name)
+            return results
         except KeyError as error:
             raise InputError(f"{path} is damaged at the entry {error}. Make it again.") from error
 
@@ -126,40 +137,3 @@ class Results:
         from faa_lightning._reporting.terminal import results_text
 
         return results_text(self.summary)
-
-
-def _summarise(
-    arrays: Mapping[str, np.ndarray], target_db: float, target_kind: str = "equal_amplitude"
-) -> dict[str, Any]:
-    """One selector's row of summary.json. A figure that is not defined, or was not stored, is None."""
-    rate, psll, realized = arrays["rate_em"], arrays["psll_db"], arrays["psll_realized_db"]
-    is_null = realized > BROADSIDE_NULL_DB
-    shares = np.bincount(arrays["binding_limit"], minlength=len(LIMITS)) / len(rate)
-    times, other = arrays.get("decision_ms"), arrays.get("rate_em_other_channel")
-    return {
-        "rate_em": float(rate.mean()),
-        "rate_em_ci95": half_width(rate),
-        "min_user_rate": float(arrays["min_user_rate"].mean()),
-        **{
-            key: float(arrays[key].mean()) if key in arrays else None
-            for key in ("served_users", "jain_index")
-        },
-        "gamma": float(arrays["gamma"].mean()),
-        "binding_limit": LIMITS[shares.argmax()],
-        "binding_shares": dict(zip(LIMITS, shares.tolist(), strict=True)),
-        "budget_usage": dict(zip(LIMITS[1:], arrays["budget_usage"].mean(axis=0).tolist(), strict=True)),
-        "psll_db": float(psll.mean()),
-        "psll_worst_db": float(psll.max()),
-        "psll_pass_fraction": float(((realized if target_kind == "realized" else psll) <= target_db).mean()),
-        "psll_realized_db": None if is_null.all() else float(realized[~is_null].mean()),
-        "psll_realized_worst_db": None if is_null.any() else float(realized.max()),
-        "broadside_null_fraction": float(is_null.mean()),
-        "mean_coupling": float(arrays["mean_coupling"].mean()),
-        "min_spacing": float(arrays["min_spacing"].min()),
-        "decision_ms": None if times is None else float(np.median(np.median(times, axis=0))),
-        "decision_p99_ms": None if times is None else float(np.percentile(times, 99)),
-        "timed_channels": 0 if times is None else times.shape[1],
-        "rate_em_other_channel": None if other is None else float(other.mean()),
-        "csi_gain": None if other is None else float((rate - other).mean()),
-        "csi_gain_ci95": None if other is None else half_width(pair_means(rate - other)),
-    }

@@ -1,14 +1,35 @@
-"""The keys that all commands with channels share."""
+"""The keys that all commands with channels share, and those of the outage."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
+
+from pydantic import field_validator
 
 from faa_lightning._errors import InputError
 from faa_lightning._search.settings import Goal
-from faa_lightning._settings import RunSettings, section
+from faa_lightning._settings import Positive, RunSettings, Settings, section
 from faa_lightning.channels._settings import SOURCES, Source
 from faa_lightning.physics._settings import Array, Backend
+
+
+class Outage(Settings):
+    """Top-level keys. A channel is in outage if its `outage_rate` is below a threshold, in bit/s/Hz."""
+
+    outage_thresholds: tuple[Positive, ...] = ()
+    outage_rate: Literal["sum_rate", "min_rate"] = "sum_rate"
+
+    @field_validator("outage_thresholds", mode="before")
+    @classmethod
+    def _listed(cls, value: Any) -> Any:
+        """One number, or none, may stand for a list. NumPy and torch values become plain ones."""
+        value = value.tolist() if hasattr(value, "tolist") else value
+        return () if value is None else (value,) if isinstance(value, int | float | str) else value
+
+    @field_validator("outage_thresholds")
+    @classmethod
+    def _ascending(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted(set(values)))
 
 
 @dataclass(frozen=True)

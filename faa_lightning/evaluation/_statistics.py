@@ -1,7 +1,7 @@
-"""Means over channels with their intervals."""
+"""Means and probabilities over channels, with their intervals."""
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import betaincinv, stdtrit
 
 
 def half_width(values: np.ndarray) -> float | None:
@@ -10,6 +10,16 @@ def half_width(values: np.ndarray) -> float | None:
     if count < 2:
         return None
     return float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / np.sqrt(count))
+
+
+def clopper_pearson(events: int, count: int) -> tuple[float, float]:
+    """The exact 95% interval for a probability of which `events` in `count` trials were seen.
+
+    It covers at least 95% for any probability, however small. With no event, it ends near 3.7/count.
+    """
+    low = betaincinv(events, count - events + 1, 0.025) if events else 0.0
+    high = betaincinv(events + 1, count - events, 0.975) if events < count else 1.0
+    return float(low), float(high)
 
 
 def partners(count: int) -> np.ndarray:

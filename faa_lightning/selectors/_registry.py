@@ -29,6 +29,7 @@ class Entry:
         settings: its section of the config.
         takes: which of `seed` and `cache_dir` the factory needs.
         has_keywords: whether the factory takes keywords from Python although it has no section.
+        takes_goal: whether it gets the run's objective, PSLL target and spacing as keywords.
         by_default: whether `evaluate` includes it unasked.
     """
 
@@ -37,6 +38,7 @@ class Entry:
     settings: type[Settings] | None = None
     takes: tuple[str, ...] = ()
     has_keywords: bool = False
+    takes_goal: bool = False
     by_default: bool = True
 
     def load_factory(self) -> Any:
@@ -52,7 +54,10 @@ SELECTORS = {
     "swap_scorer": Entry(stored_in="ckpt", by_default=False),
     "designed": Entry(stored_in="design"),
     "adaptive": Entry(stored_in="design", settings=AdaptiveSettings),
-    "search": Entry("_search:make_search", settings=SearchSettings, takes=("seed",), by_default=False),
+    "exhaustive": Entry("_exhaustive:make_exhaustive", takes_goal=True, by_default=False),
+    "search": Entry(
+        "_search:make_search", settings=SearchSettings, takes=("seed",), takes_goal=True, by_default=False
+    ),
     "greedy": Entry("_greedy:Greedy"),
     "random": Entry("_simple:RandomPorts", takes=("seed",)),
     "gain": Entry("_simple:GainBased"),
@@ -82,15 +87,17 @@ def make_selector(
     """A built-in selector that needs no file.
 
     Args:
-        name: full, uniform, triangular, conventional, psll_cga, psll_iga, random, gain, greedy or search.
+        name: full, uniform, triangular, conventional, psll_cga, psll_iga, random, gain, greedy, search or
+            exhaustive.
         system: default, the paper's.
         seed: for random, search and the genetic algorithms.
         cache_dir: where the genetic algorithms keep their masks, and conventional its Sionna draws.
             Default: nowhere.
-        settings: the keys of the config section `name`. `search` also takes `psll_target_db`,
-            `psll_target_kind`, `min_spacing`, `threads`, and `start`, a `designed` or `adaptive` selector to
-            begin from. `conventional` takes `data`, a dictionary of the `data.*` keys with which the
-            channels were drawn, and their `part`: train, validation, test or all.
+        settings: the keys of the config section `name`. `exhaustive` and `search` take `objective`,
+            `psll_target_db`, `psll_target_kind` and `min_spacing`. `search` also takes `threads`, and
+            `start`, a `designed` or `adaptive` selector to begin from. `conventional` takes `data`, a
+            dictionary of the `data.*` keys with which the channels were drawn, and their `part`: train,
+            validation, test or all.
     """
     from faa_lightning.physics._system import System
 
@@ -100,7 +107,7 @@ def make_selector(
         raise InputError(f"There is no selector {name!r}. Choose from: {', '.join(SELECTORS)}.")
     if entry.stored_in:
         raise InputError(f"Selector {name!r} comes from a file. Open it with load_selector(path).")
-    if settings and not (entry.settings or entry.has_keywords):
+    if settings and not (entry.settings or entry.has_keywords or entry.takes_goal):
         raise InputError(f"Selector {name!r} has no settings. Leave out {', '.join(settings)}.")
     offered = {"seed": seed, "cache_dir": None if cache_dir is None else Path(cache_dir).expanduser()}
     return entry.load_factory()(system, **{key: offered[key] for key in entry.takes}, **settings)

@@ -13,6 +13,7 @@ from faa_lightning._commands.app import config_folder
 from faa_lightning._commands.evaluate import evaluate
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.targets import instantiate_selector
+from faa_lightning.channels import custom_channels
 
 SMALL_RUN = [
     "array.shape=[6,4]",
@@ -41,6 +42,12 @@ class Strongest:
 
     def __call__(self, h):
         return np.argsort(np.argsort(-abs(h[self.user]))) < self.active
+"""
+GENERATOR = """
+import numpy as np
+
+def waves(rng, count, users, positions, spread):
+    return np.exp(2j * np.pi * rng.uniform(-spread, spread, (count, users, 4, 2)) @ positions.T).sum(axis=2)
 """
 
 
@@ -212,3 +219,45 @@ def test_bad_input_is_refused_and_leaves_no_results(run, folder, override, messa
     with pytest.raises(InputError, match=message):
         run(override)
     assert not (folder / "run").exists()
+
+
+def test_too_many_masks_are_refused_before_any_channel_is_drawn(run, monkeypatch):
+    monkeypatch.setattr(Job, "open", lambda *_: pytest.fail("The channels were opened."))
+    with pytest.raises(InputError, match="exhaustive would try 10,518,300 masks"):
+        run("selectors=[uniform,exhaustive]", "array.shape=[8,4]", "array.zones=[1,1]")
+
+
+def test_exhaustive_gets_the_runs_goal(run):
+    goal = {"objective": "min_rate", "min_spacing": 0.5, "psll_target_db": -5.0}
+    found = run(
+        "selectors=[exhaustive]",
+        "array.zones=[4,2]",
+        "array.shape=[8,2]",
+        *(f"{k}={v}" for k, v in goal.items()),
+    )
+    assert goal.items() <= found.summary["optimum"].items()
+    assert found["exhaustive"]["min_spacing"].min() >= 0.5 and found["exhaustive"]["psll_db"].max() <= -5
+
+
+def test_magnitudes_leave_full_out_and_give_the_best_ports_rate(run, folder):
+    magnitudes = abs(rayleigh(7, 1, SMALL.ports))
+    np.save(folder / "magnitudes.npy", magnitudes)
+    keys = ["+experiment=textbook", "data=file", f"data.path='{folder / 'magnitudes.npy'}'", "data.users=1"]
+    keys += ["array.active=1", "array.zones=[1,1]", "psll_cga.generations=1", "psll_iga.generations=1"]
+    with pytest.raises(InputError, match="full uses all ports"):
+        run(*keys, "selectors=[gain,full]")
+    found = run(*keys)
+    assert "full" not in found.names
+    np.testing.assert_allclose(
+        found["gain"]["rate_em"], np.log2(1 + 10 * magnitudes[3:, 0].max(1) ** 2), 1e-6
+    )
+
+
+def test_a_users_generator_draws_the_channels(run, folder):
+    (folder / "my_channels.py").write_text(GENERATOR)
+    found = run("data=custom", "data._target_=my_channels.waves", "+data.spread=0.3", "selectors=[gain]")
+    channels = custom_channels(sys.modules.pop("my_channels").waves, 4, SMALL, users=3, spread=0.3)
+    np.testing.assert_allclose(
+        found["gain"]["rate_em"], compare(["gain"], channels, System(SMALL))["gain"]["rate_em"]
+    )
+    assert "4 channels from my_channels.waves" in str(found)

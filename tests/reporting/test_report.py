@@ -30,8 +30,8 @@ def test_a_report_is_whole_self_contained_and_leaves_matplotlib_alone(tmp_path):
         before = dict(matplotlib.rcParams.copy())
         found.write_report(tmp_path)
         assert dict(matplotlib.rcParams.copy()) == before
-    tables = ("rate", "aperture", "realized", "drive", "csi_control", "differences")
-    figures = ("rate_box", "rate_psll", "masks", "patterns")
+    tables = ("rate", "aperture", "realized", "drive", "csi_control", "differences", "rate_cdf")
+    figures = ("rate_box", "rate_cdf", "rate_psll", "masks", "patterns")
     assert {path.name for path in tmp_path.rglob("*") if path.is_file()} == {
         "report.html",
         *(f"{name}.{kind}" for name in tables for kind in ("csv", "tex")),

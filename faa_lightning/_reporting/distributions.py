@@ -1,0 +1,83 @@
+"""How the rate is distributed over the channels: its CDF, its percentiles and its outage."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from faa_lightning._reporting.columns import RATE_UNIT, SELECTOR
+from faa_lightning._reporting.result_tables import Summary
+from faa_lightning._reporting.style import COLUMN, GUIDE, RATE_AXIS, Look, add_legend, looks, paper_style
+from faa_lightning._reporting.table import Column, Table
+
+Rates = Mapping[str, np.ndarray]
+
+_PERCENTILES = (1, 5, 10, 25, 50, 75, 90, 95, 99)
+# A line has this many steps at even shares, and as many at even ratios for the tail. More would not show.
+_STEPS = 1000
+_THRESHOLD_AXES = {"sum_rate": "Sum-rate threshold", "min_rate": "Threshold for the weakest user"}
+
+
+def cdf_points(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Ascending rates, and the share of `values` up to each. Of many values, only some are kept."""
+    count = len(values)
+    spread = np.r_[np.linspace(1, count, _STEPS), np.geomspace(1, count, _STEPS)]
+    ranks = np.unique(spread.round().astype(np.int64))
+    return np.sort(values)[ranks - 1], ranks / count
+
+
+def percentile_table(rates: Rates) -> Table:
+    columns = [SELECTOR, *(Column(f"p{level}", f"{level}%", RATE_UNIT, ".2f") for level in _PERCENTILES)]
+    rows = []
+    for name, values in rates.items():
+        found = np.percentile(values, _PERCENTILES, method="inverted_cdf").tolist()
+        rows.append(dict(zip((column.key for column in columns), [name, *found], strict=True)))
+    caption = "The lowest R_EM at which the CDF reaches each share of the channels."
+    return Table("rate_cdf", "Percentiles of the sum rate", columns, rows, caption)
+
+
+@paper_style()
+def cdf_figure(rates: Rates) -> Figure:
+    figure = Figure(figsize=(COLUMN, 2.6))
+    axes, styles = figure.subplots(), looks(rates)
+    for order, (name, look) in enumerate(styles.items()):
+        x, y = _draw_cdf(axes, rates[name], look)
+        # Each line has its markers at other heights, so that lines which coincide can all be seen.
+        marked = np.searchsorted(y, (np.arange(3) + (order + 0.5) / len(styles)) / 3)
+        axes.plot(x[marked], y[marked], linestyle="none", zorder=3, **look.points)
+    axes.set(xlabel=RATE_AXIS, ylabel="CDF", ylim=(0, 1.02))
+    add_legend(figure, [look.handle("-") for look in styles.values()])
+    return figure
+
+
+@paper_style()
+def outage_figure(rates: Rates, summary: Summary) -> Figure:
+    """The CDF of the `rates` that can be in outage, on a logarithmic axis, with the summary's intervals."""
+    figure = Figure(figsize=(COLUMN, 2.6))
+    axes, styles = figure.subplots(), looks(rates)
+    bounds = {}
+    for name, look in styles.items():
+        _draw_cdf(axes, rates[name], look)
+        for entry in summary["selectors"][name]["outage"]:
+            threshold, probability = entry["threshold"], entry["probability"]
+            if probability:
+                axes.plot([threshold] * 2, entry["ci95"], color=look.colour, linewidth=0.7)
+                axes.plot(threshold, probability, zorder=3, **look.points)
+            else:  # all selectors have as many channels, and so the same bound
+                bounds[threshold] = entry["ci95"][1]
+    handles: list[Line2D] = [look.handle("-") for look in styles.values()]
+    if bounds:
+        label = "None seen: upper bound"
+        handles += axes.plot(list(bounds), list(bounds.values()), "v", c=GUIDE, ms=4, mfc="none", label=label)
+    axes.set(yscale="log", ylim=(0.5 / max(summary["channels"], 5), 1.3), ylabel="Outage probability")
+    axes.set_xlabel(f"{_THRESHOLD_AXES[summary['outage_rate']]} ({RATE_UNIT})")
+    add_legend(figure, handles)
+    return figure
+
+
+def _draw_cdf(axes: Axes, values: np.ndarray, look: Look) -> tuple[np.ndarray, np.ndarray]:
+    x, y = cdf_points(values)
+    axes.step(np.r_[x[0], x], np.r_[0, y], where="post", color=look.colour)
+    return x, y

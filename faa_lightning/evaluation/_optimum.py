@@ -1,0 +1,69 @@
+"""Each selector's gap to `exhaustive`, and whether it played by the same rules."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from faa_lightning._reporting.columns import RATE_KEYS
+from faa_lightning._reporting.table import counted
+from faa_lightning._search.settings import Goal
+from faa_lightning.evaluation._metrics import Metrics
+from faa_lightning.physics._system import System, model_differences
+from faa_lightning.selectors._allowed_masks import is_too_close, keeps_zones
+from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._conventional import Conventional
+from faa_lightning.selectors._exhaustive import Exhaustive
+
+
+def add_gaps(
+    metrics: Mapping[str, Metrics], selectors: Mapping[str, Selector], system: System, goal: Goal
+) -> tuple[dict[str, Any] | None, list[str]]:
+    """Add `optimum_gap` and `keeps_rules`, each [n], to every selector's metrics if there is an optimum.
+
+    An `exhaustive` that was made for another model is no optimum. Among several, that with the `goal` of the
+    comparison counts, or else the first.
+
+    Returns:
+        The entry `optimum` of summary.json, and the notes on it.
+    """
+    candidates = {
+        label: selector
+        for label, selector in selectors.items()
+        if isinstance(selector, Exhaustive) and not model_differences(selector.system, system)
+    }
+    if not candidates:
+        return None, []
+    name = min(candidates, key=lambda label: candidates[label].goal != goal)
+    rules, outside = candidates[name].goal, []
+    key = RATE_KEYS[rules.objective]
+    for label, found in metrics.items():
+        is_apart = isinstance(selectors[label], Conventional)
+        everywhere = np.ones(len(found[key]), bool)
+        breaches = {"is another array": everywhere} if is_apart else _breaches(found, system, rules)
+        found["optimum_gap"] = metrics[name][key] - found[key]
+        found["keeps_rules"] = ~np.any(list(breaches.values()), axis=0)
+        if listed := [_how_often(rule, where) for rule, where in breaches.items() if where.any()]:
+            outside.append(f"{label!r} {' and '.join(listed)}")
+    note = f"A selector may exceed {name!r} where it does not keep the same rules: {'; '.join(outside)}."
+    entry = {"selector": name, "masks": candidates[name].mask_count, **rules.model_dump()}
+    return entry, [note] if outside else []
+
+
+def _breaches(found: Metrics, system: System, rules: Goal) -> dict[str, np.ndarray]:
+    """For each rule, the channels [n] on which a selector's mask breaks it."""
+    array, masks = system.array, found["mask"]
+    active = int(masks[0].sum())
+    if active != array.active:
+        return {f"has {counted(active, 'active port')}": np.ones(len(masks), bool)}
+    breaches = {"ignores the zones": ~keeps_zones(array, masks)}
+    if active > 1:
+        breaches["breaks the minimum spacing"] = is_too_close(found["min_spacing"], rules)
+    if (target := rules.psll_target_db) is not None:
+        level = found["psll_realized_db" if rules.psll_target_kind == "realized" else "psll_db"]
+        breaches["misses the PSLL target"] = level > target
+    return breaches
+
+
+def _how_often(breach: str, where: np.ndarray) -> str:
+    return breach if where.all() else f"{breach} on {counted(int(where.sum()), 'channel')}"

@@ -1,0 +1,101 @@
+"""One selector's row of summary.json. A figure that is not defined, or was not stored, is None."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from faa_lightning._reporting.columns import RATE_KEYS
+from faa_lightning.evaluation._statistics import clopper_pearson, half_width, pair_means
+from faa_lightning.physics._limits import BROADSIDE_NULL_DB, LIMITS
+from faa_lightning.physics._settings import Backend
+
+Arrays = Mapping[str, np.ndarray]
+Row = dict[str, Any]
+
+# A rate this near the optimum, in bit/s/Hz, differs from it by rounding alone.
+_SAME_RATE = 1e-9
+
+
+def summary_row(arrays: Arrays, info: Mapping[str, Any], backend: Backend) -> Row:
+    """`arrays` are a selector's entries in results.npz, and `info` holds the comparison's settings."""
+    row = figures(arrays, info["psll_target_db"], info["psll_target_kind"])
+    row["outage"] = _outage(arrays[RATE_KEYS[info["outage_rate"]]], info["outage_thresholds"])
+    budgets = backend.max_power, backend.max_current_sq, backend.max_voltage_sq
+    row["budget_usage"] |= {
+        name: None for name, limit in zip(LIMITS[1:], budgets, strict=True) if limit is None
+    }
+    return row
+
+
+def figures(arrays: Arrays, target_db: float | None, target_kind: str = "equal_amplitude") -> Row:
+    """The part of a row that needs no settings but the PSLL target."""
+    rate, other, times = arrays["rate_em"], arrays.get("rate_em_other_channel"), arrays.get("decision_ms")
+    return {
+        "rate_em": float(rate.mean()),
+        "rate_em_ci95": half_width(rate),
+        "min_user_rate": float(arrays["min_user_rate"].mean()),
+        "min_user_rate_ci95": half_width(arrays["min_user_rate"]),
+        "served_users": _mean(arrays.get("served_users")),
+        "jain_index": _mean(arrays.get("jain_index")),
+        **_against_optimum(arrays),
+        **_drive(arrays),
+        **_sidelobes(arrays, target_db, target_kind),
+        "mean_coupling": float(arrays["mean_coupling"].mean()),
+        "min_spacing": float(arrays["min_spacing"].min()) or None,  # 0 stands for a single port
+        "decision_ms": None if times is None else float(np.median(np.median(times, axis=0))),
+        "decision_p99_ms": None if times is None else float(np.percentile(times, 99)),
+        "timed_channels": 0 if times is None else times.shape[1],
+        "rate_em_other_channel": _mean(other),
+        "csi_gain": None if other is None else float((rate - other).mean()),
+        "csi_gain_ci95": None if other is None else half_width(pair_means(rate - other)),
+    }
+
+
+def _mean(values: np.ndarray | None) -> float | None:
+    return None if values is None else float(values.mean())
+
+
+def _outage(rates: np.ndarray, thresholds: list[float]) -> list[Row]:
+    counts = {threshold: int((rates < threshold).sum()) for threshold in thresholds}
+    return [
+        {"threshold": threshold, "probability": n / len(rates), "ci95": [*clopper_pearson(n, len(rates))]}
+        for threshold, n in counts.items()
+    ]
+
+
+def _against_optimum(arrays: Arrays) -> Row:
+    gap = arrays.get("optimum_gap")
+    return {
+        "optimum_gap": _mean(gap),
+        "optimum_gap_ci95": None if gap is None else half_width(gap),
+        "at_optimum_fraction": None if gap is None else _mean(abs(gap) <= _SAME_RATE),
+        "above_optimum_fraction": None if gap is None else _mean(gap < -_SAME_RATE),
+        "keeps_rules_fraction": None if gap is None else _mean(arrays["keeps_rules"]),
+    }
+
+
+def _drive(arrays: Arrays) -> Row:
+    shares = np.bincount(arrays["binding_limit"], minlength=len(LIMITS)) / len(arrays["binding_limit"])
+    return {
+        "gamma": float(arrays["gamma"].mean()),
+        "binding_limit": LIMITS[shares.argmax()],
+        "binding_shares": dict(zip(LIMITS, shares.tolist(), strict=True)),
+        "budget_usage": dict(zip(LIMITS[1:], arrays["budget_usage"].mean(axis=0).tolist(), strict=True)),
+    }
+
+
+def _sidelobes(arrays: Arrays, target_db: float | None, target_kind: str) -> Row:
+    """An array with no sidelobe region has NaN for its levels. It neither meets nor misses a target."""
+    psll, realized = arrays["psll_db"], arrays["psll_realized_db"]
+    has_psll, has_realized = not np.isnan(psll).any(), not np.isnan(realized).any()
+    bound, is_judged = (realized, has_realized) if target_kind == "realized" else (psll, has_psll)
+    has_beam = realized <= BROADSIDE_NULL_DB
+    return {
+        "psll_db": float(psll.mean()) if has_psll else None,
+        "psll_worst_db": float(psll.max()) if has_psll else None,
+        "psll_pass_fraction": _mean(bound <= target_db) if is_judged and target_db is not None else None,
+        "psll_realized_db": float(realized[has_beam].mean()) if has_beam.any() else None,
+        "psll_realized_worst_db": float(realized.max()) if has_beam.all() else None,
+        "broadside_null_fraction": _mean(~has_beam) if has_realized else None,
+    }
