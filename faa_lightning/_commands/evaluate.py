@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from faa_lightning._commands.baselines import conventional_applies, conventional_for
+from faa_lightning._commands.baselines import baselines_for, conventional_for
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.targets import instantiate_selector, with_own_generator, with_own_precoder
 from faa_lightning._errors import InputError
@@ -41,8 +41,8 @@ def evaluate(job: Job) -> None:
             )
         del entries["full"]
     system.precoder._check_size(channels.shape[1], system.array.active)
-    if job.config["selectors"] is None and not conventional_applies(common, system):
-        del entries["conventional"]
+    if job.config["selectors"] is None:
+        entries = {name: entries[name] for name in baselines_for(common, system, entries)}
 
     from faa_lightning.evaluation._protocol import compare
 

@@ -9,10 +9,12 @@ RATE_NAMES = {"sum_rate": "the sum rate", "min_rate": "the weakest user's rate"}
 
 SELECTOR = Column("selector", "Selector", selectors=True)
 RATE = Column("rate_em", "R_EM", RATE_UNIT, ".2f", "rate_em_ci95")
+WEAKEST = Column("min_user_rate", "Weakest user", RATE_UNIT, ".2f")
 SERVED = Column("served_users", "Served", "users", ".1f")
 JAIN = Column("jain_index", "Jain", "", ".3f")
 GAMMA = Column("gamma", "γ", "", ".4f")
 PSLL = Column("psll_db", "Mean PSLL", "dB", ".2f")
+REALIZED_PSLL = Column("psll_realized_db", "Mean realized PSLL", "dB", ".2f")
 WORST_PSLL = Column("psll_worst_db", "Worst PSLL", "dB", ".2f")
 PASSES = Column("psll_pass_fraction", "On target", "%", "share")
 COUPLING = Column("mean_coupling", "Coupling", "", ".5f")

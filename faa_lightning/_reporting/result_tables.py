@@ -18,6 +18,7 @@ from faa_lightning._reporting.columns import (
     RATE_UNIT,
     SELECTOR,
     SERVED,
+    WEAKEST,
     WORST_PSLL,
 )
 from faa_lightning._reporting.table import Column, Table, counted
@@ -82,8 +83,8 @@ def _departures(system: Mapping[str, Any]) -> list[str]:
 
 
 def _target_text(summary: Summary) -> str:
-    if any(row["psll_db"] is None for row in summary["selectors"].values()):
-        return "PSLL not defined where the main lobe leaves no sidelobe region"
+    if all(row["psll_db"] is None for row in summary["selectors"].values()):
+        return "PSLL not defined (no sidelobe region)"
     if (target := summary["psll_target_db"]) is None:
         return "no PSLL target"
     return f"{'realized ' if binds_realized(summary) else ''}PSLL target {target:g} dB"
@@ -150,7 +151,7 @@ def rate_table(summary: Summary) -> Table:
         SELECTOR,
         RATE,
         *gap,
-        Column("min_user_rate", "Weakest user", RATE_UNIT, ".2f"),
+        WEAKEST,
         *([SERVED, JAIN] if has_fairness else []),
         DECISION,
         Column("decision_p99_ms", "Decision p99", "ms", "time"),

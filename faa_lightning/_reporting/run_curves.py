@@ -31,10 +31,10 @@ _METRICS = {
     for column in (
         *(column for column in vars(columns).values() if isinstance(column, Column)),
         Column(OUTAGE, "Outage probability", style=".3g"),
-        Column("min_user_rate", "Weakest user", RATE_UNIT, ".2f"),
         Column("csi_gain", "Worth of CSI", RATE_UNIT, "+.2f"),
-        Column("psll_realized_db", "Mean realized PSLL", "dB", ".2f"),
         Column("psll_realized_worst_db", "Worst realized PSLL", "dB", ".2f"),
+        Column("above_optimum_fraction", "Above the optimum", "%", "share"),
+        Column("keeps_rules_fraction", "Keeps the rules", "%", "share"),
         Column("min_spacing", "Min. spacing", "λ", ".3f"),
         Column("decision_p99_ms", "Decision p99", "ms", "time"),
     )
@@ -100,11 +100,25 @@ def curves_over(runs: Sequence[Run], x: str, metric: str) -> tuple[Curves, list[
         notes.append(f"Run {', '.join(missing)} has no key {x}, and is in no curve.")
     if undefined := dict.fromkeys(row["selector"] for row in rows if row[metric] is None):
         notes.append(f"{metric} is not defined at some or all points of: {', '.join(undefined)}.")
-    targets = {setting["psll_target_db"] for setting in settings}
-    table, column = _table(rows, x_name, axis, metric)
-    return Curves(
-        table, axis, [column], targets.pop() if len(targets) == 1 else None, metric == OUTAGE
-    ), notes
+    table, column = _table(rows, x_name, axis, _metric_column(metric, settings))
+    return Curves(table, axis, [column], _shared_target(metric, settings), metric == OUTAGE), notes
+
+
+def _shared_target(metric: str, settings: Sequence[Setting]) -> float | None:
+    """The target of all runs, if it binds the kind of PSLL that `metric` shows."""
+    is_realized = "realized" in metric
+    targets = {
+        setting["psll_target_db"] if (setting.get("psll_target_kind") == "realized") == is_realized else None
+        for setting in settings
+    }
+    return targets.pop() if len(targets) == 1 else None
+
+
+def _metric_column(metric: str, settings: Sequence[Setting]) -> Column:
+    column = _METRICS.get(metric, Column(metric, metric, "dB" if metric.endswith("_db") else "", ".4g"))
+    if metric == OUTAGE and all(setting.get("outage_rate") == "min_rate" for setting in settings):
+        return dataclasses.replace(column, title="Weakest user's outage probability")
+    return column
 
 
 def _check_metric(runs: Sequence[Run], metric: str) -> None:
@@ -207,17 +221,18 @@ def _pooled(samples: Sequence[_Sample], metric: str) -> Row:
     return row | {f"{metric}_ci95": above}
 
 
-def _table(rows: Sequence[Row], x: str, axis: Column, metric: str) -> tuple[Table, Column]:
-    """The table of `rows`, and the column to draw."""
+def _table(rows: Sequence[Row], x: str, axis: Column, shown: Column) -> tuple[Table, Column]:
+    """The table of `rows` with the metric `shown`, and the column to draw."""
+    metric = shown.key
 
     def has(key: str) -> bool:
         return any(row.get(key) is not None for row in rows)
 
-    shown = _METRICS.get(metric, Column(metric, metric, "dB" if metric.endswith("_db") else "", ".4g"))
     drawn = shown = dataclasses.replace(shown, spread=f"{metric}_ci95" if has(f"{metric}_ci95") else "")
     thresholds = {row[THRESHOLD] for row in rows}
     if metric == OUTAGE and len(thresholds) == 1:
-        drawn = dataclasses.replace(shown, title=f"Outage at {thresholds.pop():g} {RATE_UNIT}")
+        name = shown.title.removesuffix(" probability")
+        drawn = dataclasses.replace(shown, title=f"{name} at {thresholds.pop():g} {RATE_UNIT}")
     style = shown.style.lstrip("+").replace("share", "percent")
     optional = [
         Column(f"{metric}_low", "From", style=style),

@@ -96,6 +96,7 @@ def _read_run(name: str, path: Path) -> Run:
     config = {
         **dict(dotted(summary["config"])),
         "psll_target_db": None if (target := summary["psll_target_db"]) is None else float(target),
+        "psll_target_kind": summary.get("psll_target_kind", "equal_amplitude"),
         "channels": summary["channels"],
         "version": summary["versions"]["faa_lightning"],
     }

@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from faa_lightning._reporting.columns import DECISION, GAMMA, PASSES, PSLL, RATE, SELECTOR
+from faa_lightning._reporting.columns import DECISION, GAMMA, PASSES, PSLL, RATE, REALIZED_PSLL, SELECTOR
 from faa_lightning._reporting.run_settings import (
     count_cases,
     describe,
@@ -18,7 +18,7 @@ from faa_lightning._reporting.runs import METRICS, Failure, Run
 from faa_lightning._reporting.table import Column, Table, counted
 
 # Rates under different values of these answer different questions, so they share no front.
-_CONDITIONS = ("data", "array", "backend", "csi_error_db", "split", "channels")
+_CONDITIONS = ("data", "array", "backend", "csi_error_db", "split", "channels", "psll_target_kind")
 # A longer description of a setting would not fit beside the numbers on a terminal.
 _LONGEST_INLINE = 22
 
@@ -30,7 +30,8 @@ class Study:
     """What `summarize` found.
 
     Attributes:
-        rows: one for each setting and selector. Rows with the same `conditions` share a front.
+        rows: one for each setting and selector. Rows with the same `conditions` share a front, which
+            is over the PSLL in the entry that `level` names. Only those with `on_front` have that PSLL.
         shared: the keys that all runs have in common.
     """
 
@@ -42,7 +43,10 @@ class Study:
 
     def table(self, wide: bool = False) -> Table:
         """Unless `wide`, it has only what fits on a terminal."""
-        spread = [dataclasses.replace(column, spread=f"{column.key}_std") for column in (RATE, PSLL)]
+        levels = [
+            column for column in (PSLL, REALIZED_PSLL) if any(row["level"] == column.key for row in self.rows)
+        ]
+        spread = [dataclasses.replace(column, spread=f"{column.key}_std") for column in (RATE, *levels)]
         described = [Column("setting", "Setting")] if wide or self._is_short else []
         extra = [dataclasses.replace(GAMMA, spread="gamma_std")] if wide else []
         columns = [
@@ -59,7 +63,7 @@ class Study:
         caption = (
             "Mean over seeds; ± is their sample standard deviation, not an interval. A row is on the front "
             "if no other with the same channels, array and backend is as good in R_EM and PSLL, and better "
-            "in one."
+            "in one. The PSLL is the one that psll_target_kind names. A row without it is on no front."
         )
         return Table("summary", "Mean ± standard deviation over seeds", columns, self.rows, caption)
 
@@ -103,15 +107,18 @@ def over_seeds(runs: Sequence[Run], failures: list[Failure], swept: str | None =
             or ("all finished runs" if len(groups) == 1 else "without those keys"),
             "conditions": conditions.setdefault(identity(common), len(conditions)),
             "psll_target_db": setting["psll_target_db"],
+            "level": (REALIZED_PSLL if setting["psll_target_kind"] == "realized" else PSLL).key,
         }
         for name in dict.fromkeys(name for run in group.values() for name in run.selectors):
             found = [run.selectors[name] for run in group.values() if name in run.selectors]
             rows.append({**head, "selector": name, "seeds": len(found), **_statistics(found)})
-    with_psll = [row for row in rows if row["psll_db"] is not None]
+    with_psll = [row for row in rows if row[row["level"]] is not None]
     for row in with_psll:
         row["on_front"] = not any(_beats(other, row) for other in with_psll)
     if len(conditions) > 1 and with_psll and swept is None:
-        notes.append("The settings differ in channels, array or backend. Each such case has its own front.")
+        notes.append(
+            "The settings differ in channels, array, backend or kind of PSLL. Each case has its own front."
+        )
     for note in dict.fromkeys(note for run in runs for note in run.notes):
         notes.append(f"Run {', '.join(run.name for run in runs if note in run.notes)}: {note}")
     shared = {key: value for key, value in settings[0].items() if count_cases(settings, [key]) == 1}
@@ -133,13 +140,16 @@ def _telling_keys(settings: Sequence[Mapping[str, Any]], runs: Sequence[Run]) ->
 
 def _statistics(found: Sequence[Mapping[str, Any]]) -> Row:
     row: Row = {}
-    for key in METRICS:
-        values = [metrics[key] for metrics in found if metrics[key] is not None]
+    # A mean that leaves out the masks with a null at broadside would flatter a selector on the front.
+    has_beams = not any(metrics.get("broadside_null_fraction") for metrics in found)
+    for key in (*METRICS, REALIZED_PSLL.key):
+        counts = has_beams or key != REALIZED_PSLL.key
+        values = [metrics[key] for metrics in found if counts and metrics.get(key) is not None]
         row[key] = float(statistics.mean(values)) if values else None
         row[f"{key}_std"] = statistics.stdev(values) if len(values) > 1 else None
     return row
 
 
 def _beats(row: Row, other: Row) -> bool:
-    gains = row["rate_em"] - other["rate_em"], other["psll_db"] - row["psll_db"]
+    gains = row["rate_em"] - other["rate_em"], other[other["level"]] - row[row["level"]]
     return row["conditions"] == other["conditions"] and min(gains) >= 0 and max(gains) > 0

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from faa_lightning._reporting.columns import PSLL, REALIZED_PSLL
 from faa_lightning._reporting.curves import Curves
 from faa_lightning._reporting.page import Page
 from faa_lightning._reporting.rate_figures import draw_target
@@ -28,7 +29,7 @@ def write_study_report(study: Study, curves: Sequence[Curves], runs: Path, folde
         "Numbers are the settings of the table, and a line joins the rows of a front. These are test "
         "figures: to choose a setting, use its validation figures instead."
     )
-    if with_psll := [row for row in study.rows if row["psll_db"] is not None]:
+    if with_psll := [row for row in study.rows if "on_front" in row]:
         page.section("Rate against PSLL")
         page.figure("rate_psll", front_figure(with_psll), caption)
     page.section("Settings")
@@ -42,21 +43,25 @@ def front_figure(rows: list[Row]) -> Figure:
     axes, styles = figure.subplots(), looks(dict.fromkeys(row["selector"] for row in rows))
     for conditions in {row["conditions"] for row in rows}:
         front = [row for row in rows if row["on_front"] and row["conditions"] == conditions]
-        points = sorted((row["psll_db"], row["rate_em"]) for row in front)
+        points = sorted((row[row["level"]], row["rate_em"]) for row in front)
         (line,) = axes.plot(
             *zip(*points, strict=True), "o-", c="#b0b0b0", mfc="w", ms=9, label="Front", zorder=1
         )
     numbers: dict[tuple[float, float], list[int]] = {}
     for row in rows:
-        point, look = (row["psll_db"], row["rate_em"]), styles[row["selector"]]
-        axes.errorbar(*point, row["rate_em_std"], row["psll_db_std"], elinewidth=0.7, **look.points)
+        point, look = (row[row["level"]], row["rate_em"]), styles[row["selector"]]
+        axes.errorbar(*point, row["rate_em_std"], row[f"{row['level']}_std"], elinewidth=0.7, **look.points)
         numbers.setdefault(point, []).append(row["number"])
     targets = sorted({row["psll_target_db"] for row in rows} - {None})
     lines = [draw_target(axes, target) for target in targets] if len(targets) <= _MOST_TARGETS else []
     if len(lines) > 1:
         lines[0].set_label("Targets")
     axes.margins(0.1)
-    axes.set(xlabel="Mean PSLL (dB)", ylabel=RATE_AXIS)
+    titles = [
+        column.title for column in (PSLL, REALIZED_PSLL) if any(row["level"] == column.key for row in rows)
+    ]
+    title = titles[0] if len(titles) == 1 else "Mean PSLL of each setting's psll_target_kind"
+    axes.set(xlabel=f"{title} (dB)", ylabel=RATE_AXIS)
     if rows[-1]["number"] > 1:
         for (x, y), shared in _merged(numbers, axes.get_xlim(), axes.get_ylim()).items():
             text = ",".join(map(str, shared)) if len(shared) <= 6 else f"{len(shared)} settings"

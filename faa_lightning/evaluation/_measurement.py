@@ -60,11 +60,11 @@ def measure_conventional(conventional: Conventional, observed: Observed, run: Ru
     system, count = conventional.system, len(observed)
     first_port = np.concatenate([observed.true(part)[..., 0].copy() for part in observed.parts()])
     channels, masks = conventional.channels_like(first_port), np.tile(conventional.mask, (count, 1))
-    own = Observed(channels, run.csi_error_db, run.seed)
+    own = Observed(channels, run.csi_error_db, run.seed, system)
 
     def of_part(part: slice) -> Metrics:
         h, estimates = channels[part], own.estimate(part)
-        if estimates is not None:  # they come normalised on this array's own ports
+        if estimates is not None and system.backend.normalise:  # undo that on this array's own ports
             estimates = estimates * np.sqrt(np.mean(abs(h) ** 2, axis=-1, keepdims=True))
         noise = system._noise_power(observed.true(part))
         return link_metrics(system, h, masks[part], estimates, noise=noise)

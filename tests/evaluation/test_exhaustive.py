@@ -91,7 +91,8 @@ def test_loaded_ports_and_a_realized_target_under_any_precoder(precoder):
     results = compare({"exhaustive": "exhaustive", **every_mask(array)}, h, system, **target)
     rows = [results[name] for name in results.names[1:]]
     allowed = [row["rate_em"] for row in rows if row["psll_realized_db"][0] <= -4]
-    assert 1 < len(allowed) == results.summary["optimum"]["masks"] != sum(r["psll_db"][0] <= -4 for r in rows)
+    assert 1 < len(allowed) == results.summary["optimum"]["masks"]
+    assert any((row["psll_db"][0] <= -4) != (row["psll_realized_db"][0] <= -4) for row in rows)
     np.testing.assert_allclose(results["exhaustive"]["rate_em"], np.max(allowed, axis=0), rtol=1e-9)
 
 

@@ -224,3 +224,16 @@ def test_a_damaged_outage_fails_its_run_alone(tmp_path):
     store(tmp_path / "1", {}, outage(3))
     (finished,), (failed,) = find_runs(tmp_path, FAILURE_FILE)
     assert finished.name == "1" and "outage of gain is half" in failed.reason
+
+
+@pytest.mark.parametrize(("metric", "target"), [("psll_db", None), ("psll_realized_db", -13.5)])
+def test_the_target_is_marked_only_on_the_psll_that_it_binds(metric, target):
+    row = {"psll_db": -12.0, "psll_realized_db": -9.0}
+    runs = [run({SNR: snr, "psll_target_kind": "realized"}, gain=row) for snr in (0, 10)]
+    assert curves_over(runs, SNR, metric)[0].target_db == target
+
+
+def test_the_axis_says_when_the_weakest_user_is_in_outage():
+    runs = [run({SNR: snr, "outage_rate": "min_rate"}, gain=outage(5)) for snr in (0, 10)]
+    (column,) = curves_over(runs, SNR, "outage")[0].metrics
+    assert column.title == "Weakest user's outage at 1 bit/s/Hz"

@@ -11,6 +11,7 @@ from faa_lightning._commands.job import FAILURE_FILE, Job
 from faa_lightning._commands.summarize import summarize
 from faa_lightning._reporting.runs import find_runs
 from faa_lightning._reporting.seeds import over_seeds
+from faa_lightning._reporting.study import front_figure
 
 
 def start(folder, *overrides):
@@ -59,6 +60,31 @@ def test_the_front_is_drawn_among_runs_on_the_same_channels(tmp_path):
         finish(tmp_path / str(weight), rate, psll, weight=weight)
     finish(tmp_path / "4", 30, -10, data={"seed": 2})
     assert [row["on_front"] for row in study(tmp_path).rows] == [True, True, False, False, True]
+
+
+def test_the_front_is_over_the_psll_that_the_target_binds(tmp_path):
+    selectors = {
+        "looks_good": metrics([70, 70], -15, psll_realized_db=-8),
+        "radiates_well": metrics([70, 70], -12, psll_realized_db=-11),
+        "has_a_null": metrics([90, 90], -9, psll_realized_db=[-20, 40]),
+    }
+    for kind in ("equal_amplitude", "realized"):
+        results(selectors, config={"seed": 0}, psll_target_kind=kind).save(start(tmp_path / kind))
+    found = study(tmp_path)
+    assert [row.get("on_front") for row in found.rows] == [True, False, True, False, True, None]
+    assert {"psll_db", "psll_realized_db"} <= {column.key for column in found.table().columns}
+    axes = front_figure(found.rows[3:5]).axes[0]
+    assert axes.get_xlabel() == "Mean realized PSLL (dB)" and axes.lines[0].get_xydata().tolist() == [
+        [-11, 70]
+    ]
+
+
+def test_an_array_without_a_psll_is_on_no_front(tmp_path):
+    finish(tmp_path / "0", 90, float("nan"), weight=1)
+    finish(tmp_path / "1", 70, weight=2)
+    without, with_psll = study(tmp_path).rows
+    assert (without["psll_db"], without["psll_pass_fraction"], without.get("on_front")) == (None, None, None)
+    assert with_psll["on_front"]
 
 
 def test_failed_runs_are_listed_and_stay_out_of_the_mean(tmp_path):
