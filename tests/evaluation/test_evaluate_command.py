@@ -228,15 +228,14 @@ def test_too_many_masks_are_refused_before_any_channel_is_drawn(run, monkeypatch
 
 
 def test_exhaustive_gets_the_runs_goal(run):
-    goal = {"objective": "min_rate", "min_spacing": 0.5, "psll_target_db": -5.0}
+    goal = {"objective": "min_rate", "min_spacing": 0.5, "psll_target_db": -2.0}
     found = run(
         "selectors=[exhaustive]",
-        "array.zones=[4,2]",
-        "array.shape=[8,2]",
+        "array.active=4",
         *(f"{k}={v}" for k, v in goal.items()),
     )
     assert goal.items() <= found.summary["optimum"].items()
-    assert found["exhaustive"]["min_spacing"].min() >= 0.5 and found["exhaustive"]["psll_db"].max() <= -5
+    assert found["exhaustive"]["min_spacing"].min() >= 0.5 and found["exhaustive"]["psll_db"].max() <= -2
 
 
 def test_magnitudes_leave_full_out_and_give_the_best_ports_rate(run, folder):

@@ -85,7 +85,7 @@ def first_user_only(h, noise, budgets):
 
 @pytest.mark.parametrize("precoder", ["rzf", "wmmse", first_user_only])
 def test_loaded_ports_and_a_realized_target_under_any_precoder(precoder):
-    array = LINE.replace(shape=(6, 1), aperture=(1.8, 0), idle_load=50)
+    array = LINE.replace(shape=(6, 1), aperture=(1.8, 0), idle_load=-40j)
     system, h = System(array, Backend(precoder=precoder, wmmse_iterations=6)), rayleigh(4, 2, 6)
     target = {"psll_target_db": -4.0, "psll_target_kind": "realized", "timing": False}
     results = compare({"exhaustive": "exhaustive", **every_mask(array)}, h, system, **target)

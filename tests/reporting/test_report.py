@@ -55,7 +55,7 @@ def test_a_report_is_whole_self_contained_and_leaves_matplotlib_alone(tmp_path):
 def test_one_selector_on_one_channel_of_a_line_array(tmp_path):
     system = System(Array(shape=(1, 12), aperture=(0, 4), active=3, zones=None))
     results({"gain": metrics([5], times=1, system=system)}, system, users=1).write_report(tmp_path)
-    assert sorted(path.stem for path in tmp_path.glob("tables/*.csv")) == ["aperture", "drive", "rate"]
+    assert {path.stem for path in tmp_path.glob("tables/*.csv")} == {"aperture", "drive", "rate", "rate_cdf"}
     assert "1 channel, 1 user, 3 of 1×12 ports" in (tmp_path / "report.html").read_text("utf-8")
 
 

@@ -28,9 +28,7 @@ class EmZpa(Selector):
     def __init__(self, problem: Problem, network: nn.Module, anchor: np.ndarray) -> None:
         super().__init__(problem.system)
         if not problem.is_feasible(problem.mask(anchor)):  # a realized PSLL depends on the array model
-            raise InputError(
-                "EM-ZPA's anchor mask misses its PSLL target on this array model. Train anew."
-            )
+            raise InputError("EM-ZPA's anchor mask misses its PSLL target on this array model. Train anew.")
         self._anchor, self._project = anchor, AnchoredProjection(problem, anchor)
         self._scores = (
             DeployedEmZpaNetwork(network) if isinstance(network, EmZpaNetwork) else DeployedNetwork(network)
