@@ -53,7 +53,7 @@ def allowed_ports(system: System, goal: Goal) -> np.ndarray:
     if levels.min() > target:
         raise InputError(
             f"No mask meets psll_target_db={target:g}: the lowest PSLL of the {len(spaced):,} that "
-            f"exhaustive may use is {levels.min():.2f} dB. Raise the target, or set psll_target_db=null."
+            f"exhaustive may use is {levels.min():z.2f} dB. Raise the target, or set psll_target_db=null."
         )
     return spaced[levels <= target]
 

@@ -22,8 +22,11 @@ SHORT = {
     "psll_cga": {"generations": 20},
     "psll_iga": {"generations": 5},
     "search": {"moves": 512, "psll_target_db": -9},
+    "exhaustive": {"psll_target_db": None},
 }
 SYSTEM, H = System(ARRAY), channels(5)
+# The same ports, with few enough masks to try them all.
+SYSTEMS = {"exhaustive": System(ARRAY.replace(active=2, zones=(2, 1)))}
 
 pytestmark = pytest.mark.parametrize(
     "name", [name for name in SELECTORS if name not in ("em_zpa", "conventional")]
@@ -34,15 +37,16 @@ def fresh(name):
     """A new one for each call, because `random` has a stream."""
     if name in FILES:
         return load_selector(STORED / FILES[name])
-    return make_selector(name, SYSTEM, seed=1, **SHORT.get(name, {}))
+    return make_selector(name, SYSTEMS.get(name, SYSTEM), seed=1, **SHORT.get(name, {}))
 
 
 def test_masks_are_boolean_with_the_active_count(name):
     masks = fresh(name)(H)
     assert masks.dtype == bool and masks.shape == (5, 48)
-    assert masks.sum(axis=1).tolist() == [48 if name == "full" else 12] * 5
-    if name in (*FILES, "search"):
-        assert (masks[:, zone_ports(ARRAY)].sum(axis=-1) == 1).all()
+    array = SYSTEMS.get(name, SYSTEM).array
+    assert masks.sum(axis=1).tolist() == [48 if name == "full" else array.active] * 5
+    if name in (*FILES, "search", "exhaustive"):
+        assert (masks[:, zone_ports(array)].sum(axis=-1) == 1).all()
 
 
 def test_a_batch_equals_its_channels_one_at_a_time(name):
@@ -68,7 +72,7 @@ def test_the_caller_owns_both_channel_and_mask(name):
 
 @pytest.mark.parametrize("h", [H[:2, :1], H[:2, [0, 0, 0]]], ids=["one user", "identical users"])
 def test_degenerate_users_give_finite_results(name, h):
-    row = compare({name: fresh(name)}, h, SYSTEM, timing=False)[name]
+    row = compare({name: fresh(name)}, h, SYSTEMS.get(name, SYSTEM), timing=False)[name]
     assert all(np.isfinite(row[key]).all() for key in ("rate_em", "gamma", "psll_db"))
 
 
