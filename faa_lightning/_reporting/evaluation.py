@@ -23,6 +23,7 @@ from faa_lightning._reporting.result_tables import (
     binds_realized,
     conditions,
     difference_table,
+    has_realized,
     result_tables,
 )
 from faa_lightning.physics._radiation import Radiation
@@ -52,14 +53,17 @@ def write_evaluation_report(
     _add_distributions(page, summary, metrics)
     realized = binds_realized(summary)
     level = "psll_realized_db" if realized else "psll_db"
-    if any(row[level] is not None for row in summary["selectors"].values()):
+    masks = {name: metrics[name]["mask"][0] for name in metrics}
+    # A single isotropic port radiates the same in all directions, so there is no pattern to show.
+    has_patterns = has_realized(summary) or any(mask.sum() > 1 for mask in masks.values())
+    if has_patterns and any(row[level] is not None for row in summary["selectors"].values()):
         page.figure(
             "rate_psll",
             rate_against_psll(summary["selectors"], summary["psll_target_db"], realized),
             REALIZED_CAPTION if realized else PSLL_CAPTION,
         )
-    page.section("Masks and patterns")
-    add_apertures(page, system, {name: metrics[name]["mask"][0] for name in metrics}, 0, apart=apart)
+    page.section("Masks and patterns" if has_patterns else "Masks")
+    add_apertures(page, system, masks, 0, apart=apart, with_patterns=has_patterns)
     add_settings(page, summary)
     page.write()
 
@@ -86,12 +90,15 @@ def add_apertures(
     channel: int,
     prefix: str = "",
     apart: Mapping[str, System] | None = None,
+    with_patterns: bool = True,
 ) -> None:
     """The masks that were chosen on one channel, and their patterns."""
     where = f"on channel {channel} (counted from 0)"
     page.figure(
         f"{prefix}masks", mask_figure(system, masks, apart), f"Active ports {where}. Grey dots are idle."
     )
+    if not with_patterns:
+        return
     radiation = None
     try:
         radiation = Radiation(system)
