@@ -1,6 +1,6 @@
-"""The outage of the best of 100 ports on a million draws: the whole `evaluate` command against a script.
+"""The outage of the best of 100 ports on a million draws, against a plain vectorised NumPy script.
 
-Both run as processes of their own, so the times include starting Python, and ours includes the report.
+Each program runs as a process of its own, so its time includes starting Python and drawing the channels.
 """
 
 import json
@@ -18,6 +18,15 @@ _COMMAND = [
     *(f"data.split=[0,0,{_DRAWS}]", f"array.shape=[{_PORTS},1]", f"array.aperture=[{_LENGTH},0]"),
     *("array.active=1", "selectors=[gain]", f"outage_thresholds=[{_THRESHOLD}]", "threads=1"),
 ]
+_COMPARE = f"""
+from faa_lightning import Array, Backend, System, compare
+from faa_lightning.channels import rayleigh_channels
+
+line = Array(shape=({_PORTS}, 1), aperture=({_LENGTH}, 0), active=1, zones=(1, 1), coupling=False)
+backend = Backend(precoder="mmse", max_current_sq=None, max_voltage_sq=None, noise="fixed", normalise=False)
+channels = rayleigh_channels({_DRAWS}, line, users=1, normalise=False)
+print(compare(["gain"], channels, System(line, backend), psll_target_db=None, outage_thresholds={_THRESHOLD}))
+"""
 # In batches that fit the cache, which is faster than one large array.
 _PLAIN = f"""
 import numpy as np
@@ -47,14 +56,21 @@ def _run(arguments: list[str]) -> tuple[float, float, str]:
 
 def report() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        commands = [*_COMMAND, f"hydra.run.dir={folder}"], ["-c", _PLAIN]
-        turns = [[_run(command) for command in commands] for _ in range(_ROUNDS)]
+        programs = {
+            "Plain NumPy": ["-c", _PLAIN],
+            "`compare`": ["-c", _COMPARE],
+            "`evaluate`, with its files and report": [*_COMMAND, f"hydra.run.dir={folder}"],
+        }
+        turns = [[_run(arguments) for arguments in programs.values()] for _ in range(_ROUNDS)]
         (outage,) = json.loads(Path(folder, "summary.json").read_text("utf-8"))["selectors"]["gain"]["outage"]
-    ours, plain = (min(runs) for runs in zip(*turns, strict=True))
-    ratio, memory = ours[0] / plain[0], max(turn[0][1] for turn in turns)
-    found = "{:.3g} ({:.3g} to {:.3g})".format(outage["probability"], *outage["ci95"])
-    print("| Program | Processor seconds | Peak GB | Outage |\n|---|---|---|---|")
-    print(f"| `evaluate` | {ours[0]:.1f} | {memory:.2f} | {found} |")
-    print(f"| Plain NumPy | {plain[0]:.1f} | {plain[1]:.2f} | {float(plain[2]):.3g} |")
-    verdict = "met" if ratio <= _MOST_RATIO and memory < _MOST_GIGABYTES else "NOT met"
-    print(f"\nRatio {ratio:.2f}. The target of {_MOST_RATIO}× and {_MOST_GIGABYTES} GB is {verdict}.")
+    plain, *ours = zip(*turns, strict=True)
+    plain_seconds, _, plain_outage = min(plain)
+    print("| Program | Processor seconds | Ratio | Peak GB | Within 3× and 2 GB |\n|---|---|---|---|---|")
+    print(f"| Plain NumPy | {plain_seconds:.1f} | | | |")
+    for name, runs in zip(list(programs)[1:], ours, strict=True):
+        seconds, memory = min(run[0] for run in runs), max(run[1] for run in runs)
+        ratio = seconds / plain_seconds
+        verdict = "yes" if ratio <= _MOST_RATIO and memory < _MOST_GIGABYTES else "NO"
+        print(f"| {name} | {seconds:.1f} | {ratio:.2f} | {memory:.2f} | {verdict} |")
+    print("\nOur outage is {:.3g}, from {:.3g} to {:.3g}.".format(outage["probability"], *outage["ci95"]))
+    print(f"On its own draws, the plain script finds {float(plain_outage):.3g}.")
