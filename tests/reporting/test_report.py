@@ -95,3 +95,11 @@ def test_printing_and_checking_settings_load_nothing_heavy():
     code = "".join(f"import faa_lightning.{name}; " for name in modules) + "import sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"torch", "matplotlib", "numba"} & set(loaded)
+
+
+def test_a_single_isotropic_port_has_no_pattern_to_show(tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(Page, "figure", lambda _, name, *rest: drawn.append(name))
+    system = System(Array(**SMALL | {"active": 1}))
+    results({"gain": metrics([1, 2], 0.0, system=system)}, system).write_report(tmp_path)
+    assert drawn == ["rate_box", "rate_cdf", "masks"]
