@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from faa_lightning._commands.baselines import conventional_applies, conventional_for
+from faa_lightning._commands.baselines import baselines_for, conventional_for
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.targets import with_own_generator, with_own_precoder
 from faa_lightning._errors import InputError
@@ -12,7 +12,7 @@ from faa_lightning.evaluation._settings import common_settings
 
 
 def design(job: Job) -> float:
-    """Returns the designed mask's validation R_EM, for sweepers."""
+    """Returns the designed mask's validation R_EM, or under `min_rate` its weakest user's, for sweepers."""
     common = common_settings(job.config)
     designed, adaptive = section(DesignedSettings, job.config), section(AdaptiveSettings, job.config)
     if (job.folder / "designed.npz").exists() and (job.folder / "summary.json").exists():
@@ -43,20 +43,24 @@ def design(job: Job) -> float:
     )
     save_design(made, job.folder)
     selectors = {name: load_selector(job.folder / f"{name}.npz", system) for name in ("designed", "adaptive")}
-    baselines: dict[str, Any] = {name: name for name in ("greedy", "uniform", "triangular")}
-    if conventional_applies(common, system):
-        baselines["conventional"] = conventional_for(job, common, system, "test")
+    baselines: dict[str, Any] = {
+        name: conventional_for(job, common, system, "test") if name == "conventional" else name
+        for name in baselines_for(common, system, ("greedy", "uniform", "triangular", "conventional"))
+    }
     job.finish(
         compare(
             selectors | baselines,
             splits.test,
             system,
-            psll_target_db=common.goal.psll_target_db,
-            psll_target_kind=common.goal.psll_target_kind,
+            **dict(common.goal),
             csi_error_db=run.csi_error_db,
             seed=run.seed,
             progress=True,
         ),
         splits,
     )
-    return float(made.record["validation_rate_em"])
+    return float(
+        made.record[
+            "validation_min_user_rate" if common.goal.objective == "min_rate" else "validation_rate_em"
+        ]
+    )

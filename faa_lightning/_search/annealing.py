@@ -70,7 +70,7 @@ def _refusal(problem: Problem, nearest: np.ndarray) -> NoFeasibleMask:
     spacing = f" with min_spacing={goal.min_spacing:g}" if goal.min_spacing else ""
     kind = " with psll_target_kind=realized" if goal.psll_target_kind == "realized" else ""
     close = f", with {pairs} pairs of ports too close" if pairs else ""
-    fix = "Lower min_spacing" if pairs else "Raise psll_target_db"
+    fix = "Lower min_spacing" if pairs else "Raise psll_target_db or set it to null"
     return NoFeasibleMask(
         f"No mask was found that meets psll_target_db={goal.psll_target_db:g}{kind}{spacing}. The best PSLL "
         f"reached is {psll:.2f} dB{close}. {fix}, or change array.active or array.zones."

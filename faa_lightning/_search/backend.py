@@ -13,8 +13,8 @@ _KERNEL_PRECODERS = {"rzf": RZF, "zf": INVERTING, "mmse": INVERTING, "mrt": MATC
 class PreparedChannels(NamedTuple):
     """Channels as the search needs them."""
 
-    h: np.ndarray  # HY, complex128 [C, K, N]
-    noise: np.ndarray  # N₀ [C]
+    h: np.ndarray  # HY, complex128 [C, K, N], at about unit power
+    noise: np.ndarray  # N₀ [C], at the scale of `h`
     given: np.ndarray  # H as it came, for the real precoder
 
     def take(self, indices: np.ndarray | slice) -> "PreparedChannels":
@@ -22,9 +22,16 @@ class PreparedChannels(NamedTuple):
 
 
 def prepare_channels(channels: np.ndarray, system: System) -> PreparedChannels:
-    """From normalised channels [C, K, N]."""
+    """From channels [C, K, N] as the model uses them.
+
+    A real path loss would leave the range of the kernels' single precision. So each channel is scaled to
+    unit power together with its noise, which changes no rate but that of `rzf`, whose λ is absolute.
+    """
     h = np.ascontiguousarray(channels, complex)
     noise = system._noise_power(h)
+    if not system.backend.normalise and system.backend.precoder != "rzf":
+        power = np.mean(h.real**2 + h.imag**2, axis=(1, 2))
+        h, noise = h / np.sqrt(power)[:, None, None], noise / power
     return PreparedChannels(h if system._admittance is None else h @ system._admittance, noise, channels)
 
 

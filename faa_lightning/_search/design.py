@@ -101,11 +101,6 @@ def _winner(
     return max(finalists, key=lambda ports: sum(problem.rates(ports, part).sum() for part in judges))
 
 
-def _mean_sum_rate(problem: Problem, ports: np.ndarray, channels: PreparedChannels) -> float:
-    """Mean R_EM, whatever the objective."""
-    return float(problem.user_rates(ports, channels).sum(axis=1).mean())
-
-
 def _surrogate_note(problem: Problem) -> str:
     followed = "the dual uplink's rate" if problem.followed == "wmmse" else problem.followed
     return (
@@ -126,7 +121,7 @@ def make_design(
     threads: int = 1,
     progress: bool = False,
 ) -> Design:
-    """Search on normalised `train` [n, K, N], and choose on `validation`. Raises `NoFeasibleMask`."""
+    """Search on `train` [n, K, N], and choose on `validation`, both `as_seen`. Raises `NoFeasibleMask`."""
     problem, pool = Problem(system, goal), ThreadPoolExecutor(threads)
     rng, training = np.random.default_rng(seed), _spread(train, system, _MOST_CHANNELS)
     most = _MOST_CHANNELS if problem.is_exact else _CONFIRMING_CHANNELS
@@ -172,8 +167,10 @@ def make_design(
         "designed": dict(designed),
         "followed_precoder": problem.followed,
         "training_channels": len(training.h),
-        "training_rate_em": _mean_sum_rate(problem, best, confirming),
-        "validation_rate_em": _mean_sum_rate(problem, best, judge),
     }
+    for part, channels in (("training", confirming), ("validation", judge)):
+        rates = problem.user_rates(best, channels)
+        record[f"{part}_rate_em"] = float(rates.sum(axis=1).mean())
+        record[f"{part}_min_user_rate"] = float(rates.min(axis=1).mean())
     seen = np.concatenate([fingerprints(train), fingerprints(validation)])
     return Design(system, problem.goal, codebook, adaptive, seen, record)

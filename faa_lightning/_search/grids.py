@@ -11,8 +11,10 @@ from faa_lightning._search.realized_level import radiation_of
 from faa_lightning._search.settings import Goal
 from faa_lightning._search.sidelobes import SidelobeGrid, tracked_pattern
 from faa_lightning.physics._directions import in_sidelobe_region
-from faa_lightning.physics._geometry import axis_positions, zone_ports, zone_quotas
+from faa_lightning.physics._geometry import axis_positions, centred_positions, zone_quotas
+from faa_lightning.physics._settings import Array
 from faa_lightning.physics._system import System
+from faa_lightning.physics._zones import zone_members
 
 # The field is single precision. This margin is far above its rounding, so a pass holds in double too.
 MARGIN_DB = 1e-3
@@ -56,7 +58,10 @@ def no_directions(ports: int) -> SidelobeGrid:
     """A grid with no direction in it, for an array of so many ports in any layout."""
     along_x, nodes = np.zeros((ports, 0), np.complex64), np.zeros(0, np.float32)
     along_y, node_y = np.zeros((0, 2, 2), np.float32), np.zeros((1, 2, 0), np.float32)
-    return SidelobeGrid(along_x, along_y, np.zeros((0, 0), bool), (1, 1), along_x, node_y, nodes, nodes, 0.0)
+    places = np.zeros((ports, 2), np.int64)
+    return SidelobeGrid(
+        places, along_x, along_y, np.zeros((0, 0), bool), (1, 1), along_x, node_y, nodes, nodes, 0.0
+    )
 
 
 def _sidelobe_grid(system: System, first_row: int) -> tuple[SidelobeGrid, np.ndarray]:
@@ -71,23 +76,32 @@ def _sidelobe_grid(system: System, first_row: int) -> tuple[SidelobeGrid, np.nda
     columns += -columns % _LANES
     padded = np.pad(region, ((0, rows * su - region.shape[0]), (0, columns * sv - region.shape[1])))
     near = maximum_filter(padded, (2 * su - 1, 2 * sv - 1), mode="constant")
-    x, y = axis_positions(array)
+    x, y, places = _distinct_coordinates(array)
     node_x = np.exp(2j * np.pi * np.outer(x, steps[0] * su * np.arange(rows) + grid.u[first_row]))
     node_y = np.exp(2j * np.pi * np.outer(y, steps[1] * sv * np.arange(columns) - 1))
     cells = steps * np.array([su * (su > 1), sv * (sv > 1)])  # nothing lies between nodes of stride 1
-    curvature = np.square(2 * np.pi * system.positions * cells).sum(axis=1) / 8
+    curvature = np.square(2 * np.pi * centred_positions(array) * cells).sum(axis=1) / 8
     prepared = SidelobeGrid(
-        np.ascontiguousarray(grid.along_x[:, first_row:], np.complex64),
-        _as_real_products(grid.along_y),
+        places,
+        np.exp(2j * np.pi * np.outer(x, grid.u[first_row:])).astype(np.complex64),
+        _as_real_products(np.exp(2j * np.pi * np.outer(y, grid.v))),
         np.ascontiguousarray(region),
         (su, sv),
         node_x.astype(np.complex64),
         np.stack([node_y.real, node_y.imag], axis=1).astype(np.float32),
         padded[::su, ::sv].astype(np.float32).ravel(),
         near[::su, ::sv].astype(np.float32).ravel(),
-        float(curvature[zone_ports(array)].max(axis=1) @ zone_quotas(array)),
+        float([curvature[ports].max() for ports in zone_members(array)] @ zone_quotas(array)),
     )
     return prepared, curvature
+
+
+def _distinct_coordinates(array: Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct x and y from the array's centre, and the index [N, 2] of each port's among them."""
+    if array._is_grid:
+        return *axis_positions(array), np.ascontiguousarray(np.indices(array.shape).reshape(2, -1).T)
+    (x, i), (y, j) = (np.unique(axis.round(9), return_inverse=True) for axis in centred_positions(array).T)
+    return x, y, np.column_stack([i, j])
 
 
 def _as_real_products(factors: np.ndarray) -> np.ndarray:
@@ -111,6 +125,11 @@ def _realized_field(system: System, model: SwapModel) -> RealizedField:
         return tabulated_field(
             drive, currents, broadside, fields[..., in_sidelobe_region(u, v, system.array)]
         )
+    if not system.array._is_grid:
+        directions = system._grid
+        u, v = directions.sidelobe.nonzero()
+        fields = directions.along_x.astype(np.complex64)[:, u] * directions.along_y.astype(np.complex64)[:, v]
+        return tabulated_field(drive, currents, np.ones((ports, 1)), fields[None])
     grid, curvature = _sidelobe_grid(system, 0)
     node_y = _as_real_products(grid.node_y[:, 0] + 1j * grid.node_y[:, 1])
     return RealizedField(

@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 
 from faa_lightning._search.backend import PreparedChannels
 from faa_lightning._search.problem import Problem
-from faa_lightning.physics._geometry import minimum_spacing
-from faa_lightning.physics._lattices import triangular_mask, uniform_mask
+from faa_lightning.physics._geometry import centred_positions, minimum_spacing
+from faa_lightning.physics._lattices import holds_lattices, triangular_mask, uniform_mask
 from faa_lightning.physics._settings import Array
 
 # A lattice is a candidate if it has between these multiples of M points.
@@ -21,15 +21,16 @@ def lattice_starts(problem: Problem, channels: PreparedChannels) -> list[np.ndar
     """A few masks [M] near lattices, best first. They keep the quotas, but may miss the target."""
     array, positions = problem.system.array, problem.system.positions
     regular = sorted(_grid_lattices(array), key=lambda mask: -round(minimum_spacing(positions[mask]), 9))
-    fitted = [
-        _fitted(problem, mask) for mask in (triangular_mask(array), uniform_mask(array), *regular[:_RATED])
-    ]
+    triangular = [triangular_mask(array)] if holds_lattices(array) else []
+    fitted = [_fitted(problem, mask) for mask in (*triangular, uniform_mask(array), *regular[:_RATED])]
     distinct = {np.sort(ports).tobytes(): ports for ports in fitted}.values()
     return sorted(distinct, key=lambda ports: -problem.fast_rates(ports, channels).mean())[:_KEPT]
 
 
 def _grid_lattices(array: Array) -> Iterator[np.ndarray]:
     """Bool masks [N]: every p-th port of every q-th line, each line shifted by s against the last."""
+    if not array._is_grid:
+        return
     (nx, ny), (i, j) = array.shape, np.indices(array.shape).reshape(2, -1)
     cell = array.ports / array.active
     for q in range(1, ny + 1):
@@ -43,7 +44,7 @@ def _grid_lattices(array: Array) -> Iterator[np.ndarray]:
 
 def _fitted(problem: Problem, lattice: np.ndarray) -> np.ndarray:
     """The lattice with each zone's quota: without its outermost points, or with the roomiest ports added."""
-    positions = problem.system.positions
+    positions = centred_positions(problem.system.array)
     room = KDTree(positions[lattice]).query(positions)[0]
     central = 1 / (1 + np.linalg.norm(positions, axis=1))
     return problem.zones.best_ports(np.where(lattice, room.max() + central, room))

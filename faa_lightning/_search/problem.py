@@ -1,8 +1,10 @@
 """One system and goal, prepared for searching. A mask is a list of ports in slots, zone by zone."""
 
 import copy
+from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from faa_lightning._search.backend import PreparedChannels, swap_model
@@ -15,8 +17,10 @@ from faa_lightning._search.settings import Goal
 from faa_lightning._search.swaps import mask_circuit, start_tracker
 from faa_lightning._search.walk import Outcome, Plan, Rules, permitted, walk
 from faa_lightning._search.zones import Zones
-from faa_lightning.physics._geometry import mask_of, minimum_spacing, zone_ports, zone_quotas
+from faa_lightning.physics._geometry import centred_positions, mask_of, minimum_spacing, zone_quotas
+from faa_lightning.physics._layout import ON_GRID
 from faa_lightning.physics._system import System
+from faa_lightning.physics._zones import zone_members
 
 # A spacing of λ/3 given as 0.3333333 or 0.3333334 means the same pairs.
 _SPACING_TOLERANCE = 1e-6
@@ -54,11 +58,10 @@ class Problem:
         precoder = system.backend.precoder
         # The dual uplink shares only its sum rate with wmmse, not each user's.
         self.is_own = not isinstance(precoder, str) or (precoder, goal.objective) == ("wmmse", "min_rate")
-        self.followed = stand_in if self.is_own else str(precoder)
-        self.model = swap_model(system, self.followed, goal.objective)
+        self._follow(stand_in if self.is_own else str(precoder))
         self.is_exact = not self.is_own and self.model.precoder != UPLINK
         self.grid = directions_for(system, goal, self.model)
-        self.zones = Zones(list(zone_ports(system.array)), zone_quotas(system.array), system.positions)
+        self.zones = Zones(zone_members(system.array), zone_quotas(system.array), system.positions)
         self.swaps = self.zones.swaps
         too_close = np.zeros((0, 0), bool)
         if goal.min_spacing:
@@ -84,17 +87,28 @@ class Problem:
     def following(self, stand_in: str) -> "Problem":
         """The same problem with another stand-in for the user's precoder."""
         other = copy.copy(self)
-        other.followed, other.model = stand_in, swap_model(self.system, stand_in, self.goal.objective)
+        other._follow(stand_in)
         return other
+
+    def _follow(self, precoder: str) -> None:
+        # A design for the sum rate may bring a stand-in that knows nothing of the weakest user.
+        self.followed = "mmse" if (precoder, self.goal.objective) == ("wmmse", "min_rate") else precoder
+        self.model = swap_model(self.system, self.followed, self.goal.objective)
 
     def mask(self, ports: np.ndarray) -> np.ndarray:
         return mask_of(ports, self.system.array.ports)
 
     def mirror_images(self, ports: np.ndarray) -> list[np.ndarray]:
-        """The feasible ones among a mask and its three reflections."""
-        grid = self.mask(ports).reshape(self.system.array.shape)
-        masks = [grid[::a, ::b].ravel() for a in (1, -1) for b in (1, -1)]
+        """The feasible ones among a mask and those of its three reflections that the layout allows."""
+        masks = self.mask(ports)[self._reflections]
         return [self.zones.best_ports(mask) for mask in masks if self.is_feasible(mask)]
+
+    @cached_property
+    def _reflections(self) -> np.ndarray:
+        """[R, N]: each port's image, for the identity and each reflection that maps ports onto ports."""
+        positions = centred_positions(self.system.array)
+        found = [KDTree(positions).query(positions * [a, b]) for a in (1, -1) for b in (1, -1)]
+        return np.array([images for distances, images in found if distances.max() < 3 * ON_GRID])
 
     def is_feasible(self, mask: np.ndarray) -> bool:
         """By the evaluation's own definitions, not the search's."""
@@ -156,8 +170,9 @@ class Problem:
         for part in (slice(first, first + step) for first in range(0, len(rates), step)):
             own = np.sort(ports if ports.ndim == 1 else ports[part])  # the order that evaluation uses
             h = torch.from_numpy(channels.given[part].astype(complex))
+            noise = channels.noise[part] if self.system.backend.normalise else None  # or it has another scale
             with torch.no_grad():
-                rates[part] = link(self.system, h, own, noise=channels.noise[part])[0].numpy()
+                rates[part] = link(self.system, h, own, noise=noise)[0].numpy()
         return rates
 
     def confirmed(self, found: np.ndarray, start: np.ndarray, channels: PreparedChannels) -> np.ndarray:

@@ -39,6 +39,10 @@ class Goal(Settings):
             )
         return self.replace(psll_target_db=None)
 
+    def allows(self, level_db: float) -> bool:
+        """Whether a PSLL meets the target. With no target, any does."""
+        return self.psll_target_db is None or level_db <= self.psll_target_db
+
     def level_db(self, system: "System", masks: "np.ndarray") -> "np.ndarray":
         """The PSLL that the target binds, by its plain definition. Bool `masks` [..., N] → [...] dB."""
         if self.psll_target_kind == "equal_amplitude":

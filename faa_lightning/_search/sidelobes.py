@@ -18,8 +18,11 @@ class SidelobeGrid(NamedTuple):
 
     For equal amplitudes only the half u ≥ 0 of the grid [U, V] is kept, because the pattern of real weights
     is symmetric about broadside. The nodes [A, B] are a coarse subset of it.
+
+    Nx and Ny count the distinct x and y of the ports, so on a free layout each may be as large as N.
     """
 
+    places: np.ndarray  # [N, 2]: the index of each port's x and of its y
     along_x: np.ndarray  # complex64 [Nx, U]
     along_y: np.ndarray  # float32 [V, 2, 2·Ny]: times a row of `TrackedPattern.sums`, they give Re F and Im F
     region: np.ndarray  # bool [U, V]
@@ -45,8 +48,9 @@ class TrackedPattern(NamedTuple):
 @kernel
 def move_port(grid: SidelobeGrid, pattern: TrackedPattern, old: int, new: int) -> None:
     """Switch `old` off and `new` on. With `old` = −1, only the latter."""
-    columns, off = len(grid.node_y), np.float32(old >= 0)
-    (i, j), (i_old, j_old), y = divmod(new, columns), divmod(max(old, 0), columns), grid.node_y
+    off, y = np.float32(old >= 0), grid.node_y
+    i, j = grid.places[new, 0], grid.places[new, 1]
+    i_old, j_old = grid.places[max(old, 0), 0], grid.places[max(old, 0), 1]
     for u in range(len(pattern.sums)):
         pattern.sums[u, j] += grid.along_x[i, u]
         pattern.sums[u, j_old] -= off * grid.along_x[i_old, u]

@@ -12,9 +12,10 @@ from faa_lightning._io.atomic import write_text
 from faa_lightning._search import FORECAST_TERMS
 from faa_lightning._search.settings import AdaptiveSettings, Goal
 from faa_lightning._version import __version__
-from faa_lightning.physics._geometry import mask_of, zone_ports, zone_quotas
+from faa_lightning.physics._geometry import mask_of, zone_quotas
 from faa_lightning.physics._precoder_choice import PRECODERS
 from faa_lightning.physics._system import System, describe_system, restore_system
+from faa_lightning.physics._zones import port_zones
 from faa_lightning.selectors._base import FixedMask, Selector
 from faa_lightning.selectors._compatibility import check_fit
 
@@ -55,12 +56,17 @@ def save_design(design: "Design", folder: Path) -> None:
         {"kind": "adaptive", "adaptive": dict(design.adaptive), **header},
         {**arrays, "codebook": codebook.ports, "forecasts": codebook.forecasts, "swaps": codebook.schedules},
     )
-    columns, positions = design.system.array.shape[1], design.system.positions
-    rows = (
-        f"{n},{n // columns},{n % columns},{positions[n, 0]:.9g},{positions[n, 1]:.9g}\n"
-        for n in np.sort(ports)
-    )
-    write_text(folder / "designed.csv", "port,i,j,x_wavelengths,y_wavelengths\n" + "".join(rows))
+    write_text(folder / "designed.csv", _port_table(design.system, np.sort(ports)))
+
+
+def _port_table(system: System, ports: np.ndarray) -> str:
+    """The active ports and their coordinates, and on a grid their row and column too."""
+    columns = {"port": ports}
+    if system.array._is_grid:
+        columns["i"], columns["j"] = np.divmod(ports, system.array.shape[1])
+    columns["x_wavelengths"], columns["y_wavelengths"] = system.positions[ports].T
+    rows = (",".join(f"{value:.9g}" for value in row) for row in zip(*columns.values(), strict=True))
+    return "\n".join([",".join(columns), *rows, ""])
 
 
 def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) -> Selector:
@@ -110,6 +116,8 @@ def _goal_within_reach(system: System, goal: Goal, designed: np.ndarray) -> tupl
     """
     if goal.psll_target_db is None:
         return goal, ()
+    if goal.psll_target_db is None:
+        return goal, ()
     level = float(goal.level_db(system, mask_of(designed, system.array.ports)))
     if level <= goal.psll_target_db:
         return goal, ()
@@ -126,7 +134,7 @@ def _goal_within_reach(system: System, goal: Goal, designed: np.ndarray) -> tupl
 
 
 def _checked_forecasts(system: System, forecasts: np.ndarray, masks: int) -> np.ndarray:
-    shape = (masks, system.array.active * zone_ports(system.array).shape[1], FORECAST_TERMS)
+    shape = (masks, np.bincount(port_zones(system.array)) @ zone_quotas(system.array), FORECAST_TERMS)
     if forecasts.shape != shape or not np.isfinite(forecasts).all():
         raise ValueError("its forecasts have the wrong size or are not finite")
     return forecasts
@@ -134,11 +142,12 @@ def _checked_forecasts(system: System, forecasts: np.ndarray, masks: int) -> np.
 
 def check_stored_mask(system: System, goal: Goal, ports: np.ndarray, swaps: np.ndarray) -> None:
     """The compiled walk checks no index, and trusts its start to meet the target."""
-    choices = np.repeat(zone_ports(system.array), zone_quotas(system.array), axis=0)
-    if ports.shape != (len(choices),) or len(set(ports.tolist())) < len(ports) or swaps.shape[1:] != (2,):
+    zones, quotas = port_zones(system.array), zone_quotas(system.array)
+    zone_of_slot = np.repeat(np.arange(len(quotas)), quotas)
+    if ports.shape != zone_of_slot.shape or len(set(ports.tolist())) < len(ports) or swaps.shape[1:] != (2,):
         raise ValueError("its mask has the wrong size")
     pairs = np.vstack([np.column_stack([np.arange(len(ports)), ports]), swaps])
-    if pairs.min() < 0 or not (choices[pairs[:, 0]] == pairs[:, 1:]).any(axis=1).all():
+    if pairs.min() < 0 or (zone_of_slot[pairs[:, 0]] != zones[pairs[:, 1]]).any():
         raise ValueError("a port lies outside its zone")
     if goal.psll_target_kind == "realized" and system.array.pattern_file:
         return  # a fixed mask must open without that file; whatever searches from it checks its start again

@@ -46,23 +46,24 @@ def make_search(
     seed: int,
     *,
     start: Any = None,
-    psll_target_db: float | None = None,
     psll_target_kind: str | None = None,
     min_spacing: float | None = None,
     objective: str | None = None,
     threads: int = 1,
     **settings: Any,
 ) -> Search:
-    """The target, its kind, the spacing and the objective default to those of `start`."""
+    """The keys of the goal default to those of `start`. `psll_target_db=None` is no target."""
     if start is not None and not isinstance(start, Designed | Adaptive):
         raise InputError("search starts from a designed or adaptive selector. Open one with load_selector.")
-    changes = {
-        "psll_target_db": psll_target_db,
+    given = {
         "psll_target_kind": psll_target_kind,
         "min_spacing": min_spacing,
         "objective": objective,
     }
-    goal = (start._goal if start else Goal()).replace(**{k: v for k, v in changes.items() if v is not None})
+    changes = {key: value for key, value in given.items() if value is not None}
+    if "psll_target_db" in settings:
+        changes["psll_target_db"] = settings.pop("psll_target_db")
+    goal = (start._goal if start else Goal()).replace(**changes).for_system(system)
     caveats = _looser_than(start._goal, goal) if start else ()
     moves, problem = SearchSettings(**settings).moves, Problem(system, goal)
     if isinstance(start, Adaptive) and problem.is_own:
@@ -80,12 +81,14 @@ def make_search(
 def _looser_than(design: Goal, goal: Goal) -> tuple[str, ...]:
     looser = {
         "psll_target_db": (goal.psll_target_db or 0) > (design.psll_target_db or 0),
+        "objective": goal.objective != design.objective,
         "min_spacing": goal.min_spacing < design.min_spacing,
         "psll_target_kind": design.psll_target_kind == "realized" != goal.psll_target_kind,
     }
     return tuple(
-        f"has a looser rule than the design that it starts from, which adds to its lead. For a like "
+        f"has {'another objective' if key == 'objective' else 'a looser rule'} than the design that it "
+        "starts from, which adds to its lead. For a like "
         f"comparison, set {key}={value if isinstance(value, str) else format(value, 'g')}."
         for key, value in design
-        if looser.get(key)
+        if looser[key]
     )
