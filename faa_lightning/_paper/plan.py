@@ -105,6 +105,11 @@ def _keys(sections: list[Settings]) -> dict[str, Any]:
 def reproduce_plan(config: Mapping[str, Any]) -> Plan:
     common = common_settings(config)
     require_grid(common.array, "reproduce, with the paper's CNN and checkerboard,", _INSTEAD)
+    if common.goal.objective != "sum_rate":
+        raise InputError(
+            f"objective={common.goal.objective} does not apply to reproduce, whose tables compare sum "
+            "rates. Use it with design and evaluate."
+        )
     plan = Plan(
         common,
         train_settings(config),
@@ -129,11 +134,6 @@ def check_sidelobes(system: "System") -> None:
 
 def _check(plan: Plan) -> None:
     run, trainer, source = plan.common.run, plan.training.trainer, plan.common.source
-    if plan.common.goal.objective != "sum_rate":
-        raise InputError(
-            f"objective={plan.common.goal.objective} does not apply to reproduce, whose tables compare sum "
-            "rates. Use it with design and evaluate."
-        )
     if run.csi_error_db is not None:
         raise InputError(
             f"csi_error_db={run.csi_error_db:g} does not apply to reproduce, whose tables have perfect CSI. "

@@ -20,7 +20,6 @@ from faa_lightning.physics._system import System
 
 FLOOR_DB = -40.0
 _COLUMNS = 4
-_SMALLEST_DOT = 2.0  # points; on a denser array, an active port may hide its neighbours
 _PANEL = (PAGE - 0.9) / _COLUMNS  # inches
 
 
@@ -45,7 +44,8 @@ def mask_figure(
     ratio = float(np.clip(span[1] / span[0], 0.25, 1.5))
     figure, panels = _panels(len(masks), (_PANEL - 0.1) * ratio + 0.35, "x (λ)", "y (λ)")
     room = 72 * (_PANEL - 0.15) * np.array([1, ratio]) * np.where(pitch > 0, pitch, np.inf) / span
-    size = float(np.clip(0.95 * room.min(), _SMALLEST_DOT, 5.0))  # points
+    # In points. A few active ports on a dense array stay visible, though they then hide their neighbours.
+    size = float(np.clip(0.95 * room.min(), min(4.0, 12 / system.array.active**0.5), 5.0))
     for axes, (name, look) in zip(panels, looks(masks).items(), strict=True):
         mask, (x, y) = masks[name], (apart[name].positions + centre if name in apart else system.positions).T
         if name not in apart:

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from faa_lightning._errors import InputError
 from faa_lightning.physics._geometry import axis_positions, centred_positions
 from faa_lightning.physics._settings import Array
 
@@ -44,8 +43,3 @@ class DirectionGrid:
         self.along_x = np.exp(2j * np.pi * np.outer(x, self.u))
         self.along_y = np.exp(2j * np.pi * np.outer(y, self.v))
         self.sidelobe = in_sidelobe_region(self.u[:, None], self.v, array)
-        if points != EVALUATION_POINTS and not self.sidelobe.any():
-            raise InputError(
-                f"array.aperture={list(array.aperture)} leaves no sidelobe region outside the main lobe. "
-                "Make the longer side clearly more than 1 wavelength."
-            )

@@ -217,9 +217,13 @@ def zone_counts(array: Array) -> tuple[int, int]:
     return max(tilings, key=lambda z: (z[0] * z[1], -abs(nx // z[0] - ny // z[1]), z[0]))
 
 
+def check_grid_for_cnn(array: Array, method: str) -> None:
+    require_grid(array, f"The CNN of {method}", "Use +experiment=em_zpa, which works on any layout.")
+
+
 def check_parity_quota(array: Array) -> None:
     """The checkerboard projection must be able to fill each zone from either parity."""
-    require_grid(array, "ia_zpa, with its CNN and its checkerboard,", "Use +experiment=em_zpa.")
+    require_grid(array, "The checkerboard of ia_zpa", "Use +experiment=em_zpa.")
     zones = math.prod(zone_counts(array))
     quota, parity_class = math.ceil(array.active / zones), array.ports // zones // 2
     if quota > parity_class:

@@ -28,7 +28,8 @@ def psll_db(system: System, mask: Tensor) -> Tensor:
     Args:
         mask: how far each port is switched on, [n, N] in [0, 1].
     Returns:
-        [n] in dB, in double precision and on the device of `mask`.
+        [n] in dB, in double precision and on the device of `mask`. It is NaN if the aperture has no
+        sidelobe region.
     """
     return _by_rows(system, mask, None)
 
@@ -53,6 +54,8 @@ def smooth_psll_db(system: System, mask: Tensor, *, sharpness: float = 2.0) -> T
 def _by_rows(system: System, mask: Tensor, sharpness: float | None) -> Tensor:
     """A few masks at a time, because each has some 90,000 directions."""
     mask, peaks = checked_soft_mask(system, mask), []
+    if not system._has_sidelobes:
+        return torch.full_like(mask[..., 0], torch.nan)
     for rows in mask.reshape(-1, mask.shape[-1]).split(16):
         levels = sidelobe_levels_db(rows, system._grid)
         peaks.append(levels.amax(-1) if sharpness is None else smooth_maximum(levels, sharpness))

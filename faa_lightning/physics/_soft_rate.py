@@ -1,6 +1,5 @@
 """The sum rate as a differentiable function of the port mask."""
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -21,7 +20,7 @@ def sum_rate(system: System, h: Tensor, mask: Tensor, *, penalty: float = 1.0) -
     idle port has a gradient too, which tells what switching it on would bring.
 
     Args:
-        h: normalised channels, complex [n, K, N].
+        h: complex [n, K, N], normalised unless `backend.normalise` is off. They are taken as they are.
         mask: how far each port is switched on, [n, N] in [0, 1]. One mask [N] serves all channels, and
             costs one N×N solve instead of n.
         penalty: c. A low value makes a half-open port nearly as good as an active one.
@@ -86,7 +85,7 @@ def soft_user_rates(
     root = (mask.clamp_min(0) + torch.finfo(mask.dtype).eps ** 2).sqrt()
     root, series = root.to(h), penalty * (1 - mask)
     scale = root[..., None] * root[..., None, :]
-    limits = backend.max_power, backend.max_current_sq, backend.max_voltage_sq
+    limits = backend._limits
     budgets = Budgets((forms.power, forms.current, forms.voltage), limits)
     diagonals = forms.mean_resistance, torch.ones_like(forms.mean_loop), forms.mean_loop
     h, precoder = h * root[..., None, :], precoder or system.precoder
@@ -110,8 +109,10 @@ def soft_user_rates(
 
 def _noise_power(system: System, h: Tensor) -> Tensor:
     """`System._noise_power` on the device of h [n, K, N], and differentiable in it."""
+    if system.backend.noise == "fixed":
+        return torch.full_like(h.real[..., 0, 0], system._unit_noise)
     if h.device.type == "cpu" and not h.requires_grad:  # where the compiled median is several times faster
         return torch.from_numpy(system._noise_power(h.numpy(force=True))).to(h.real)
     powers = squared_magnitude(h).flatten(-2)
     median = (powers.median(-1).values - (-powers).median(-1).values) / 2  # torch's median is the lower one
-    return median * float(system._noise_power(np.ones((1, 1))))
+    return median * system._unit_noise

@@ -15,6 +15,7 @@ from faa_lightning._io.archive import stamp
 from faa_lightning._io.checkpoint import ENTRY, read_checkpoint
 from faa_lightning._search.settings import Goal
 from faa_lightning._targets import TARGET, qualified_name
+from faa_lightning.physics._settings import check_grid_for_cnn
 from faa_lightning.physics._system import System, describe_system, restore_system
 from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._compatibility import check_fit
@@ -124,6 +125,7 @@ _KINDS: dict[str, Callable[[_Opened], Selector]] = {
 
 def built_in_network(kind: str, settings: ModelSettings, system: System, seed: int = 0) -> nn.Module:
     if kind != "em_zpa":
+        check_grid_for_cnn(system.array, kind)
         return Scorer(settings, system.array.shape, seed)
     from faa_lightning.selectors._em_zpa.network import EmZpaNetwork
 

@@ -23,7 +23,7 @@ def _level_db(figures: Mapping[str, float]) -> float:
     return figures.get("psll_realized_db", figures["psll_db"])
 
 
-def merit(figures: Mapping[str, float], rule: KeepRule, target_db: float) -> tuple[float, ...]:
+def merit(figures: Mapping[str, float], rule: KeepRule, target_db: float | None) -> tuple[float, ...]:
     """How good an epoch's validation `figures` are under `optimizer.keep_epoch`. Higher is better.
 
     `rate_em` ranks the epochs that meet the mean-PSLL target by R_EM, and puts the others below them, the
@@ -32,6 +32,8 @@ def merit(figures: Mapping[str, float], rule: KeepRule, target_db: float) -> tup
     """
     if rule != "rate_em":
         return (figures["epoch"] if rule == "last" else -figures["loss"],)
+    if target_db is None:
+        return (figures["rate_em"],)
     meets, surely = _level_db(figures) <= target_db, figures["psll_upper_db"] <= target_db
     return meets, surely, figures["rate_em"] if meets else -_level_db(figures)
 
@@ -40,7 +42,7 @@ def missed_target(best: Path, rule: KeepRule) -> str | None:
     """What to tell the user if the kept epoch missed the target on validation."""
     entry = read_checkpoint(best)[ENTRY]
     figures, target = entry["best"], entry["settings"]["psll_target_db"]
-    if _level_db(figures) <= target:
+    if target is None or _level_db(figures) <= target:
         return None
     found = (
         f"No epoch met psll_target_db={target:g} on validation. best.ckpt is the nearest: epoch"
@@ -63,7 +65,7 @@ class BestAndLast(Checkpoint):
     """Writes both after each epoch, with the kept epoch's validation figures in them."""
 
     def __init__(
-        self, run: Path, evaluation: CurrentDomainEvaluation, rule: KeepRule, target_db: float
+        self, run: Path, evaluation: CurrentDomainEvaluation, rule: KeepRule, target_db: float | None
     ) -> None:
         self._run, self._evaluation, self._rule, self._target_db = run, evaluation, rule, target_db
         self._best: dict[str, float] | None = None
@@ -76,7 +78,7 @@ class BestAndLast(Checkpoint):
         figures = {**self._evaluation.latest, "epoch": epoch}
         if self._best is None or merit(figures, *rule) > merit(self._best, *rule):
             self._best, self._improved = figures, True
-        kept = {f"val_{key}": self._best[key] for key in ("rate_em", "psll_db")}
+        kept = {f"val_{key}": self._best[key] for key in ("rate_em", "psll_db") if key in self._best}
         log_scalars(trainer, "best", {**kept, "epoch": self._best["epoch"]}, epoch)
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:

@@ -10,7 +10,7 @@ from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
 from faa_lightning._errors import InputError
-from faa_lightning.channels._checked import as_channels, normalised
+from faa_lightning.channels._checked import as_channels, as_seen, normalised
 from faa_lightning.channels._observed import Observed
 from faa_lightning.training._settings import OptimizerSettings, TrainSettings
 from faa_lightning.training._streams import epoch_order
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class TrainBatch(NamedTuple):
     """One process's share of a training batch."""
 
-    channels: Tensor  # normalised, complex [n, K, N]
+    channels: Tensor  # complex [n, K, N], normalised unless `backend.normalise` is off
     indices: np.ndarray  # [n], their places among the training channels
     rows: np.ndarray  # [n], their places in the whole batch
     size: int  # of the whole batch
@@ -32,7 +32,7 @@ class TrainBatch(NamedTuple):
 class HeldOutBatch(NamedTuple):
     """One process's share of a validation or test batch. It may be empty."""
 
-    channels: Tensor  # normalised, complex [n, K, N]
+    channels: Tensor  # as in `TrainBatch`
     estimates: Tensor | None  # what selector and precoder see, if CSI is imperfect
 
 
@@ -104,9 +104,12 @@ class ChannelDataModule(LightningDataModule):
         settings = self._settings()
         return self._held_out(self._test, settings.trainer.limit_test_batches, settings.csi_error_db)
 
-    def _settings(self) -> TrainSettings:
+    def _module(self) -> "SelectorModule":
         assert self.trainer is not None
-        return cast("SelectorModule", self.trainer.lightning_module)._settings
+        return cast("SelectorModule", self.trainer.lightning_module)
+
+    def _settings(self) -> TrainSettings:
+        return self._module()._settings
 
     def _size(self, settings: TrainSettings) -> int:
         return self._batch_size or settings.optimizer.batch_size
@@ -133,14 +136,15 @@ class ChannelDataModule(LightningDataModule):
         rows, weight = np.arange(rank, len(whole), processes), processes / len(whole)
         if not len(rows):  # the process must still join the exchange of gradients
             rows, weight = np.arange(1), 0.0
-        return TrainBatch(
-            torch.from_numpy(normalised(self._train[whole[rows]])), whole[rows], rows, len(whole), weight
-        )
+        chosen = self._train[whole[rows]]
+        seen = normalised(chosen) if self.trainer is None else as_seen(self._module().system, chosen)
+        return TrainBatch(torch.from_numpy(seen), whole[rows], rows, len(whole), weight)
 
     def _held_out(self, channels: np.ndarray, limit: int | float | None, error_db: float | None) -> Batches:
         assert self.trainer is not None
         settings, own = self._settings(), slice(self.trainer.global_rank, None, self.trainer.world_size)
-        observed = Observed(limited(channels, self._size(settings), limit), error_db, settings.seed)
+        channels = limited(channels, self._size(settings), limit)
+        observed = Observed(channels, error_db, settings.seed, self._module().system)
         parts = list(observed.parts())
 
         def make(index: int) -> HeldOutBatch:

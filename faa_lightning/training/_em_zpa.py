@@ -10,7 +10,7 @@ from torch.nn.functional import softplus
 
 from faa_lightning._io.checkpoint import ENTRY
 from faa_lightning._search import Problem
-from faa_lightning.channels._checked import normalised
+from faa_lightning.channels._checked import as_seen
 from faa_lightning.physics._precoders import Mmse
 from faa_lightning.physics._soft_psll import RealizedSidelobes, sidelobe_levels_db
 from faa_lightning.physics._soft_rate import soft_user_rates
@@ -76,7 +76,9 @@ class EmZpaModule(SelectorModule):
             loss_grid(self.system, settings.loss.grid_points),
         )
         self._realized = (
-            RealizedSidelobes(self.system, self._grid) if settings.psll_target_kind == "realized" else None
+            RealizedSidelobes(self.system, self._grid)
+            if settings.psll_target_kind == "realized" and settings.psll_target_db is not None
+            else None
         )
         self._surrogate = Mmse() if needs_surrogate(self.system.backend) else None
         self._anchors: dict[bytes, np.ndarray] = {}
@@ -112,7 +114,7 @@ class EmZpaModule(SelectorModule):
 
     def _prepare(self, train: np.ndarray) -> None:
         count = min(len(train), _WHITENING_CHANNELS)
-        self._whitening_channels = normalised(train[np.arange(count) * len(train) // count])
+        self._whitening_channels = as_seen(self.system, train[np.arange(count) * len(train) // count])
 
     def _selector(self) -> EmZpa:
         return EmZpa(self._problem, self.scorer, self._anchor())
@@ -163,7 +165,7 @@ class EmZpaModule(SelectorModule):
             mask, soft = self.relaxation((scores[0] if scores.stride(0) == 0 else scores) + noise)
             if not soft.isfinite().all():  # for `LossLog` to report, and not the precoder
                 return {"loss": scores.sum(-1)}
-            rate = soft_user_rates(self.system, h, soft, stage.penalty, _CUTOFF, self._surrogate).sum(-1)
+            rate = self._soft_rate(h, soft, stage.penalty)
             sidelobes, binary = self._sidelobe_penalty(soft).expand(len(h)), binary_loss(soft).expand(len(h))
             total = (
                 -loss.lambda_rate * rate
@@ -175,11 +177,19 @@ class EmZpaModule(SelectorModule):
                 terms, LossInputs(self.system, h, scores, mask.expand_as(scores), soft.expand_as(scores))
             )
 
+    def _soft_rate(self, h: Tensor, soft: Tensor, penalty: float) -> Tensor:
+        like = soft
+        if not self.system.backend.normalise:  # powers of a real path loss leave single precision
+            h, soft = h.to(torch.complex128), soft.double()
+        return soft_user_rates(self.system, h, soft, penalty, _CUTOFF, self._surrogate).sum(-1).to(like)
+
     def _sidelobe_penalty(self, soft: Tensor) -> Tensor:
         """About the dB by which the smooth PSLL is above the target less the margin, and near 0 below it."""
-        kappa = self._settings.loss.kappa
+        kappa, target_db = self._settings.loss.kappa, self._settings.psll_target_db
+        if target_db is None:
+            return torch.zeros_like(soft[..., 0])
         levels = self._realized(soft) if self._realized else sidelobe_levels_db(soft, self._grid)
         peak = levels.detach().amax(-1, keepdim=True)
         # Several directions sample each lobe, which lifts the sum by about 1/κ.
         smooth = (torch.logsumexp(kappa * levels.clamp_min(peak - 60 / kappa), -1) - 1) / kappa
-        return softplus(smooth - self._settings.psll_target_db + self._annealing.margin_db, beta=4)
+        return softplus(smooth - target_db + self._annealing.margin_db, beta=4)

@@ -7,6 +7,7 @@ import torch.distributed
 from lightning.pytorch import Callback, LightningModule, Trainer
 
 from faa_lightning._errors import InputError
+from faa_lightning.channels._checked import at_unit_power
 from faa_lightning.evaluation._metrics import Metrics, aperture_metrics, link_metrics, proxy_metrics
 from faa_lightning.evaluation._statistics import half_width
 from faa_lightning.training._data import HeldOutBatch
@@ -20,7 +21,8 @@ _MEANS = ("rate_em", "gamma", "min_user_rate", "rate_proxy", "psll_db", "mean_co
 class CurrentDomainEvaluation(Callback):
     """Logs `val/rate_em` and the other `val/…` and `test/…` figures, for the masks of a `ProjectionCallback`.
 
-    Each channel counts once, on any number of processes. Loggers get one point for each epoch.
+    Each channel counts once, on any number of processes. Loggers get one point for each epoch. A figure that
+    is not defined, such as the share on target when there is none, is left out.
 
     Attributes:
         latest: the last validation's figures, the same on every process.
@@ -62,7 +64,7 @@ class CurrentDomainEvaluation(Callback):
         system, goal = module.system, module._settings.goal
         found = (
             link_metrics(system, channels, masks, estimates)
-            | proxy_metrics(system, channels, masks)
+            | proxy_metrics(system, at_unit_power(system, channels), masks)
             | aperture_metrics(system, masks)
         )
         bound = (
@@ -94,10 +96,12 @@ class CurrentDomainEvaluation(Callback):
         parts = [part for share in shares for part in share]
         values = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         bound, goal = values.pop("psll_target_level_db"), module._settings.goal
-        return {
-            **{key: float(column.mean()) for key, column in values.items()},
-            **({"psll_realized_db": float(bound.mean())} if goal.psll_target_kind == "realized" else {}),
-            "psll_upper_db": float(bound.mean() + (half_width(bound) or 0.0)),
-            "psll_pass_fraction": float((bound <= goal.psll_target_db).mean()),
-            "channels": float(len(bound)),
-        }
+        figures = {key: float(column.mean()) for key, column in values.items()}
+        if not module.system._has_sidelobes:
+            del figures["psll_db"]
+        elif goal.psll_target_kind == "realized":
+            figures["psll_realized_db"] = float(bound.mean())
+        if goal.psll_target_db is not None:
+            figures["psll_upper_db"] = float(bound.mean() + (half_width(bound) or 0.0))
+            figures["psll_pass_fraction"] = float((bound <= goal.psll_target_db).mean())
+        return figures | {"channels": float(len(bound))}

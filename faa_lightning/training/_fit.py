@@ -118,7 +118,11 @@ def _keys(entry: Mapping[str, Any]) -> dict[str, Any]:
     """What defines the run of a checkpoint's entry. Keys that are newer than it have their defaults."""
     system = describe_system(stored_system(entry))[0]
     keys = dict(dotted({**entry["settings"], **system, "kind": entry["kind"]}))
-    for key in ("array.impedance_file", "array.pattern_file"):  # a file may move: its content counts
+    for key in (
+        "array.impedance_file",
+        "array.pattern_file",
+        "array.positions_file",
+    ):  # a file may move: its content counts
         del keys[key]
     later = {key: value for key, value in dotted(TrainSettings().plain()) if not key.startswith("model.")}
     keys = later | {KEEP_KEY: FIRST_KEEP_RULE} | keys
@@ -131,6 +135,12 @@ def _same_run(folder: Path, entry: Mapping[str, Any]) -> dict[str, Any]:
     """The entry of the folder's `last.ckpt`, or a refusal if it belongs to another run than `entry`."""
     stored = read_checkpoint(folder / LAST)[ENTRY]
     before, now = _keys(stored), _keys(entry)
+    for key in ("array.positions", "array.port_zones"):  # too long to show
+        if before.pop(key) != now.pop(key):
+            raise InputError(
+                f"The run in {folder} had other coordinates or zones (array.positions_file). Restore them, "
+                "or start anew."
+            )
     check_continuation(before, dict.fromkeys(before) | now, folder)
     for name, what in (("fingerprints", "channels (data.*)"), ("impedance", "array.impedance_file values")):
         old, new = stored[name], entry[name]

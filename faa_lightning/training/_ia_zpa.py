@@ -8,9 +8,8 @@ from torch import Tensor
 
 from faa_lightning.physics._precoding import PROXY_SNR_DB
 from faa_lightning.physics._system import System
-from faa_lightning.selectors._ia_zpa.features import port_features
 from faa_lightning.selectors._ia_zpa.scorer import Scorer
-from faa_lightning.selectors._ia_zpa.selector import IaZpa
+from faa_lightning.selectors._ia_zpa.selector import IaZpa, cnn_features
 from faa_lightning.training._data import TrainBatch
 from faa_lightning.training._losses import (
     binary_loss,
@@ -36,12 +35,12 @@ class IaZpaModule(SelectorModule):
     def __init__(self, system: System | None = None, network: Any = None, **keys: Any) -> None:
         super().__init__(system, network, **keys)
         self.relaxation = ZoneRelaxation(self.system.array, self._settings.loss.tau)
-        loss_grid(self.system, self._settings.loss.grid_points)  # a grid without sidelobes is refused now
+        loss_grid(self.system, self._settings.loss.grid_points)  # one that is too coarse is refused now
 
     def forward(self, h: Tensor) -> Tensor:
         if not isinstance(self.scorer, Scorer):
             return super().forward(h)
-        features = port_features(h.to(torch.complex64).contiguous().numpy(force=True), self.system.positions)
+        features = cnn_features(self.system, h.to(torch.complex64).contiguous().numpy(force=True))
         return self.scorer(torch.from_numpy(features).to(self._like()))
 
     def _selector(self) -> IaZpa:

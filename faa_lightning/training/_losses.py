@@ -8,7 +8,7 @@ from torch import Tensor
 from faa_lightning._errors import InputError
 from faa_lightning.physics._directions import DirectionGrid
 from faa_lightning.physics._geometry import zone_quotas
-from faa_lightning.physics._precoding import PROXY_SNR_DB, proxy_rates
+from faa_lightning.physics._precoding import PROXY_SNR_DB, proxy_rates, squared_magnitude
 from faa_lightning.physics._soft_psll import sidelobe_levels_db, smooth_maximum
 from faa_lightning.physics._system import System
 from faa_lightning.physics._zones import port_zones
@@ -17,13 +17,12 @@ from faa_lightning.physics._zones import port_zones
 @functools.lru_cache(maxsize=4)
 def loss_grid(system: System, points: int) -> DirectionGrid:
     """The coarse grid of directions on which training looks for sidelobes."""
-    _ = system._grid  # an aperture without sidelobes is refused as such
-    try:
-        return DirectionGrid(system.array, points)
-    except InputError:
+    grid = DirectionGrid(system.array, points)
+    if system._has_sidelobes and not grid.sidelobe.any():
         raise InputError(
             f"loss.grid_points={points} puts no direction outside the main lobe of this array. Raise it."
-        ) from None
+        )
+    return grid
 
 
 def selection_rate(system: System, h: Tensor, mask: Tensor, snr_db: Tensor | float = PROXY_SNR_DB) -> Tensor:
@@ -32,12 +31,16 @@ def selection_rate(system: System, h: Tensor, mask: Tensor, snr_db: Tensor | flo
     It depends on a², so an idle port has neither value nor gradient. `physics.sum_rate` has both.
 
     Args:
-        h: normalised channels, complex [n, K, N].
+        h: normalised channels, complex [n, K, N]. If `backend.normalise` is off, each realization is scaled
+            here to unit mean power as a whole.
         mask: a, [n, N].
         snr_db: ρ in dB, a number or [n].
     Returns:
         [n] in bit/s/Hz.
     """
+    if not system.backend.normalise:
+        power = squared_magnitude(h.to(torch.complex128)).mean((-2, -1), keepdim=True)
+        h = h * power.rsqrt().to(h.real)
     # Idle ports' columns are left out, which makes the step several times faster.
     ports = mask.detach().abs().topk(int(mask.count_nonzero(-1).max()), sorted=False).indices
     columns = h.gather(-1, ports[..., None, :].expand(*h.shape[:-1], -1))
@@ -55,8 +58,10 @@ def sidelobe_loss(
         mask: a, [n, N]. The array factor A is relative to M ports, whatever the mask sums to.
         grid_points: the directions along u and along v.
     Returns:
-        [n] in dB above β.
+        [n] in dB above β, or 0 if the aperture has no sidelobe region.
     """
+    if not system._has_sidelobes:
+        return 0 * mask.sum(-1)
     levels = sidelobe_levels_db(mask, loss_grid(system, grid_points), broadside=system.array.active)
     return smooth_maximum(levels, kappa) - beta_db
 

@@ -1,5 +1,6 @@
 """What all LightningModules that learn a selector have in common."""
 
+import dataclasses
 import inspect
 import math
 from collections.abc import Mapping
@@ -18,7 +19,7 @@ from faa_lightning._chunks import chunks
 from faa_lightning._errors import InputError
 from faa_lightning._io.checkpoint import ENTRY, read_checkpoint
 from faa_lightning._targets import TARGET, qualified_name
-from faa_lightning.channels._checked import as_channels, fingerprints, normalised
+from faa_lightning.channels._checked import as_channels, as_seen, fingerprints
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._checkpoint import (
@@ -51,8 +52,9 @@ class SelectorModule(LightningModule):
 
     Args:
         system: the array and backend to learn for. Default: the paper's.
-        network: your own `nn.Module`, or its class. It maps normalised complex channels [n, K, N] to real
-            scores [n, N]. A class with a parameter named `system` gets the system. Default: the method's own.
+        network: your own `nn.Module`, or its class. It maps complex channels [n, K, N], normalised unless
+            `backend.normalise` is off, to real scores [n, N]. A class with a parameter named `system` gets
+            the system. Default: the method's own.
         keys: those of the `train` command, with each section as a dict: `seed`, `psll_target_db`, `model`,
             `loss`, `optimizer`, `scheduler` and so on. A `_target_` may be the class or function itself.
     """
@@ -71,6 +73,8 @@ class SelectorModule(LightningModule):
         if network is not None:
             keys["model"] = {**keys.get("model", {}), TARGET: network}
         self._system, self._settings = or_default(system, System), train_settings(keys, self._kind)
+        target_db = self._settings.goal.for_system(self._system).psll_target_db
+        self._settings = dataclasses.replace(self._settings, psll_target_db=target_db)
         if self._settings.optimizer.restart_steps and isinstance(network, nn.Module):
             raise InputError("optimizer.restart_steps needs to build the network anew. Give its class.")
         self.scorer = self._new_network(self._settings.seed)
@@ -86,7 +90,7 @@ class SelectorModule(LightningModule):
         return self._system
 
     def forward(self, h: Tensor) -> Tensor:
-        """The network's score for each port, [n, N], for normalised channels [n, K, N]."""
+        """The network's score for each port, [n, N], for channels [n, K, N] as the model uses them."""
         return network_scores(self.scorer, h.to(self._like().dtype.to_complex()))
 
     def selector(self) -> Selector:
@@ -263,13 +267,15 @@ class SelectorModule(LightningModule):
         """Check the channels and the network before the first epoch, and note what it learns from."""
         parts = [as_channels(part, self._system.array.ports) for part in (data._train, data._validation)]
         digests = [
-            fingerprints(normalised(h[part], part.start)) for h in parts for part in chunks(len(h), h[0].size)
+            fingerprints(as_seen(self._system, h[part], part.start))
+            for h in parts
+            for part in chunks(len(h), h[0].size)
         ]
         seen = np.concatenate(digests)
         if self._prepared_for == (mark := hash(tuple(seen.tolist()))):
             return
         if self._settings.own.model:
-            self._try_network(torch.from_numpy(normalised(parts[0][:3])).to(self.device))
+            self._try_network(torch.tensor(as_seen(self._system, parts[0][:3])).to(self.device))
         self._selector()  # what the projection refuses, it refuses now
         self._prepare(parts[0])
         self._seen, self._prepared_for = np.concatenate([seen, self._seen]), mark

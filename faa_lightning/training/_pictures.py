@@ -9,9 +9,11 @@ import numpy as np
 import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
 from matplotlib import colormaps
+from scipy.spatial import KDTree
 
 from faa_lightning.physics._directions import DirectionGrid
 from faa_lightning.physics._pattern import pattern_db
+from faa_lightning.physics._system import System
 from faa_lightning.training._board import writer
 from faa_lightning.training._evaluation import CurrentDomainEvaluation
 from faa_lightning.training._module import SelectorModule
@@ -27,6 +29,17 @@ def picture(levels: np.ndarray, colours: str) -> np.ndarray:
     rgb = colormaps[colours].with_extremes(bad="white")(levels.T[::-1], bytes=True)[..., :3]
     zoom = max(1, round(_PIXELS / max(levels.shape)))
     return rgb.repeat(zoom, axis=0).repeat(zoom, axis=1)
+
+
+def _laid_out(values: np.ndarray, system: System) -> np.ndarray:
+    """One value for each port, [N], as levels [X, Y]: a cell of the grid, or a disc at the port's place."""
+    if system.array._is_grid:
+        return values.reshape(system.array.shape)
+    tree, side = KDTree(system.positions), max(system.array.aperture)
+    radius = np.clip(0.45 * np.median(tree.query(system.positions, 2)[0][:, 1]), side / 150, side / 15)
+    axes = (np.arange(p.min() - radius, p.max() + radius, side / _PIXELS) for p in system.positions.T)
+    distance, nearest = tree.query(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
+    return np.where(distance <= radius, values[nearest], np.nan)
 
 
 class Pictures(Callback):
@@ -48,12 +61,7 @@ class Pictures(Callback):
         if not trainer.is_global_zero:
             return
         array = module.system.array
-        scores = (
-            module(torch.tensor(self._channels, device=module.device))
-            .double()
-            .numpy(force=True)
-            .reshape(array.shape)
-        )
+        scores = module(torch.tensor(self._channels, device=module.device)).double().numpy(force=True)
         mask = module.selector().choose(self._channels)[0].astype(float)
         grid = DirectionGrid(array, _PIXELS // 2 + 1)
         level = 1 - pattern_db(torch.from_numpy(mask), grid).numpy() / _FLOOR_DB
@@ -61,8 +69,10 @@ class Pictures(Callback):
         # A long axis has a finer grid. Thinning it keeps the visible region round.
         level = level[:: len(grid.u) // (_PIXELS // 2), :: len(grid.v) // (_PIXELS // 2)]
         images = {
-            "scores": picture((scores - scores.min()) / (np.ptp(scores) or 1), "viridis"),
-            "mask": picture(mask.reshape(array.shape), "cividis"),
+            "scores": picture(
+                _laid_out((scores[0] - scores.min()) / (np.ptp(scores) or 1), module.system), "viridis"
+            ),
+            "mask": picture(_laid_out(mask, module.system), "cividis"),
             "pattern": picture(level, "magma"),
         }
         for name, image in images.items():

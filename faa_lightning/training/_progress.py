@@ -45,7 +45,8 @@ class RunBar(ProgressBar):
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         if self._bar is not None and (figures := self._evaluation.latest):
-            text = f"validation R_EM {figures['rate_em']:.2f} bit/s/Hz, PSLL {figures['psll_db']:.2f} dB"
+            text = f"validation R_EM {figures['rate_em']:.2f} bit/s/Hz"
+            text += f", PSLL {figures['psll_db']:.2f} dB" if "psll_db" in figures else ""
             self._bar.set_postfix_str(text, refresh=False)
 
     def on_train_end(self, *_: Any, **__: Any) -> None:

@@ -1,10 +1,12 @@
 """Zone-wise Gumbel top-m with a straight-through gradient."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from faa_lightning.physics._geometry import zone_ports, zone_quotas
+from faa_lightning.physics._geometry import zone_quotas
 from faa_lightning.physics._settings import Array
+from faa_lightning.physics._zones import zone_members
 
 # Halvings of the interval in which a zone's threshold lies. A Newton step then finishes it.
 _BISECTIONS = 16
@@ -20,17 +22,25 @@ class ZoneRelaxation(nn.Module):
             than the quota. With this set it is σ((z − t)/τ) there, with the threshold t that fills the quota.
     """
 
-    zones: Tensor  # [zones, ports per zone]
+    zones: Tensor  # [zones, P], the ports of each; a smaller zone repeats its last one
+    padding: Tensor  # bool [zones, P], true at those repeats
     quotas: Tensor  # m_b, [zones, 1]
     port_order: Tensor  # [N], from zone order back to port order
 
     def __init__(self, array: Array, tau: float = 0.6, *, keep_quota: bool = False) -> None:
         super().__init__()
         self.tau, self._thresholded = tau, keep_quota and zone_quotas(array).max() > 1
-        zones = torch.from_numpy(zone_ports(array))
+        members = zone_members(array)
+        sizes = np.array([len(ports) for ports in members])
+        zones = torch.tensor(
+            np.array([np.pad(ports, (0, sizes.max() - len(ports)), "edge") for ports in members])
+        )
+        padding = torch.from_numpy(np.arange(sizes.max()) >= sizes[:, None])
+        places = torch.arange(zones.numel())[~padding.flatten()]
+        self.register_buffer("padding", padding, persistent=False)
         self.register_buffer("zones", zones, persistent=False)
         self.register_buffer("quotas", torch.from_numpy(zone_quotas(array))[:, None], persistent=False)
-        self.register_buffer("port_order", zones.flatten().argsort(), persistent=False)
+        self.register_buffer("port_order", places[zones[~padding].argsort()], persistent=False)
 
     def forward(self, perturbed: Tensor) -> tuple[Tensor, Tensor]:
         """a_soft = clip(m_b·softmax((z + g)/τ), 0, 1) in each zone, and a_tr = a_hard + a_soft − sg(a_soft).
@@ -41,6 +51,7 @@ class ZoneRelaxation(nn.Module):
             a_tr and a_soft, each [n, N]. The values of a_tr are exactly 0 and 1.
         """
         by_zone = perturbed.index_select(-1, self.zones.flatten()).unflatten(-1, self.zones.shape)
+        by_zone = by_zone.masked_fill(self.padding, -torch.inf)
         if self._thresholded:
             soft = _filled_to_quota(by_zone / self.tau, self.quotas)
         else:
@@ -55,7 +66,8 @@ class ZoneRelaxation(nn.Module):
 def _filled_to_quota(logits: Tensor, quotas: Tensor) -> Tensor:
     """σ(logits − t) with a t for each zone that makes it sum to the quota. [..., zones, P] → the same."""
     with torch.no_grad():
-        low, high = logits.amin(-1, keepdim=True) - 20, logits.amax(-1, keepdim=True) + 20
+        low = logits.nan_to_num(neginf=torch.inf).amin(-1, keepdim=True) - 20  # past the padding
+        high = logits.amax(-1, keepdim=True) + 20
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             too_many = (logits - middle).sigmoid().sum(-1, keepdim=True) > quotas

@@ -10,7 +10,7 @@ from faa_lightning._errors import InputError
 from faa_lightning._search.settings import Goal
 from faa_lightning._settings import Count, NonNegative, Number, Positive, RunSettings, Settings, Text, section
 from faa_lightning._targets import TARGET
-from faa_lightning.physics._settings import Array, check_parity_quota
+from faa_lightning.physics._settings import Array, check_grid_for_cnn, check_parity_quota
 from faa_lightning.selectors._ia_zpa.settings import ModelSettings, Projection
 from faa_lightning.training._own_parts import (
     OwnParts,
@@ -107,7 +107,7 @@ class TrainSettings:
     annealing: AnnealingSettings | None = None
     own: OwnParts = field(default_factory=OwnParts)
     seed: int = 0
-    psll_target_db: float = -13.5
+    psll_target_db: float | None = -13.5
     psll_target_kind: Literal["equal_amplitude", "realized"] = "equal_amplitude"
     csi_error_db: float | None = None
 
@@ -145,6 +145,11 @@ def train_settings(config: Mapping[str, Any], kind: str | None = None) -> TrainS
         kind: the method. Default: the config's own.
     """
     run, goal = section(RunSettings, config), section(Goal, config)
+    if goal.objective != "sum_rate":
+        raise InputError(
+            f"objective={goal.objective} does not apply to training, which learns from the sum rate. Use it "
+            "with design and evaluate."
+        )
     model, own_model = split_section(config, "model", set())
     optimizer, own_optimizer = split_section(config, "optimizer", set(OptimizerSettings.model_fields))
     loss, own_loss = split_section(config, "loss", set())
@@ -191,6 +196,8 @@ def train_settings(config: Mapping[str, Any], kind: str | None = None) -> TrainS
         raise InputError(f"This command trains the paper's IA-ZPA, and takes no {TARGET} for it. Use train.")
     kind = kind or section(Method, config).method
     _check(settings, kind)
+    if kind != "em_zpa" and not own.model and "array" in config:
+        check_grid_for_cnn(section(Array, config), kind)
     if kind == "ia_zpa" and settings.projection.checkerboard and "array" in config:
         check_parity_quota(section(Array, config))
     return settings

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from faa_lightning._errors import InputError
 from faa_lightning._search import Neighbourhood, Problem
-from faa_lightning.channels._checked import normalised
+from faa_lightning.channels._checked import as_seen
 from faa_lightning.physics._geometry import zone_ports
 from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._design_files import Designed
@@ -38,11 +38,16 @@ class SwapScorerModule(SelectorModule):
         if not isinstance(designed, Designed):
             raise InputError("swap_scorer works around a designed mask. Give load_selector('designed.npz').")
         goal = designed._goal
+        if goal.objective != "sum_rate":
+            raise InputError(
+                f"swap_scorer learns from the sum rate, and the design has objective={goal.objective}. "
+                "Use adaptive, or design anew."
+            )
         rules = {"psll_target_db": goal.psll_target_db, "psll_target_kind": goal.psll_target_kind}
         super().__init__(designed.system, None, **(rules | keys))
         for key, value in rules.items():
             if getattr(self._settings, key) != value:
-                shown = value if isinstance(value, str) else f"{value:g}"
+                shown = f"{value:g}" if isinstance(value, float) else value or "null"
                 raise InputError(
                     f"The design was made for another target. Set {key}={shown}, or design anew."
                 )
@@ -62,7 +67,7 @@ class SwapScorerModule(SelectorModule):
         return {"design": {"goal": dict(self._around.problem.goal), "ports": self._around.ports.tolist()}}
 
     def _prepare(self, train: np.ndarray) -> None:
-        around, seed, channels = self._around, self._settings.seed, normalised(train)
+        around, seed, channels = self._around, self._settings.seed, as_seen(self.system, train)
         scale = around.typical_gain(channels[:8], np.random.default_rng(seed))
 
         def taught(index: int) -> np.ndarray:

@@ -24,6 +24,8 @@ from faa_lightning.physics._zones import port_zones
 # Of the rows (r, q, e, y), the pairs whose inner products are used: r·r, r·q, r·e, r·y, q·e, e·e and e·y.
 _PAIRS = np.ravel_multi_index(([0, 0, 0, 0, 1, 2, 2], [0, 1, 2, 3, 2, 2, 3]), (4, 4))
 FEATURES = len(_PAIRS)
+# Beyond this the precoder is a matched filter anyway, and its entries would only leave single precision.
+_LARGEST_REGULARISER = 1e6
 
 
 class AnchorFeatures:
@@ -37,8 +39,7 @@ class AnchorFeatures:
     def __init__(self, system: System, anchor: np.ndarray, budget_weights: np.ndarray) -> None:
         backend, mask = system.backend, torch.from_numpy(anchor.astype(float))
         forms = soft_forms(system, port_matrices(system, mask), mask)
-        limits = backend.max_power, backend.max_current_sq, backend.max_voltage_sq
-        budgets = Budgets((forms.power, forms.current, forms.voltage), limits)
+        budgets = Budgets((forms.power, forms.current, forms.voltage), backend._limits)
         cost = budgets.metric(torch.from_numpy(budget_weights.astype(float))).numpy()
         self._ports = np.flatnonzero(anchor)
         block = np.ix_(self._ports, self._ports)
@@ -49,7 +50,7 @@ class AnchorFeatures:
             unit = metric[block].diagonal().real.mean()
             metric, self._regulariser = (
                 metric / unit,
-                (0.0, float(system._noise_power(np.ones((1, 1)))) / unit),
+                (0.0, system._unit_noise / unit),
             )
         self._inverse, self._cost, self._columns = (
             np.ascontiguousarray(matrix, np.complex64)
@@ -59,19 +60,22 @@ class AnchorFeatures:
                 metric[:, self._ports],
             )
         )
+        self._keeps_scale = not backend.normalise
+        self._follows_scale = backend.precoder != "rzf" and backend.noise == "median"
         self._admittance = None if system._admittance is None else system._admittance.astype(np.complex64)
         zones, distance = port_zones(system.array), cdist(system.positions, system.positions[anchor])
         self._replaced = np.where(zones[:, None] == zones[anchor], distance, np.inf).argmin(axis=1)
 
     def __call__(self, channels: np.ndarray) -> np.ndarray:
-        """Normalised complex64 [n, K, N] → float32 [n, N, FEATURES], each relative to U."""
+        """Complex64 [n, K, N] as the model uses them → float32 [n, N, FEATURES], each relative to U."""
         count, users, ports = channels.shape
+        channels, regulariser = self._at_unit_power(channels)
         h = channels if self._admittance is None else channels @ self._admittance
         conjugate = h.conj().mT
         active = conjugate[:, self._ports]
         beams = self._inverse @ active
         gram = active.conj().mT @ beams
-        gram.reshape(count, -1)[:, :: users + 1] += self._regulariser[0] + users * self._regulariser[1]
+        gram.reshape(count, -1)[:, :: users + 1] += regulariser
         inverse = np.linalg.inv(gram)
         precoder = beams @ inverse
         weighted = self._cost @ precoder
@@ -84,3 +88,14 @@ class AnchorFeatures:
         parts = rows.view(np.float32).reshape(count, ports, 4, 2 * users)
         products = (parts @ parts.mT).reshape(count, ports, -1)[..., _PAIRS]
         return products / (use.trace(axis1=1, axis2=2).real[:, None, None] + np.float32(1e-30))
+
+    def _at_unit_power(self, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
+        """Channels that suit single precision, and the regulariser [n, 1] that gives the same features."""
+        regulariser = self._regulariser[0] + channels.shape[1] * self._regulariser[1]
+        if not self._keeps_scale:
+            return channels, regulariser
+        power = np.mean(abs(channels.astype(complex)) ** 2, axis=(1, 2))[:, None]
+        scaled = (channels / np.sqrt(power[..., None])).astype(np.complex64)
+        if self._follows_scale:
+            return scaled, regulariser
+        return scaled, np.minimum(regulariser / power, _LARGEST_REGULARISER).astype(np.float32)

@@ -49,7 +49,7 @@ class EmZpaNetwork(nn.Module):
         return bool(self.anchor.any())
 
     def forward(self, h: Tensor) -> Tensor:
-        """Normalised channels [n, K, N] → scores [n, N]."""
+        """Channels [n, K, N] → scores [n, N]."""
         if not self.uses_csi:
             return (_PRIOR_GAIN * self.prior).expand(len(h), -1)
         features = self.features()(h.to(torch.complex64).numpy(force=True))

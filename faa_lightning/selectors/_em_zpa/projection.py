@@ -33,7 +33,7 @@ def anchor_ports(problem: Problem, scores: np.ndarray, seed: int) -> np.ndarray:
         for index, candidate in enumerate(candidates):
             if (level := float(goal.level_db(system, problem.mask(candidate)))) < lowest:
                 lowest, chosen = level, index
-            if level <= goal.psll_target_db:
+            if goal.allows(level):
                 break
         may_enter[ports[swaps[chosen, 0]]] = False  # or the next step could simply undo this one
         ports = candidates[chosen]

@@ -4,6 +4,7 @@ import numpy as np
 from torch import nn
 
 from faa_lightning._errors import InputError
+from faa_lightning.channels._checked import normalised
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._ia_zpa.compiled import cnn_scores
@@ -12,6 +13,11 @@ from faa_lightning.selectors._ia_zpa.projection import layout_of, project
 from faa_lightning.selectors._ia_zpa.scorer import Scorer
 from faa_lightning.selectors._ia_zpa.settings import Projection
 from faa_lightning.selectors._network import DeployedNetwork
+
+
+def cnn_features(system: System, channels: np.ndarray) -> np.ndarray:
+    """The CNN's input. The paper defines it on normalised users, so it never sees their path loss."""
+    return port_features(channels if system.backend.normalise else normalised(channels), system.positions)
 
 
 class IaZpa(Selector):
@@ -26,10 +32,10 @@ class IaZpa(Selector):
         self._network = network.export() if isinstance(network, Scorer) else DeployedNetwork(network)
 
     def _scores(self, channels: np.ndarray) -> np.ndarray:
-        """z [n, N] for normalised channels [n, K, N]."""
+        """z [n, N] for channels [n, K, N] as `choose` gets them."""
         if isinstance(self._network, DeployedNetwork):
             return self._network(channels)
-        scores = cnn_scores(port_features(channels, self.system.positions), self._network)
+        scores = cnn_scores(cnn_features(self.system, channels), self._network)
         if not np.isfinite(scores).all():
             raise InputError(
                 "IA-ZPA's scores are not finite, because its weights have diverged. "
