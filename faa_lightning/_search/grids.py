@@ -127,9 +127,10 @@ def _realized_field(system: System, model: SwapModel) -> RealizedField:
         )
     if not system.array._is_grid:
         directions = system._grid
-        u, v = directions.sidelobe.nonzero()
-        fields = directions.along_x.astype(np.complex64)[:, u] * directions.along_y.astype(np.complex64)[:, v]
-        return tabulated_field(drive, currents, np.ones((ports, 1)), fields[None])
+        rows, columns = directions.sidelobe.nonzero()
+        waves = directions.along_x.astype(np.complex64)[:, rows]
+        waves *= directions.along_y.astype(np.complex64)[:, columns]
+        return tabulated_field(drive, currents, np.ones((ports, 1)), waves[None])
     grid, curvature = _sidelobe_grid(system, 0)
     node_y = _as_real_products(grid.node_y[:, 0] + 1j * grid.node_y[:, 1])
     return RealizedField(

@@ -42,7 +42,7 @@ class RealizedPattern(NamedTuple):
     scratch: TrackedPattern
 
     def copy(self) -> "RealizedPattern":
-        return RealizedPattern(*(part.copy() for part in self))  # type: ignore[attr-defined]
+        return self._make(part.copy() for part in self)
 
 
 @kernel
