@@ -42,7 +42,7 @@ class RealizedPattern(NamedTuple):
     scratch: TrackedPattern
 
     def copy(self) -> "RealizedPattern":
-        return self._make(part.copy() for part in self)
+        return RealizedPattern(*(part.copy() for part in self))  # type: ignore[arg-type]
 
 
 @kernel
