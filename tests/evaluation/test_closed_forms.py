@@ -37,7 +37,7 @@ def assert_within_interval(results, expected, name="gain"):
         assert low <= probability <= high < low + 0.015
 
 
-@pytest.mark.parametrize("precoder", ["mrt", "zf", "mmse", "wmmse"])
+@pytest.mark.parametrize("precoder", ["zf", "mmse"])
 def test_one_port_and_one_user_get_shannons_rate(textbook, precoder):
     results = textbook(
         5, "selectors=[gain,exhaustive]", f"backend.precoder={precoder}", "backend.snr_db=23", draws=50

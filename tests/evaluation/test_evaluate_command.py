@@ -260,3 +260,10 @@ def test_a_users_generator_draws_the_channels(run, folder):
         found["gain"]["rate_em"], compare(["gain"], channels, System(SMALL))["gain"]["rate_em"]
     )
     assert "4 channels from my_channels.waves" in str(found)
+
+
+def test_search_gets_the_same_goal_and_cannot_beat_exhaustive(run):
+    keys = "objective=min_rate", "psll_target_db=null", "array.active=4", "search.moves=2048"
+    rows = run("selectors=[exhaustive,search,uniform]", *keys).summary["selectors"]
+    assert rows["search"]["keeps_rules_fraction"] == 1 and rows["search"]["above_optimum_fraction"] == 0
+    assert rows["search"]["optimum_gap"] < 0.1 * rows["uniform"]["optimum_gap"]

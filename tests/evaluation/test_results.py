@@ -116,13 +116,12 @@ def test_a_missing_or_foreign_file_is_refused(tmp_path):
 
 
 def test_a_failed_save_leaves_the_old_files_and_no_other(results, tmp_path, monkeypatch):
-    def fill_the_disk(stream, **_):
-        stream.write(b"PK")
+    def fill_the_disk(_):
         raise OSError("No space left on device")
 
     results.save(tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    monkeypatch.setattr(np, "savez_compressed", fill_the_disk)
+    monkeypatch.setattr("os.fsync", fill_the_disk)
     with pytest.raises(OSError, match="No space"):
         compare(["full"], H, System(SMALL)).save(tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
