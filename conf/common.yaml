@@ -16,8 +16,10 @@ array:
   shape: [16, 16]
   aperture: [5.0, 2.5]  # wavelengths, edge to edge
   positions_file: null  # port coordinates in wavelengths, and zones, in place of the grid
+  positions: null  # the same as a list, such as [[0,0],[0.3,0],[0,0.5]]
   active: 64
   zones: [8, 8]  # null is the finest tiling with equal quotas, and [1,1] is no zones
+  port_zones: null  # each port's zone, such as [a,a,b], in place of zones
   coupling: true  # false leaves only each port's self-impedance
   idle_load: null  # ohms, as 50 or [50,-25], or short; null is open
   off_capacitance_pf: null  # of a switch that is off, in place of idle_load; needs frequency_hz

@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from faa_lightning._errors import InputError
 from faa_lightning._settings import RunSettings
 from faa_lightning.channels._settings import CustomSource
 from faa_lightning.evaluation._settings import Common
@@ -53,6 +54,9 @@ class Job:
         from faa_lightning.channels._splits import Splits
         from faa_lightning.physics._system import System
 
+        given = self.config.get("array", {})
+        if given.get("positions") is not None and given.get("positions_file") is not None:
+            raise InputError("array.positions and array.positions_file both give the ports. Drop one.")
         system = System(common.array, common.backend)
         source = common.source
         if isinstance(source, CustomSource):

@@ -94,3 +94,13 @@ def test_reproduce_says_what_it_needs(run, tmp_path, keys, message):
     write_table(tmp_path / "ring.csv", RING)
     with pytest.raises(SystemExit, match=message):
         run("reproduce", *keys)
+
+
+def test_coordinates_and_zones_may_stand_in_the_config(run, monkeypatch):
+    monkeypatch.setattr(Results, "write_report", lambda *_: None)
+    layout = ("array.positions=[[0,0],[0.3,0],[0,0.5]]", "array.port_zones=[a,a,b]", "array.active=2")
+    keys = (*layout, "data=rayleigh", "data.users=1", "data.split=[0,0,2]", "selectors=[uniform]")
+    array = run("evaluate", *keys).system.array
+    assert (array.positions, array.port_zones) == (((0, 0), (0.3, 0), (0, 0.5)), (0, 0, 1))
+    with pytest.raises(SystemExit, match="both give the ports"):
+        run("evaluate", *keys, "array.positions_file=ring.csv", folder="both")

@@ -125,3 +125,31 @@ def test_layouts_of_one_size_are_told_apart():
     assert geometry_differences(ring, Array(positions=RING + 5, active=4)) == []
     assert "positions_file" in geometry_differences(ring, Array(positions=RING[::-1], active=4))[0]
     assert geometry_differences(ring, ring.replace(port_zones=np.arange(24) % 2)) == ["array.zones=[1,1]"]
+
+
+def test_octaves_text_serves_every_file_of_a_ring(tmp_path):
+    def save(name, **variables):
+        blocks = []
+        for key, values in variables.items():
+            flat = values.ravel(order="F")
+            is_complex = np.iscomplexobj(values)
+            cells = [f"({v.real:.17g},{v.imag:.17g})" if is_complex else f"{v:.17g}" for v in flat]
+            kind, shape = "complex matrix" if is_complex else "matrix", " ".join(map(str, values.shape))
+            blocks += [f"# name: {key}", f"# type: {kind}", f"# ndims: {values.ndim}", shape, *cells, ""]
+        (tmp_path / name).write_text("\n".join(["# Created by Octave 9.2.0", *blocks]))
+        return tmp_path / name
+
+    plain, u = System(Array(positions=RING[::3] * 0.5, active=5)), np.linspace(-1, 1, 41)
+    x, y = plain.positions.T[..., None, None]
+    array = Array(
+        positions_file=save("p.txt", positions=plain.positions),
+        impedance_file=save("z.txt", Z=plain.impedance),
+        pattern_file=save(
+            "f.txt", patterns=np.exp(2j * np.pi * (x * u[:, None] + y * u)), u=u[None], v=u[None]
+        ),
+        pattern_convention="open_circuit",
+        active=5,
+    )
+    system, ports = System(array), np.array([0, 1, 3, 4, 6])
+    np.testing.assert_allclose(system.impedance, plain.impedance)
+    assert Radiation(system).psll_db(ports) == pytest.approx(Radiation(plain).psll_db(ports), abs=0.5)
