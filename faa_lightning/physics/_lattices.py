@@ -29,20 +29,25 @@ def uniform_mask(array: Array) -> np.ndarray:
 
 
 def triangular_mask(array: Array) -> np.ndarray:
-    """The lattice of `uniform_mask`, with every other line shifted by half a step. Bool [N].
+    """A lattice like that of `uniform_mask`, with every other line shifted by half a step. Bool [N].
 
-    The lines run along x or along y, whichever leaves the ports further from their nearest neighbours.
+    Its shape, and whether its lines run along x or y, leave the ports furthest from their nearest neighbours.
     Where no line has room for a shift, as on a linear array, this is `uniform_mask`.
     """
     if not array._is_grid and (found := _sorted_grid(array)):
         return triangular_mask(found[0])[found[1]]
     require_grid(array, "triangular", "Use uniform, which spreads its ports evenly over any layout.")
-    (nx, ny), (a, b) = array.shape, _lattice_shape(array)
-    lattices = []
-    if b > 1 and a < nx:
-        lattices.append(_staggered(nx, a, b) * ny + _spread(ny, b))
-    if a > 1 and b < ny:
-        lattices.append(_spread(nx, a)[:, None] * ny + _staggered(ny, b, a).T)
+    (nx, ny), lattices = array.shape, []
+    # Uniform's shape comes first, so that it wins a tie. The others are those with no line to spare.
+    others = [(a, math.ceil(array.active / a)) for a in range(1, nx + 1)]
+    for a, b in [
+        _lattice_shape(array),
+        *((a, b) for a, b in others if b <= ny and (a - 1) * b < array.active),
+    ]:
+        if b > 1 and a < nx:
+            lattices.append(_staggered(nx, a, b) * ny + _spread(ny, b))
+        if a > 1 and b < ny:
+            lattices.append(_spread(nx, a)[:, None] * ny + _staggered(ny, b, a).T)
     positions = port_positions(array)
 
     def mean_gap(mask: np.ndarray) -> float:

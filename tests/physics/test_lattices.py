@@ -1,8 +1,9 @@
 import numpy as np
 from hypothesis import given
 from physics.references import arrays, line
+from scipy.spatial import KDTree
 
-from faa_lightning import Array
+from faa_lightning import Array, System
 from faa_lightning.physics._lattices import triangular_mask, uniform_mask
 
 
@@ -23,3 +24,9 @@ def test_any_grid_gets_its_active_count(array):
 
 def test_a_line_has_nothing_to_shift():
     assert np.array_equal(triangular_mask(line(12, 5)), uniform_mask(line(12, 5)))
+
+
+def test_a_fine_grid_gets_a_lattice_with_half_a_wavelength_between_most_ports():
+    array = Array(shape=(21, 11), zones=(1, 1))
+    points = System(array).positions[triangular_mask(array)]
+    assert np.median(KDTree(points).query(points, k=2)[0][:, 1]) >= 0.5 - 1e-9
