@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from tqdm import tqdm
 
+from faa_lightning._io.patterns import pattern_files
 from faa_lightning._paper.plan import Plan
 from faa_lightning._paper.stages import Stages
 from faa_lightning.channels._splits import PARTS, Splits
@@ -48,7 +49,8 @@ class Bench:
             "the digest of array.impedance_file": [self.system._given_impedance],
         }
         if path := self.system.array.pattern_file:
-            contents["the digest of array.pattern_file"] = [np.fromfile(Path(path).expanduser(), np.uint8)]
+            files = pattern_files(path)
+            contents["the digest of array.pattern_file"] = [np.fromfile(file, np.uint8) for file in files]
         return {name: _digest(arrays) for name, arrays in contents.items()}
 
     def note(self, text: str) -> None:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, NullFormatter, ScalarFormatter
 
 from faa_lightning._paper.findings import Findings
-from faa_lightning._paper.own_tables import OWN
+from faa_lightning._paper.own_tables import BUILT, OWN
 from faa_lightning._reporting.curve_figure import draw_curves
 from faa_lightning._reporting.curves import Curves
 from faa_lightning._reporting.point_labels import label_points
@@ -26,8 +26,8 @@ from faa_lightning._reporting.style import (
 )
 
 # Gain-based lies so far below that it would squeeze the others into one band.
-_SHOWN = (*OWN, "ia_zpa", "greedy", "uniform", "psll_cga", "psll_iga", "random", "full")
-_FIXED_LINES = ("designed", "uniform")
+_SHOWN = (*OWN, *BUILT, "ia_zpa", "greedy", "uniform", "psll_cga", "psll_iga", "random", "full")
+_FIXED_LINES = ("conventional", "designed", "uniform")
 
 
 def plotted_rows(findings: Findings) -> dict[str, dict[str, Any]]:

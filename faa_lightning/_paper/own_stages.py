@@ -14,6 +14,7 @@ from faa_lightning._search import NoFeasibleMask, make_design
 from faa_lightning._search.settings import DesignedSettings, Goal
 from faa_lightning.evaluation._results import Results
 from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._conventional import why_not_by_default
 from faa_lightning.selectors._design_files import save_design
 from faa_lightning.selectors._loading import load_selector
 from faa_lightning.selectors._registry import make_selector
@@ -56,7 +57,16 @@ def _stored(bench: Bench, design: Path) -> dict[str, Selector]:
 
 
 def comparison(bench: Bench, design: Path) -> Results:
-    return bench.stages.results("own_selectors", lambda: bench.compare(_stored(bench, design), timing=True))
+    """Our two selectors, beside the arrays that an engineer would build without any search."""
+
+    def compute() -> Results:
+        selectors, source = {**_stored(bench, design), "triangular": "triangular"}, bench.plan.common.source
+        if why_not_by_default(bench.system, source) is None:
+            keys: dict[str, Any] = {"cache_dir": bench.cache_dir, "data": dict(source)}
+            selectors["conventional"] = make_selector("conventional", bench.system, **keys)
+        return bench.compare(selectors, timing=True)
+
+    return bench.stages.results("own_selectors", compute)
 
 
 def search(bench: Bench, design: Path) -> Results:

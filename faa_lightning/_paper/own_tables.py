@@ -7,6 +7,8 @@ from faa_lightning._reporting.table import Column, Table, counted
 from faa_lightning._reporting.titles import titles
 
 OWN = ("search", "adaptive", "designed")
+# What an engineer would build without any search.
+BUILT = ("conventional", "triangular")
 
 _RIVALS = ("designed", "greedy", "ia_zpa")
 PAIRED = "± is half a 95% interval over channels, paired for a difference."
@@ -23,7 +25,7 @@ def own_tables(findings: Findings) -> list[Table]:
         return []
 
     def table(name: str, title: str, results: Pooled) -> Table:
-        names = [name for name in (*OWN, "greedy", "ia_zpa") if name in results.methods]
+        names = [name for name in (*OWN, *BUILT, "greedy", "ia_zpa") if name in results.methods]
         columns = [SELECTOR, RATE, *map(over, _RIVALS), WORST_PSLL, PASSES, DECISION]
         rows = [{"selector": name, **row} for name, row in results.compared(names, _RIVALS).items()]
         return Table(name, title, columns, rows, f"{PAIRED} Greedy's time is that of our tuned Greedy.")

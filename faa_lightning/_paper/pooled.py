@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from faa_lightning.evaluation._results import Results, _summarise
+from faa_lightning.evaluation._results import Results
 from faa_lightning.evaluation._statistics import half_width, pair_means
+from faa_lightning.evaluation._summary import figures
 
 _TIMES = "decision_ms"  # [repeats, timed channels]; every other metric has one entry for each channel
 
@@ -37,7 +38,11 @@ class Pooled(Results):
         }
         notes = list(dict.fromkeys(note for part in parts for note in part._info["notes"]))
         self.count = len(next(iter(metrics.values()))["rate_em"])
-        super().__init__(metrics, parts[0].system, {**parts[0]._info, "channels": self.count, "notes": notes})
+        own_arrays = {
+            label: array for part in parts for label, array in part._info.get("own_arrays", {}).items()
+        }
+        info = {**parts[0]._info, "channels": self.count, "notes": notes, "own_arrays": own_arrays}
+        super().__init__(metrics, parts[0].system, info)
         self.methods: dict[str, list[str]] = {}
         for label in metrics:
             self.methods.setdefault(method_of(label), []).append(label)
@@ -77,7 +82,7 @@ class Pooled(Results):
             for key in members[0]
         }
         target = self._info["psll_target_db"], self._info["psll_target_kind"]
-        row, rate = _summarise(joined, *target), self.values(name).mean(0)
+        row, rate = figures(joined, *target), self.values(name).mean(0)
         row["rate_em_ci95"] = half_width(rate)
         row["timed_channels"] //= len(members)
         if row["csi_gain"] is not None:

@@ -16,7 +16,7 @@ from faa_lightning._io.archive import read_archive, stamp, write_archive
 from faa_lightning._io.atomic import write_json
 from faa_lightning._version import __version__
 from faa_lightning.evaluation._statistics import half_width
-from faa_lightning.evaluation._summary import figures, summary_row
+from faa_lightning.evaluation._summary import summary_row
 from faa_lightning.physics._settings import Array
 from faa_lightning.physics._system import System, describe_system, restore_system
 
@@ -29,9 +29,6 @@ _OLDER_INFO: dict[str, Any] = {
     "outage_rate": "sum_rate",
     "optimum": None,
 }
-
-# For results that are pooled from several comparisons.
-_summarise = figures
 
 
 def versions() -> dict[str, str]:

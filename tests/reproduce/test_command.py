@@ -74,7 +74,9 @@ def check_files(run):
 def check_tables_against_the_library(folder):
     stored = faa_lightning.Results.load(folder)
     summary = json.loads((folder / "summary.json").read_text("utf-8"))
-    assert {*paper.SELECTORS, "designed", "adaptive"} <= summary["selectors"].keys()
+    assert {*paper.SELECTORS, "designed", "adaptive", "triangular", "conventional"} <= summary[
+        "selectors"
+    ].keys()
     assert (stored["ia_zpa_1"]["mask"] != stored["ia_zpa_2"]["mask"]).any()
 
     channels = faa_lightning.synthetic_channels(summary["channels"])
