@@ -17,6 +17,7 @@ STORED = Path(__file__).parent / "stored"
 FILES = {
     "ia_zpa": "run/checkpoints/best.ckpt",
     "swap_scorer": "swap_scorer.ckpt",
+    "em_zpa": "em_zpa.ckpt",
     "designed": "designed.npz",
     "adaptive": "adaptive.npz",
 }
@@ -36,8 +37,16 @@ def test_results_keep_every_figure(folder):
             assert now["selectors"][name][key] == pytest.approx(value), (name, key)
 
 
-@every_version
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [
+        (folder, name)
+        for folder in sorted(STORED.iterdir())
+        for name in FILES
+        if (folder / FILES[name]).exists()
+    ],
+    ids=lambda value: getattr(value, "name", value),
+)
 def test_a_selector_gives_the_masks_and_rates_that_it_gave(folder, name):
     then, select = Results.load(folder)[name], load_selector(folder / FILES[name])
     h = synthetic_channels(8, select.system.array, users=4)
@@ -53,3 +62,7 @@ def test_a_run_resumes(folder, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert torch.load(run / "checkpoints/last.ckpt", weights_only=True)["epoch"] == 20
+    kept = torch.load(run / "checkpoints/last.ckpt", weights_only=True)["faa_lightning"]["settings"][
+        "optimizer"
+    ]
+    assert kept["keep_epoch"] == ("rate_em" if folder.name == "v1" else None)

@@ -13,7 +13,7 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.atomic import atomic_file
 
 # Raise a number only together with a migration, and keep the old file in tests/stored.
-FORMAT_VERSIONS = {"checkpoint": 1, "design": 1, "results": 1, "cache": 1}
+FORMAT_VERSIONS = {"checkpoint": 2, "design": 2, "results": 2, "cache": 1}
 
 _HEADER = "header"
 
@@ -36,8 +36,14 @@ def check_stamp(header: Any, kind: str, path: Path) -> None:
 
 def write_archive(path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
     text = json.dumps({**stamp(kind), **header}, allow_nan=False)
-    with atomic_file(path) as stream:
-        np.savez_compressed(stream, allow_pickle=False, **{_HEADER: np.array(text)}, **arrays)
+    # As `np.savez_compressed`, but at the fastest level: the results of a million channels are 200 MB.
+    with (
+        atomic_file(path) as stream,
+        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        for name, values in {_HEADER: text, **arrays}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                np.lib.format.write_array(entry, np.asanyarray(values), allow_pickle=False)
 
 
 def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

@@ -81,7 +81,7 @@ def minimum_spacing(positions: np.ndarray) -> float:
 
 def ports_of(masks: np.ndarray) -> np.ndarray:
     """Active ports [..., M], ascending, of `masks` [..., N] that all have M of them."""
-    return np.ascontiguousarray(np.nonzero(masks)[-1].reshape(*masks.shape[:-1], -1))
+    return (np.flatnonzero(masks) % masks.shape[-1]).reshape(*masks.shape[:-1], -1)
 
 
 def mask_of(ports: np.ndarray, size: int) -> np.ndarray:

@@ -98,7 +98,7 @@ def test_failed_runs_are_listed_and_stay_out_of_the_mean(tmp_path):
     path = finish(tmp_path / "5", 1, seed=5) / "summary.json"
     path.write_text(path.read_text().replace('"rate_em": 1.0', '"rate_em": NaN'))
     path = finish(tmp_path / "6", 0, seed=6) / "summary.json"
-    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 99'))
+    path.write_text(path.read_text().replace('"format_version": ', '"format_version": 9'))
     start(tmp_path / ".submitit" / "123")
     (start(tmp_path / "earlier") / ".hydra" / "config.yaml").write_text("runs: .")
     (tmp_path / "loop").symlink_to(tmp_path)

@@ -15,6 +15,7 @@ STORED = Path(__file__).resolve().parents[1] / "stored" / "v1"
 FILES = {
     "ia_zpa": "run/checkpoints/best.ckpt",
     "swap_scorer": "swap_scorer.ckpt",
+    "em_zpa": "../v2/em_zpa.ckpt",
     "designed": "designed.npz",
     "adaptive": "adaptive.npz",
 }
@@ -28,9 +29,7 @@ SYSTEM, H = System(ARRAY), channels(5)
 # The same ports, with few enough masks to try them all.
 SYSTEMS = {"exhaustive": System(ARRAY.replace(active=2, zones=(2, 1)))}
 
-pytestmark = pytest.mark.parametrize(
-    "name", [name for name in SELECTORS if name not in ("em_zpa", "conventional")]
-)
+pytestmark = pytest.mark.parametrize("name", [name for name in SELECTORS if name != "conventional"])
 
 
 def fresh(name):
