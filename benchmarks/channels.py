@@ -63,7 +63,3 @@ def report() -> None:
         memory = _memory_over_result(partial(_ours, model))
         ours, plain = (_seconds(partial(draw, model)) for draw in (_ours, _plain))
         print(f"| `{model}` | {ours:.1f} | {plain:.1f} | {ours / plain:.2f} | {memory:.3f} |", flush=True)
-
-
-if __name__ == "__main__":
-    report()

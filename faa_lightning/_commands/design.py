@@ -4,7 +4,7 @@ from typing import Any
 
 from faa_lightning._commands.baselines import baselines_for, conventional_for
 from faa_lightning._commands.job import Job
-from faa_lightning._commands.targets import with_own_generator, with_own_precoder
+from faa_lightning._commands.targets import with_own_precoder
 from faa_lightning._errors import InputError
 from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
 from faa_lightning._settings import section
@@ -19,7 +19,6 @@ def design(job: Job) -> float:
         raise InputError(
             f"{job.folder} already holds a design. Choose another hydra.run.dir, or delete that one."
         )
-    common = with_own_generator(common, job.config)
     system, splits = job.open(with_own_precoder(common, job.config))
     splits.require("train", "validation", "test")
     system.precoder._check_size(splits.validation.shape[1], system.array.active)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from faa_lightning._commands.baselines import baselines_for, conventional_for
 from faa_lightning._commands.job import Job
-from faa_lightning._commands.targets import instantiate_selector, with_own_generator, with_own_precoder
+from faa_lightning._commands.targets import instantiate_selector, with_own_precoder
 from faa_lightning._errors import InputError
 from faa_lightning._settings import Settings, Text, section
 from faa_lightning.evaluation._settings import Common, Outage, common_settings
@@ -31,7 +31,6 @@ def evaluate(job: Job) -> None:
         from faa_lightning.selectors._allowed_masks import count_masks
 
         count_masks(common.array)  # too many are refused before any channel is drawn or read
-    common = with_own_generator(common, job.config)
     system, splits = job.open(with_own_precoder(common, job.config))
     channels = splits.test if settings.split == "test" else splits.everything()
     if splits.magnitudes_only and entries.get("full") == "full":

@@ -62,9 +62,9 @@ class Job:
         if isinstance(source, CustomSource):
             source = source.imported(self.given["data"])
         splits = Splits(source, common.array, self.cache_dir(common.run), normalise=common.backend.normalise)
-        if not common.backend.normalise:
-            splits.notes += scale_notes(common.backend, splits.sample())
-        for note in splits.notes:
+        # `compare` stores these too, but a long design or training run should hear of them first.
+        scale = [] if common.backend.normalise else scale_notes(common.backend, splits.sample())
+        for note in (*splits.notes, *scale):
             logger.warning("%s", note)
         import torch
         from threadpoolctl import threadpool_limits

@@ -1,11 +1,10 @@
-"""The user's selectors, precoder and channels, from a `_target_` in the running command's config."""
+"""The user's selectors and precoder, from a `_target_` in the running command's config."""
 
 import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from faa_lightning._targets import TARGET, build_callable
-from faa_lightning.channels._settings import CustomSource
 from faa_lightning.evaluation._settings import Common
 from faa_lightning.physics._precoder_choice import OwnPrecoder
 
@@ -21,18 +20,11 @@ def instantiate_selector(label: str, entry: Mapping[str, Any], system: "System")
     return build_callable(entry, f"selectors.{label}", 1, system=system)
 
 
-def with_own_generator(common: Common, config: Mapping[str, Any]) -> Common:
-    """`common` with the channel generator's code, if `config`, which the user has just given, names it."""
-    if not isinstance(common.source, CustomSource):
-        return common
-    return dataclasses.replace(common, source=common.source.imported(config["data"]))
-
-
 def with_own_precoder(common: Common, config: Mapping[str, Any]) -> Common:
     """`common` with the code of the precoder that `config` names by `_target_`, if it names one.
 
     This is the only way from a precoder's name to its code. `config` must be the one that the user has just
-    given, never one that was read from a run folder: without this call, the settings hold only the name.
+    given, never one that was only read from a run folder: without this call, the settings hold only the name.
     """
     entry, record = config["backend"].get("precoder"), common.backend.precoder
     if not (isinstance(record, OwnPrecoder) and isinstance(entry, Mapping) and TARGET in entry):

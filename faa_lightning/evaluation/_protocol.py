@@ -13,6 +13,7 @@ from faa_lightning._search.settings import Goal
 from faa_lightning._settings import RunSettings
 from faa_lightning.channels._checked import as_channels, fingerprints
 from faa_lightning.channels._observed import Observed
+from faa_lightning.channels._scale_notes import scale_notes
 from faa_lightning.evaluation._measurement import measure, measure_conventional
 from faa_lightning.evaluation._metrics import Metrics
 from faa_lightning.evaluation._optimum import add_gaps
@@ -91,6 +92,8 @@ def compare(
     }
     digests = _digests(observed, chosen.values())
     notes = [note for label, selector in chosen.items() for note in _notes(label, selector, system, digests)]
+    if not system.backend.normalise:
+        notes += scale_notes(system.backend, observed.true(slice(0, 64)))
     radiation = Radiation(system)
     # These come first, because they refuse channels whose paths are not known.
     apart = {label: selector for label, selector in chosen.items() if isinstance(selector, Conventional)}
