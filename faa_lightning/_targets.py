@@ -68,14 +68,14 @@ def bind(entry: Mapping[str, Any], key: str, **offered: Any) -> functools.partia
 
     Args:
         key: where `entry` stands in the config, such as `model`.
-        offered: further arguments, each passed only if the target has a parameter of that name.
+        offered: further arguments, for any target, nested or not, that has a parameter of that name.
     """
     target = locate(entry[TARGET], f"{key}.{TARGET}")
 
     def resolved(value: Any, place: str) -> Any:
         if isinstance(value, Mapping) and entry.get("_recursive_", True):
             if TARGET in value:
-                return bind(value, place) if value.get("_partial_") else build(value, place)
+                return (bind if value.get("_partial_") else build)(value, place, **offered)
             return {name: resolved(inner, f"{place}.{name}") for name, inner in value.items()}
         return [resolved(inner, place) for inner in value] if isinstance(value, list) else value
 

@@ -15,7 +15,7 @@ annealing:
   noise: [3.0, 1.0]  # the first and the last standard deviation of the noise on the scores
   penalty: [0.5, 2.0]  # the first and the last series penalty of a partly open port
   margin_db: 0.2  # training aims this far below psll_target_db
-  csi_epochs: 8  # then the learning rate falls over these, while the built-in network learns to use CSI
+  csi_epochs: 5  # then the learning rate falls over these, while the built-in network learns to use CSI
   csi_noise: 2.5
   csi_penalty: 0.7
 
@@ -25,4 +25,4 @@ optimizer:
   epoch_steps: 250
 
 trainer:
-  max_epochs: 20  # the two stages together
+  max_epochs: 17  # the two stages together

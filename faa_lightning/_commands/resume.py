@@ -13,7 +13,7 @@ from faa_lightning._commands.app import config_folder
 from faa_lightning._commands.job import Job
 from faa_lightning._errors import InputError
 from faa_lightning._io.atomic import atomic_file, write_text
-from faa_lightning._settings import Settings, Text, dotted, section
+from faa_lightning._settings import Settings, Text, dotted, merged, section
 from faa_lightning._targets import TARGET, names_a_target
 from faa_lightning.training._continuation import FIRST_KEEP_RULE, FREE_ON_RESUME, KEEP_KEY, check_continuation
 from faa_lightning.training._folder import BEST, BOARD, LAST, check_unused
@@ -21,7 +21,12 @@ from faa_lightning.training._trainer_settings import TrainerSettings
 
 CONFIG = "config.yaml"
 _JOB_ID = "job_id.txt"
-_PATHS = (("data", "path"), ("array", "impedance_file"), ("array", "pattern_file"))
+_PATHS = (
+    ("data", "path"),
+    ("array", "impedance_file"),
+    ("array", "pattern_file"),
+    ("array", "positions_file"),
+)
 
 
 class _Resume(Settings):
@@ -53,12 +58,12 @@ def continued(job: Job, earlier: Path) -> Job:
     if not all(isinstance(config.get(key), dict) for key in ("data", "array", "loss", "trainer")):
         raise InputError(f"{earlier / CONFIG} is not the config of a training run. Check resume=.")
     config["optimizer"] = {KEEP_KEY.split(".")[1]: FIRST_KEEP_RULE, **config.get("optimizer", {})}
-    config = _merged(_defaults(config["data"].get("source")), config)  # for keys that came later than the run
+    config = merged(_defaults(config["data"].get("source")), config)  # for keys that came later than the run
     given = _given(job)
-    _check_given_again(config, given, earlier)
     if "trainer.max_epochs" in given:
         section(TrainerSettings, {"trainer": {"max_epochs": given["trainer.max_epochs"]}})
     check_continuation(dict(dotted(config)), given, earlier)
+    _check_given_again(config, given, earlier)
     for key in given.keys() & {"trainer.max_epochs", *FREE_ON_RESUME}:
         parent, _, name = key.rpartition(".")
         (config[parent] if parent else config)[name] = given[key]
@@ -108,20 +113,12 @@ def _portable(config: dict[str, Any]) -> dict[str, Any]:
     return config
 
 
-def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in changes.items():
-        both = isinstance(value, dict) and isinstance(base.get(key), dict)
-        merged[key] = _merged(base[key], value) if both else value
-    return merged
-
-
 def _defaults(source: Any) -> dict[str, Any]:
     """The config of `train` with nothing set but the source of its channels."""
     conf = config_folder()
     defaults: dict[str, Any] = {}
     for name in ("common", "training", "train"):
-        defaults = _merged(defaults, _read(conf / f"{name}.yaml"))
+        defaults = merged(defaults, _read(conf / f"{name}.yaml"))
     sources = {path.stem: path for path in (conf / "data").glob("*.yaml")}
     data = {"data": _read(sources[source])} if isinstance(source, str) and source in sources else {}
     return {key: value for key, value in defaults.items() if key not in ("defaults", "hydra")} | data
@@ -142,7 +139,7 @@ def _check_given_again(stored: dict[str, Any], given: dict[str, Any], run: Path)
     missing = [
         (key, value)
         for key, value in dotted(stored)
-        if names_a_target({key.rpartition(".")[2]: value}) and key not in given
+        if names_a_target({key.rpartition(".")[2]: value}) and given.get(key) != value
     ]
     if missing:
         listed = " ".join(f"++{key}={value if key.endswith(TARGET) else '[...]'}" for key, value in missing)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.resume import claim_folder, continued, is_requeued, resumed_folder
-from faa_lightning._commands.targets import with_own_generator, with_own_precoder
+from faa_lightning._commands.targets import with_own_precoder
 from faa_lightning._errors import InputError
 from faa_lightning._settings import section
 from faa_lightning.evaluation._settings import common_settings
@@ -35,7 +35,7 @@ def train(job: Job) -> float | None:
     if is_first_process():
         claim_folder(job, earlier)
     # `continued` has made sure that the user has named every `_target_` in this config.
-    system, splits = job.open(with_own_precoder(with_own_generator(common, job.config), job.config))
+    system, splits = job.open(with_own_precoder(common, job.config))
 
     from faa_lightning._io.checkpoint import ENTRY, read_checkpoint
     from faa_lightning.evaluation._protocol import compare
@@ -65,6 +65,11 @@ def train(job: Job) -> float | None:
     )
     if message := missed_target(best, settings.keep_rule(module._kind)):
         results._info["notes"].append(message)
+    if settings.annealing and settings.trainer.max_epochs <= settings.annealing.epochs:
+        results._info["notes"].append(
+            f"trainer.max_epochs={settings.trainer.max_epochs} ends the run before its second stage, in "
+            "which the built-in network learns to use CSI. Lower annealing.epochs, or resume for longer."
+        )
     job.finish(results, splits, report=False)
     return float(read_checkpoint(best)[ENTRY]["best"]["rate_em"])
 

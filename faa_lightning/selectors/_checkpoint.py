@@ -23,7 +23,7 @@ from faa_lightning.selectors._design_files import check_stored_mask
 from faa_lightning.selectors._ia_zpa.scorer import Scorer
 from faa_lightning.selectors._ia_zpa.selector import IaZpa
 from faa_lightning.selectors._ia_zpa.settings import ModelSettings, Projection
-from faa_lightning.selectors._network import restore_network
+from faa_lightning.selectors._network import check_probe, restore_network
 
 # What the network's weights are listed under in a checkpoint's `state_dict`.
 _NETWORK = "scorer."
@@ -136,11 +136,12 @@ def stored_network(path: Path, content: Mapping[str, Any], system: System, model
     """The checkpoint's network with its weights. `model` is the user's class, if it holds their own."""
     with _entries_of(path):
         kind, recorded = content[ENTRY]["kind"], dict(content[ENTRY]["settings"]["model"])
+        seed, probe = int(content[ENTRY]["settings"]["seed"]), content[ENTRY].get("probe")
         weights = {
             k.removeprefix(_NETWORK): v for k, v in content["state_dict"].items() if k.startswith(_NETWORK)
         }
     if TARGET in recorded and kind != "swap_scorer":
-        network = restore_network(str(path), recorded, model, system)
+        network = restore_network(str(path), recorded, model, system, seed)
         try:
             network.load_state_dict(weights)
         except RuntimeError as error:
@@ -156,6 +157,8 @@ def stored_network(path: Path, content: Mapping[str, Any], system: System, model
             network.load_state_dict(weights)
     if not all(weight.isfinite().all() for weight in network.parameters()):
         raise InputError(f"{path} has NaN or Inf among its weights. Use another checkpoint.")
+    if probe and model is not None:
+        check_probe(str(path), network, probe["users"], probe["scores"])
     return network
 
 

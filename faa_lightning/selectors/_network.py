@@ -13,6 +13,9 @@ from faa_lightning._errors import InputError, ModelMismatchWarning
 from faa_lightning._targets import TARGET, build, names_a_target, qualified_name
 from faa_lightning.physics._system import System
 
+# Of the largest score. It is far above the rounding differences between machines.
+_PROBE_TOLERANCE = 1e-2
+
 
 def build_network(entry: Mapping[str, Any], system: System, seed: int) -> nn.Module:
     """The network of the `model.*` keys in `entry`. Its first weights depend on `seed` alone."""
@@ -62,7 +65,12 @@ class DeployedNetwork:
     """A float32 copy of `network` on the CPU, in evaluation mode. Channels [n, K, N] → scores [n, N]."""
 
     def __init__(self, network: nn.Module) -> None:
-        self._network = copy.deepcopy(network).cpu().float().eval()
+        # Tensors that a forward pass has left in attributes cannot be copied while they are part of a graph.
+        left_over = [
+            value for part in network.modules() for value in vars(part).values() if isinstance(value, Tensor)
+        ]
+        detached = {id(value): value.detach().clone() for value in left_over if not value.is_leaf}
+        self._network = copy.deepcopy(network, detached).cpu().float().eval()
 
     def __call__(self, channels: np.ndarray) -> np.ndarray:
         with torch.inference_mode():
@@ -71,11 +79,32 @@ class DeployedNetwork:
         return np.ascontiguousarray(scores.float().numpy())
 
 
-def restore_network(origin: str, recorded: Mapping[str, Any], model: Any, system: System) -> nn.Module:
+def probe_scores(network: nn.Module, users: int, ports: int) -> Tensor:
+    """The scores [N] on one made-up channel. A checkpoint keeps them, to tell whether it was opened right."""
+    channel = np.random.default_rng(0).standard_normal((1, users, ports, 2), np.float32).view(np.complex64)
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(0)
+        return torch.tensor(DeployedNetwork(network)(channel[..., 0] * np.float32(0.5**0.5))[0])
+
+
+def check_probe(origin: str, network: nn.Module, users: int, expected: Tensor) -> None:
+    """Weights also fit a network with other arguments or changed code, which would give other masks."""
+    found = probe_scores(network, users, len(expected))
+    if (found - expected).abs().max() > _PROBE_TOLERANCE * expected.abs().max():
+        raise InputError(
+            f"{qualified_name(network)} with the weights in {origin} does not give the scores that it gave "
+            "in training. Give an instance that is built with the same arguments, from the same code."
+        )
+
+
+def restore_network(
+    origin: str, recorded: Mapping[str, Any], model: Any, system: System, seed: int
+) -> nn.Module:
     """An empty network for a checkpoint whose `model.*` keys were `recorded`. Only `model` is ever called.
 
     Args:
         model: what the user gave again: a class, an instance, or a mapping with `_target_` and further keys.
+        seed: that of the run. It brings back any random values that the network keeps outside its weights.
     """
     name = str(recorded[TARGET])
     if model is None:
@@ -95,7 +124,7 @@ def restore_network(origin: str, recorded: Mapping[str, Any], model: Any, system
             f"The network in {origin} was built with a {TARGET} in model.{key}, which is never imported from "
             f"a file. Give model.{key} again, or build the network yourself and give that as the model."
         )
-    network = build_network({**keys, **given}, system, seed=0)
+    network = build_network({**keys, **given}, system, seed)
     names = {
         qualified_name(network),
         given[TARGET] if isinstance(given[TARGET], str) else qualified_name(given[TARGET]),

@@ -29,6 +29,11 @@ def writer(trainer: Trainer) -> SummaryWriter:
     return trainer.logger.experiment
 
 
+def counts_epochs(trainer: Trainer) -> bool:
+    """The curves of the train command run over epochs. Those of a user's Trainer run over steps, as usual."""
+    return any(isinstance(callback, HParams) for callback in trainer.callbacks)  # type: ignore[attr-defined]
+
+
 def log_scalars(trainer: Trainer, group: str, values: Mapping[str, float], epoch: int) -> None:
     """Give figures that are equal on all processes to every logger, and to callbacks that monitor them."""
     named = {f"{group}/{name}": value for name, value in values.items()}
@@ -37,7 +42,7 @@ def log_scalars(trainer: Trainer, group: str, values: Mapping[str, float], epoch
         {name: torch.tensor(value, dtype=torch.float64) for name, value in named.items()}
     )
     for logger in trainer.loggers:
-        logger.log_metrics(named, epoch)
+        logger.log_metrics(named, epoch if counts_epochs(trainer) else trainer.global_step)
 
 
 class HParams(Callback):

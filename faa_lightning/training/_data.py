@@ -18,6 +18,9 @@ from faa_lightning.training._streams import epoch_order
 if TYPE_CHECKING:
     from faa_lightning.training._module import SelectorModule
 
+# Validation needs no gradients, so it need not follow a small training batch.
+_HELD_OUT_BATCH = 64
+
 
 class TrainBatch(NamedTuple):
     """One process's share of a training batch."""
@@ -145,7 +148,8 @@ class ChannelDataModule(LightningDataModule):
         settings, own = self._settings(), slice(self.trainer.global_rank, None, self.trainer.world_size)
         channels = limited(channels, self._size(settings), limit)
         observed = Observed(channels, error_db, settings.seed, self._module().system)
-        parts = list(observed.parts())
+        size = self._batch_size or max(settings.optimizer.batch_size, _HELD_OUT_BATCH)
+        parts = [slice(first, first + size) for first in range(0, len(channels), size)]
 
         def make(index: int) -> HeldOutBatch:
             true, estimates = observed.true(parts[index]), observed.estimate(parts[index])

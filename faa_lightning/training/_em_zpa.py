@@ -26,7 +26,8 @@ from faa_lightning.training._settings import AnnealingSettings
 from faa_lightning.training._terms import LossInputs
 
 # A port that is less than this far open counts as idle in a step, which then solves a much smaller system.
-_CUTOFF = 0.02
+# The second stage has a system for each channel, and moves few ports, so it cuts off more.
+_CUTOFF, _CSI_CUTOFF = 0.01, 0.02
 # The weight of the latest batch in the running mean of the scores.
 _AVERAGING = 0.1
 # The training channels on which the built-in network whitens its features.
@@ -39,6 +40,7 @@ class _Stage(NamedTuple):
     noise: float  # the standard deviation of the noise on the scores
     penalty: float  # c of `sum_rate`
     binary: float  # the share of `loss.lambda_bin` that applies
+    cutoff: float
 
 
 class EmZpaModule(SelectorModule):
@@ -146,11 +148,14 @@ class EmZpaModule(SelectorModule):
     def _stage(self, epoch: int, step: int) -> _Stage:
         plan = self._annealing
         if isinstance(self.scorer, EmZpaNetwork) and self.scorer.uses_csi:
-            return _Stage(plan.csi_noise, plan.csi_penalty, 1.0)
+            return _Stage(plan.csi_noise, plan.csi_penalty, 1.0, _CSI_CUTOFF)
         done = min((epoch + step / self.trainer.num_training_batches) / plan.epochs, 1)
         noise = plan.noise[0] + (plan.noise[1] - plan.noise[0]) * done
         return _Stage(
-            noise, plan.penalty[0] * (plan.penalty[1] / plan.penalty[0]) ** done, max(2 * done - 1, 0)
+            noise,
+            plan.penalty[0] * (plan.penalty[1] / plan.penalty[0]) ** done,
+            max(2 * done - 1, 0),
+            _CUTOFF,
         )
 
     def _terms(self, batch: TrainBatch, epoch: int, step: int, rng: np.random.Generator) -> dict[str, Tensor]:
@@ -165,7 +170,7 @@ class EmZpaModule(SelectorModule):
             mask, soft = self.relaxation((scores[0] if scores.stride(0) == 0 else scores) + noise)
             if not soft.isfinite().all():  # for `LossLog` to report, and not the precoder
                 return {"loss": scores.sum(-1)}
-            rate = self._soft_rate(h, soft, stage.penalty)
+            rate = self._soft_rate(h, soft, stage)
             sidelobes, binary = self._sidelobe_penalty(soft).expand(len(h)), binary_loss(soft).expand(len(h))
             total = (
                 -loss.lambda_rate * rate
@@ -177,11 +182,12 @@ class EmZpaModule(SelectorModule):
                 terms, LossInputs(self.system, h, scores, mask.expand_as(scores), soft.expand_as(scores))
             )
 
-    def _soft_rate(self, h: Tensor, soft: Tensor, penalty: float) -> Tensor:
+    def _soft_rate(self, h: Tensor, soft: Tensor, stage: _Stage) -> Tensor:
         like = soft
         if not self.system.backend.normalise:  # powers of a real path loss leave single precision
             h, soft = h.to(torch.complex128), soft.double()
-        return soft_user_rates(self.system, h, soft, penalty, _CUTOFF, self._surrogate).sum(-1).to(like)
+        rates = soft_user_rates(self.system, h, soft, stage.penalty, stage.cutoff, self._surrogate)
+        return rates.sum(-1).to(like)
 
     def _sidelobe_penalty(self, soft: Tensor) -> Tensor:
         """About the dB by which the smooth PSLL is above the target less the margin, and near 0 below it."""

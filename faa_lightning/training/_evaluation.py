@@ -10,6 +10,7 @@ from faa_lightning._errors import InputError
 from faa_lightning.channels._checked import at_unit_power
 from faa_lightning.evaluation._metrics import Metrics, aperture_metrics, link_metrics, proxy_metrics
 from faa_lightning.evaluation._statistics import half_width
+from faa_lightning.training._board import counts_epochs, log_scalars
 from faa_lightning.training._data import HeldOutBatch
 
 if TYPE_CHECKING:
@@ -21,8 +22,8 @@ _MEANS = ("rate_em", "gamma", "min_user_rate", "rate_proxy", "psll_db", "mean_co
 class CurrentDomainEvaluation(Callback):
     """Logs `val/rate_em` and the other `val/…` and `test/…` figures, for the masks of a `ProjectionCallback`.
 
-    Each channel counts once, on any number of processes. Loggers get one point for each epoch. A figure that
-    is not defined, such as the share on target when there is none, is left out.
+    Each channel counts once, on any number of processes. A figure that is not defined,
+    such as the share on target when there is none, is left out.
 
     Attributes:
         latest: the last validation's figures, the same on every process.
@@ -85,9 +86,11 @@ class CurrentDomainEvaluation(Callback):
         self._publish(trainer, "test", self._figures(trainer, cast("SelectorModule", pl_module)))
 
     def _publish(self, trainer: Trainer, group: str, figures: dict[str, float]) -> None:
-        named = {f"{group}/{name}": value for name, value in figures.items()}
-        # Lightning takes `step` for the loggers' horizontal axis.
-        trainer.lightning_module.log_dict({**named, "step": float(self.epoch)}, sync_dist=True)
+        if counts_epochs(trainer):
+            log_scalars(trainer, group, figures, self.epoch)
+        else:  # the usual way, so that `trainer.validate` and `trainer.test` print and return them
+            named = {f"{group}/{name}": value for name, value in figures.items()}
+            trainer.lightning_module.log_dict(named, sync_dist=True)
 
     def _figures(self, trainer: Trainer, module: "SelectorModule") -> dict[str, float]:
         shares: list[list[Metrics]] = [self._parts] * trainer.world_size

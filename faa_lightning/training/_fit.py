@@ -7,7 +7,7 @@ from typing import Any
 
 import torch
 from lightning.pytorch import Callback
-from lightning.pytorch.callbacks import ProgressBar
+from lightning.pytorch.callbacks import ProgressBar, StochasticWeightAveraging, Timer
 from lightning.pytorch.loggers import Logger
 
 from faa_lightning._errors import InputError
@@ -33,6 +33,12 @@ from faa_lightning.training._projection import ProjectionCallback
 from faa_lightning.training._settings import TrainSettings
 
 logger = logging.getLogger(__name__)
+
+_UNSUPPORTED: dict[type[Callback], str] = {
+    ProjectionCallback: "the checkpoints and the results would still use the method's own projection",
+    StochasticWeightAveraging: "its average comes after the last checkpoint, and would be lost",
+    Timer: "validation, checkpoints and resume work in whole epochs",
+}
 
 
 def fit_ia_zpa(settings: TrainSettings, system: System, splits: Splits, folder: Path, **options: Any) -> Path:
@@ -64,6 +70,7 @@ def fit(
     if not resume:
         check_unused(folder)
     own_callbacks = _built(settings.own.callbacks, "callbacks", Callback, system=module.system)
+    _check_supported(own_callbacks)
     loggers = _built(settings.own.loggers, "loggers", Logger, save_dir=str(folder))
     data = ChannelDataModule(splits.train, splits.validation, splits.test if test else None)
     module._meet(data)
@@ -76,15 +83,10 @@ def fit(
     listed = [
         HParams(dict(dotted({**entry["settings"], **entry["system"], **(hparams or {})}))),
         LossLog(),
-        *(
-            []
-            if any(isinstance(own, ProjectionCallback) for own in own_callbacks)
-            else [ProjectionCallback()]
-        ),
-        *(own for own in own_callbacks if isinstance(own, ProjectionCallback)),
+        ProjectionCallback(),
         evaluation,
         Pictures(splits.validation[0], evaluation),
-        *(own for own in own_callbacks if not isinstance(own, ProjectionCallback)),
+        *own_callbacks,
         *callbacks,
         BestAndLast(folder, evaluation, rule, settings.psll_target_db),
     ]
@@ -112,6 +114,15 @@ def _built(entries: Mapping[str, Mapping[str, Any]], key: str, kind: type, **off
         if not isinstance(thing, kind):
             raise InputError(f"{key}.{name} gives a {qualified_name(thing)}. Give a {qualified_name(kind)}.")
     return list(found.values())
+
+
+def _check_supported(callbacks: Sequence[Callback]) -> None:
+    for kind, reason in _UNSUPPORTED.items():
+        for callback in (callback for callback in callbacks if isinstance(callback, kind)):
+            raise InputError(
+                f"The callback {qualified_name(callback)} does not work with the train command: {reason}. "
+                "Use it with your own Trainer."
+            )
 
 
 def _keys(entry: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import dataclasses
 import inspect
 import math
-from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -18,6 +17,7 @@ from faa_lightning._arguments import or_default
 from faa_lightning._chunks import chunks
 from faa_lightning._errors import InputError
 from faa_lightning._io.checkpoint import ENTRY, read_checkpoint
+from faa_lightning._settings import merged
 from faa_lightning._targets import TARGET, qualified_name
 from faa_lightning.channels._checked import as_channels, as_seen, fingerprints
 from faa_lightning.physics._system import System
@@ -28,7 +28,7 @@ from faa_lightning.selectors._checkpoint import (
     stored_network,
     stored_system,
 )
-from faa_lightning.selectors._network import build_network, check_finite, network_scores
+from faa_lightning.selectors._network import build_network, check_finite, network_scores, probe_scores
 from faa_lightning.training._data import ChannelDataModule, HeldOutBatch, TrainBatch
 from faa_lightning.training._evaluation import CurrentDomainEvaluation
 from faa_lightning.training._loss_log import LossLog
@@ -37,6 +37,7 @@ from faa_lightning.training._projection import ProjectionCallback
 from faa_lightning.training._settings import TrainSettings, train_settings
 from faa_lightning.training._streams import restart_seed, step_generator, torch_stream
 from faa_lightning.training._terms import OwnTerms
+from faa_lightning.training._trainer_settings import TrainerSettings
 
 _KEYS = {*TrainSettings().as_config(), "scheduler", "callbacks", "loggers"}
 # A short memory for the second moment. Gradients fade as a softmax saturates, and with the usual 0.999 the
@@ -67,9 +68,7 @@ class SelectorModule(LightningModule):
         super().__init__()
         for key in keys.keys() - _KEYS:
             raise InputError(f"{key} is not a setting of training. Choose from: {', '.join(sorted(_KEYS))}.")
-        for key, default in self._defaults.items():
-            given = keys.get(key) or {}
-            keys[key] = {**default, **given} if isinstance(given, Mapping) else given
+        keys = merged(self._defaults, keys)
         if network is not None:
             keys["model"] = {**keys.get("model", {}), TARGET: network}
         self._system, self._settings = or_default(system, System), train_settings(keys, self._kind)
@@ -82,6 +81,7 @@ class SelectorModule(LightningModule):
             self.terms = OwnTerms(self._settings.own.terms, self._system)
         self._seen = np.zeros(0, np.int64)  # `fingerprints` of the channels that have shaped it
         self._prepared_for: int | None = None
+        self._users = 0  # K of the training channels
         self._validated = False
 
     @property
@@ -91,7 +91,9 @@ class SelectorModule(LightningModule):
 
     def forward(self, h: Tensor) -> Tensor:
         """The network's score for each port, [n, N], for channels [n, K, N] as the model uses them."""
-        return network_scores(self.scorer, h.to(self._like().dtype.to_complex()))
+        return network_scores(
+            self.scorer, h.to(self._like().dtype.to_complex(), copy=True)
+        )  # it may write to it
 
     def selector(self) -> Selector:
         """The network as it is now, with its projection: what `load_selector` would give for a checkpoint."""
@@ -127,6 +129,7 @@ class SelectorModule(LightningModule):
             raise InputError(
                 "Our modules take their channels from a ChannelDataModule. Give it as datamodule=."
             )
+        TrainerSettings(precision=self.trainer.precision)  # refuses those that cannot hold complex numbers
         if stage == "fit":
             self._meet(data)
 
@@ -201,8 +204,13 @@ class SelectorModule(LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint[ENTRY] = {**self._entry(), **checkpoint.get(ENTRY, {})}
+        if self._settings.own.model and self._users:
+            scores = probe_scores(self.scorer, self._users, self._system.array.ports)
+            checkpoint[ENTRY]["probe"] = {"users": self._users, "scores": scores}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if all(weight.dtype != torch.float32 for weight in checkpoint["state_dict"].values()):
+            self.double()  # Lightning would convert only after loading, and so round the weights
         if not len(self._seen):
             self._seen = checkpoint[ENTRY]["fingerprints"].numpy(force=True)
 
@@ -238,16 +246,17 @@ class SelectorModule(LightningModule):
             if name in ours and name not in ("trainer", *(() if network is None else ("model",)))
         }
         stored["optimizer"]["restart_steps"] = None
-        module = cls(system, None if network is None else restored, **(stored | keys))
-        module.load_state_dict(content["state_dict"], strict=False)
+        module = cls(system, None if network is None else restored, **merged(stored, keys))
         module.on_load_checkpoint(content)
+        module.load_state_dict(content["state_dict"], strict=False)
         return module
 
     # Shared by the hooks, `fit` and the benchmarks.
 
     def _like(self) -> Tensor:
         """A real tensor with the precision and the device of the weights."""
-        return next(self.scorer.parameters()).detach().real
+        weight = next(self.scorer.parameters())  # which a lazy layer may not have filled yet
+        return torch.empty(0, dtype=weight.dtype.to_real(), device=weight.device)
 
     def _new_network(self, seed: int) -> nn.Module:
         if self._settings.own.model:
@@ -278,6 +287,7 @@ class SelectorModule(LightningModule):
             self._try_network(torch.tensor(as_seen(self._system, parts[0][:3])).to(self.device))
         self._selector()  # what the projection refuses, it refuses now
         self._prepare(parts[0])
+        self._users = parts[0].shape[1]
         self._seen, self._prepared_for = np.concatenate([seen, self._seen]), mark
 
     def _try_network(self, h: Tensor) -> None:
@@ -285,7 +295,7 @@ class SelectorModule(LightningModule):
         self.scorer.eval()  # so that the trial leaves no trace in a batch norm
         with torch_stream(self.device, self._settings.seed), torch.enable_grad():
             for channels in (h, h[:1]):  # a squeeze() shows only on a single channel
-                check_finite(self.scorer, scores := self(channels.clone()))
+                check_finite(self.scorer, scores := self(channels))
         for part, mode in modes:
             part.training = mode
         if not scores.requires_grad:

@@ -8,7 +8,7 @@ from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LRScheduler, ReduceLROnPlateau
 
 from faa_lightning._errors import InputError
-from faa_lightning._targets import TARGET, build, qualified_name
+from faa_lightning._targets import TARGET, bind, build, check_call, qualified_name
 
 # The keys of `scheduler` that say when it steps. They are not passed to it.
 _WHEN = ("interval", "monitor")
@@ -25,9 +25,12 @@ def own_optimizer(entry: Mapping[str, Any], weights: Iterable[nn.Parameter], lr:
 
 def own_scheduler(entry: Mapping[str, Any], optimizer: Optimizer) -> dict[str, Any]:
     """Lightning's description of the scheduler."""
-    scheduler = build(
-        {key: value for key, value in entry.items() if key not in _WHEN}, "scheduler", optimizer
+    bound = bind(
+        {key: value for key, value in entry.items() if key not in _WHEN}, "scheduler", optimizer=optimizer
     )
+    first = () if "optimizer" in bound.keywords else (optimizer,)
+    check_call(bound, "scheduler", *first)
+    scheduler = bound(*first)
     if not isinstance(scheduler, LRScheduler):
         raise InputError(f"scheduler.{TARGET} gives a {qualified_name(scheduler)}. Give a torch LRScheduler.")
     if not isinstance(scheduler, ReduceLROnPlateau):

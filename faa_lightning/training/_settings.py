@@ -80,7 +80,7 @@ class AnnealingSettings(Settings):
     noise: tuple[NonNegative, NonNegative] = (3.0, 1.0)
     penalty: tuple[Positive, Positive] = (0.5, 2.0)
     margin_db: Number = 0.2
-    csi_epochs: Count = 8
+    csi_epochs: Count = 5
     csi_noise: NonNegative = 2.5
     csi_penalty: Positive = 0.7
 

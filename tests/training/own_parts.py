@@ -87,3 +87,17 @@ class CountsMasks(Callback):
 class PicklesItself(Callback):
     def state_dict(self):
         return {"me": self}
+
+
+class Awkward(nn.Module):
+    """A lazy layer, random values outside its weights, an in-place write, and a tensor that it keeps."""
+
+    def __init__(self, system, power=2):
+        super().__init__()
+        self.layer, self.power = nn.LazyLinear(system.array.ports), power
+        self.mixing = torch.randn(system.array.ports, 7)
+
+    def forward(self, h):
+        h *= 3
+        self.last = self.layer((h.abs() ** self.power).mean(dim=1) @ self.mixing)
+        return self.last

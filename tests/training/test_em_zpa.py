@@ -1,5 +1,7 @@
 """EM-ZPA: what it learns from, what its masks keep, and what its input ignores."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 import torch
@@ -25,6 +27,7 @@ from faa_lightning.selectors._em_zpa.features import AnchorFeatures
 from faa_lightning.selectors._em_zpa.projection import AnchoredProjection, anchor_ports
 from faa_lightning.training import EmZpaModule, ZoneRelaxation
 from faa_lightning.training._settings import train_settings
+from faa_lightning.training._trainer_settings import TrainerSettings
 
 ARRAY = Array(shape=(8, 6), aperture=(2.4, 1.0), active=12, zones=(4, 3))
 RUN = (
@@ -59,7 +62,7 @@ def run(tiny, tmp_path_factory):
 
 def test_the_experiment_and_the_module_have_the_same_defaults(tiny):
     settings = train_settings(tiny.config("+experiment=em_zpa", bare=True))
-    assert settings == EmZpaModule(System(ARRAY))._settings
+    assert dataclasses.replace(settings, trainer=TrainerSettings()) == EmZpaModule(System(ARRAY))._settings
     assert settings.trainer.max_epochs == settings.annealing.epochs + settings.annealing.csi_epochs
 
 

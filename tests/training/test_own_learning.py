@@ -105,6 +105,39 @@ def test_the_checkpoint_opens_only_with_the_class(tiny, run):
         load_selector(path, model=own_parts.Other)
 
 
+def test_an_awkward_network_is_logged_and_reopened_as_it_was_trained(tiny, tmp_path):
+    keys = (f"model._target_={PARTS}.Awkward", "model.width=null", "optimizer.restart_steps=null", "seed=3")
+    tiny.train(tmp_path, *keys)
+    path, stored, (_, system, splits) = (
+        tmp_path / "checkpoints/best.ckpt",
+        Results.load(tmp_path)["ia_zpa"],
+        tiny.parts(),
+    )
+    assert list(tiny.curve(tmp_path, "test/rate_em").values()) == pytest.approx([stored["rate_em"].mean()])
+    np.testing.assert_array_equal(load_selector(path, model=own_parts.Awkward)(splits.test), stored["mask"])
+    with pytest.raises(InputError, match="does not give the scores"):
+        load_selector(path, system, model={"_target_": own_parts.Awkward, "power": 1})
+
+
+def test_schedulers_nest_and_resume_exactly_in_double_precision(tiny, tmp_path):
+    kind = "_target_:torch.optim.lr_scheduler"
+    inner = f"[{{{kind}.ConstantLR,factor:0.1}},{{{kind}.ExponentialLR,gamma:0.5}}]"
+    keys = ("scheduler._target_=torch.optim.lr_scheduler.SequentialLR", f"+scheduler.schedulers={inner}")
+    others = ("+scheduler.milestones=[1]", "trainer.precision=64-true", "optimizer.restart_steps=null")
+    tiny.train(tmp_path / "whole", *keys, *others)
+    tiny.train(tmp_path / "parts", *keys, *others, "trainer.max_epochs=2")
+    tiny.train(tmp_path / "parts", *keys, f"resume={tmp_path / 'parts'}", "trainer.max_epochs=3", bare=True)
+    assert torch.equal(tiny.weights(tmp_path / "parts"), tiny.weights(tmp_path / "whole"))
+
+
+def test_a_flat_key_cannot_hide_a_planted_target(tiny, run, tmp_path):
+    folder = shutil.copytree(run, tmp_path / "run")
+    text = (folder / "config.yaml").read_text().replace(f"{PARTS}.Net", f"{PARTS}.Other")
+    (folder / "config.yaml").write_text(f"{text}model._target_: {PARTS}.Net\n")
+    with pytest.raises(InputError, match=r"never imported.*Other"):
+        tiny.train(folder, f"resume={folder}", *EVERYTHING, bare=True)
+
+
 def test_a_nested_target_in_a_checkpoint_is_not_called(tiny, tmp_path):
     inner = "+model.inner={_target_:torch.nn.Linear,in_features:32,out_features:32}"
     tiny.train(tmp_path, f"model._target_={PARTS}.Wrapper", "model.width=null", inner, "trainer.max_epochs=1")
@@ -159,6 +192,7 @@ def broken(fault):
         (f"+loss.terms.loss_sl._target_={PARTS}.avoid_port", "Rename"),
         ("+loss.terms.mine.weight=2", "names no class"),
         (f"+callbacks.mine._target_={PARTS}.LearnedTerm", "Callback"),
+        ("+callbacks.mine._target_=lightning.pytorch.callbacks.Timer", "whole epochs"),
     ],
 )
 def test_a_fault_is_named_before_the_first_checkpoint(tiny, tmp_path, keys, words):

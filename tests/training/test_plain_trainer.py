@@ -51,7 +51,8 @@ def test_the_monitored_checkpoint_opens_and_has_the_monitored_rate(kind, network
     assert results["best"]["rate_em"].mean() == pytest.approx(float(best.best_model_score))
     assert any("8 of these 8 channels" in note for note in results.summary["notes"])
 
-    module = kind.load_from_checkpoint(best.best_model_path, network)
+    module = kind.load_from_checkpoint(best.best_model_path, network, optimizer={"lr": 0.5})
+    assert (module._settings.optimizer.lr, module._settings.optimizer.epoch_steps) == (0.5, 4)
     np.testing.assert_array_equal(module.selector()(H), select(H))
     (figures,) = Trainer(enable_checkpointing=False, **QUIET).test(module, datamodule=data(), verbose=False)
     expected = compare({"best": select}, H[24:], SYSTEM, timing=False)["best"]["rate_em"].mean()
@@ -77,5 +78,7 @@ def test_bad_arguments_are_named():
         IaZpaModule(SYSTEM, lr=0.1)
     with pytest.raises(InputError, match=r"validation channels have shape \[3, 32\]"):
         ChannelDataModule(H, H[0])
+    with pytest.raises(InputError, match="complex numbers"):
+        Trainer(fast_dev_run=True, precision="bf16-true", **QUIET).fit(IaZpaModule(SYSTEM), datamodule=data())
     with pytest.raises(InputError, match="256 ports"):
         Trainer(fast_dev_run=True, **QUIET).fit(IaZpaModule(), datamodule=data())

@@ -12,7 +12,7 @@ from faa_lightning.selectors._em_zpa.features import FEATURES, AnchorFeatures
 # network move the scores fast enough to follow the annealing.
 _PRIOR_GAIN, _CORRECTION_GAIN = 20.0, 10.0
 # The share of the prior that is forgotten in each step. It bounds the scores, so that the noise can still
-# move a port. Without it the mask freezes within a few hundred steps, about 1 bit/s/Hz lower.
+# move a port. Without it the mask freezes within a few hundred steps.
 _FORGETTING = 0.004
 # The score of the anchor's ports before any correction.
 _ANCHOR_LEAD = 6.0

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from faa_lightning._search import ChannelAnnealing, Problem
-from faa_lightning._search.guarded_swaps import GuardedSwaps
+from faa_lightning._search import ChannelAnnealing, GuardedSwaps, Problem
 from faa_lightning.physics._zones import port_zones
 
 # The repair of an anchor weighs this many of the cheapest swaps in each step, for at most so many steps.
