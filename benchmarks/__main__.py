@@ -6,7 +6,17 @@ import platform
 import tempfile
 from pathlib import Path
 
-_PARTS = ("speed", "startup", "growth", "optimum", "precoders", "channels", "outage", "exhaustive")
+_PARTS = (
+    "speed",
+    "learning",
+    "startup",
+    "growth",
+    "optimum",
+    "precoders",
+    "channels",
+    "outage",
+    "exhaustive",
+)
 
 
 def main() -> None:
@@ -24,7 +34,18 @@ def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"  # before NumPy loads
 
-    from benchmarks import channels, exhaustive, growth, made, optimum, outage, precoders, speed, startup
+    from benchmarks import (
+        channels,
+        exhaustive,
+        growth,
+        learning,
+        made,
+        optimum,
+        outage,
+        precoders,
+        speed,
+        startup,
+    )
     from faa_lightning import System
     from faa_lightning._search.settings import DesignedSettings, Goal
     from faa_lightning.channels._settings import SyntheticSource
@@ -49,6 +70,7 @@ def main() -> None:
         reports = {
             "speed": lambda: speed.report(checkpoint, design),
             "startup": lambda: startup.report(checkpoint, design),
+            "learning": learning.report,
             "growth": growth.report,
             "optimum": optimum.report,
             "precoders": precoders.report,

@@ -19,7 +19,7 @@ _ROUNDS = 10
 Work = tuple[Callable[[Any], object], Sequence[Any]]  # a function, and the inputs of one round
 
 
-def _milliseconds(*works: Work) -> list[np.ndarray]:
+def milliseconds(*works: Work) -> list[np.ndarray]:
     times: list[list[float]] = [[] for _ in works]
     for function, inputs in works:
         function(inputs[0])
@@ -52,7 +52,7 @@ def _precoder_row(channels: np.ndarray, mask: np.ndarray) -> None:
         print("| RZF precoder: needs the extra `sionna` | | | | | | |")
         return
     batch = [torch.from_numpy(np.ascontiguousarray(channels[:200, :, mask]))] * 5
-    ours, theirs = _milliseconds(
+    ours, theirs = milliseconds(
         (lambda h: rzf_precoder(h, 0.1), batch), (lambda h: rzf_precoding_matrix(h, 0.1), batch)
     )
     _row("RZF precoder, 200 channels, against Sionna's", ours, theirs, 1)
@@ -69,14 +69,14 @@ def report(checkpoint: Path, design: Path) -> None:
     print("| Work | Ours, p50 ms | p99 | Baseline, ms | Faster by | Target | Met |")
     print("|---|---|---|---|---|---|---|")
     with one_thread():
-        plain, *ours = _milliseconds(
+        plain, *ours = milliseconds(
             (lambda h: plain_greedy(h, 64), list(channels[:3])), (ia_zpa, raw), (adaptive, raw), (greedy, raw)
         )
         for name, times, target in zip(
             ("IA-ZPA", "`adaptive`", "Our Greedy"), ours, (600, 100, 15), strict=True
         ):
             _row(f"{name}, against plain Greedy", times, plain, target, online=True)
-        fast, direct = _milliseconds(
+        fast, direct = milliseconds(
             (system.psll_db, [masks]),
             (lambda m: direct_psll_db(system.positions[m], (5.0, 2.5)), list(masks[:2])),
         )
