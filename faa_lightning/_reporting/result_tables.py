@@ -57,6 +57,7 @@ def conditions(summary: Summary) -> str:
         else f"precoder {precoder if isinstance(precoder, str) else precoder['name']}",
         csi,
         _target_text(summary),
+        "searching for the weakest user's rate" if summary.get("objective") == "min_rate" else "",
     ]
     apart = [_own_array_remark(name, own, array) for name, own in summary["own_arrays"].items()]
     return " ".join([f"{', '.join(filter(None, parts))}.", *apart])

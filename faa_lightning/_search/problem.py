@@ -29,6 +29,8 @@ _BATCH_ENTRIES = 2**19
 # A mask must win by more than two double-precision implementations can differ. bit/s/Hz.
 CLEAR_GAIN = 1e-6
 UNLIMITED = 2**62
+# With no more active ports than this, or than users, nearly every swap changes whom `wmmse` serves.
+_FEW_PORTS = 8
 
 
 def model_rates(ports: np.ndarray, model: SwapModel, channels: PreparedChannels) -> np.ndarray:
@@ -133,7 +135,7 @@ class Problem:
 
     def as_served(self, ports: np.ndarray, channels: PreparedChannels) -> PreparedChannels:
         """The channels for a search from `ports`. The uplink surrogate learns here which users are served."""
-        if self.model.precoder != UPLINK:
+        if self.model.precoder != UPLINK or len(ports) <= max(_FEW_PORTS, channels.h.shape[1]):
             return channels
         return without_dropped_users(channels, self.user_rates(ports, channels))
 

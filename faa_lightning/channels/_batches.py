@@ -22,8 +22,6 @@ class Request:
     Attributes:
         stream: 0, 1 or 2 for training, validation or test. Streams are independent.
         normalise: whether each user is scaled to unit mean power over the ports.
-        elsewhere: coordinates [N′, 2] in wavelengths. If given, the result is what ports at these places
-            receive from the propagation that is drawn for `array`.
     """
 
     array: Array
@@ -31,17 +29,16 @@ class Request:
     count: int
     normalise: bool = True
     cache_dir: Path | None = None
-    elsewhere: np.ndarray | None = None
 
     @property
     def positions(self) -> np.ndarray:
-        """[N, 2]: the places of the result's ports, in wavelengths from the array's centre."""
-        return centred_positions(self.array) if self.elsewhere is None else self.elsewhere
+        """[N, 2]: the places of the ports, in wavelengths from the array's centre."""
+        return centred_positions(self.array)
 
     @property
     def off_grid(self) -> np.ndarray | None:
         """`positions`, or None if they are the array's own grid, which some sources draw faster."""
-        return None if self.elsewhere is None and self.array._is_grid else self.positions
+        return None if self.array._is_grid else self.positions
 
 
 def draw_in_batches(

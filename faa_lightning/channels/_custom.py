@@ -9,29 +9,14 @@ from faa_lightning.channels._batches import Request, draw_in_batches
 from faa_lightning.channels._checked import is_tensor
 from faa_lightning.channels._magnitudes import check_magnitudes
 from faa_lightning.channels._settings import CustomSource
-from faa_lightning.physics._geometry import array_centre, port_positions
+from faa_lightning.physics._geometry import port_positions
 
 
 def draw_custom(source: CustomSource, request: Request) -> np.ndarray:
     """Whatever `generator(rng, count, users, positions)` gives, at its own scale unless normalised."""
     own = port_positions(request.array)
-
-    def draw_batch(seed: np.random.SeedSequence) -> np.ndarray:
-        channels = _call(source, seed, own)
-        if request.elsewhere is None:
-            return channels
-        # A generator that draws paths gives the array's ports the same channels when ports are added.
-        both = _call(source, seed, np.vstack([own, request.elsewhere + array_centre(request.array)]))
-        peaks = np.abs(channels).max(axis=-1, keepdims=True)
-        if (np.abs(both[..., : len(own)] - channels) > 1e-4 * peaks).any():
-            raise InputError(
-                f"{source.title} gives the ports other channels when more ports are added, so another array "
-                "cannot be given the same propagation. Draw the paths first, and then apply the positions."
-            )
-        return both[..., len(own) :]
-
-    channels = draw_in_batches(source, request, source.batch, draw_batch)
-    if len(channels) and request.elsewhere is None:
+    channels = draw_in_batches(source, request, source.batch, lambda seed: _call(source, seed, own))
+    if len(channels):
         check_magnitudes(channels, False, request.array, f"The result of {source.target}")
     return channels
 

@@ -1,12 +1,10 @@
 """The sources that draw their channels. A new one adds its settings class, its config file and a row here."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from faa_lightning._chunks import chunks
 from faa_lightning.channels._batches import Request
 from faa_lightning.channels._custom import draw_custom
 from faa_lightning.channels._plane_waves import draw_field_response
@@ -36,16 +34,5 @@ _DRAWS: dict[type[DrawnSettings], Callable[[Any, Request], np.ndarray]] = {
 
 
 def draw(source: DrawnSettings, request: Request) -> np.ndarray:
-    """C-contiguous complex64 [count, K, N]. A longer draw of a stream extends a shorter one.
-
-    With `request.elsewhere`, normalising divides each user by its root mean power on the array's own ports,
-    so that the two sets of ports keep their true ratio of power.
-    """
-    draw_source = _DRAWS[type(source)]
-    if request.elsewhere is None or not request.normalise:
-        return draw_source(source, request)
-    channels = draw_source(source, replace(request, normalise=False))
-    own = draw_source(source, replace(request, normalise=False, elsewhere=None))
-    for part in chunks(len(own), source.users * request.array.ports):
-        channels[part] /= np.sqrt(np.mean(np.abs(own[part].astype(complex)) ** 2, axis=-1, keepdims=True))
-    return channels
+    """C-contiguous complex64 [count, K, N]. A longer draw of a stream extends a shorter one."""
+    return _DRAWS[type(source)](source, request)

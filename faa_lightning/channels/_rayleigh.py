@@ -46,37 +46,19 @@ def draw_rayleigh(source: RayleighSource, request: Request) -> np.ndarray:
 def _scattering(source: RayleighSource, request: Request) -> _Scattering:
     own = centred_positions(request.array)
     if source.correlation in ("jakes", "clarke"):
-        return _correlated(_mixing(source.correlation, own, request.elsewhere))
-    if request.elsewhere is not None:
-        raise InputError(
-            f"data.correlation={source.correlation} describes ports and no field between them, so another "
-            "array cannot be given the same propagation. Use data.correlation=jakes or clarke."
-        )
+        return _correlated(matrix_power(correlation(source.correlation, own, own), 0.5))
     if source.correlation == "iid":
         return lambda rng, users: complex_normal(rng, users, len(own))
     return _in_blocks(_block_sizes(source, own), source.block_mu_squared)
 
 
-def _mixing(model: str, own: np.ndarray, elsewhere: np.ndarray | None) -> list[np.ndarray]:
-    """Real matrices F_i, such that Σ_i z_i F_i is the channel for independent rows z_i ~ CN(0, I).
-
-    On the array's own ports, h = z₁R^½. Elsewhere, the field is Gaussian given h: its mean is z₁R^−½R′, with
-    the cross-correlation R′, and a second term adds the covariance that the mean leaves unexplained.
-    """
-    covariance = correlation(model, own, own)
-    if elsewhere is None:
-        return [matrix_power(covariance, 0.5)]
-    explained = matrix_power(covariance, -0.5) @ correlation(model, own, elsewhere)
-    return [explained, matrix_power(correlation(model, elsewhere, elsewhere) - explained.T @ explained, 0.5)]
-
-
-def _correlated(mixing: list[np.ndarray]) -> _Scattering:
-    factors = [(matrix * 0.5**0.5).astype(np.float32) for matrix in mixing]
+def _correlated(root: np.ndarray) -> _Scattering:
+    """h = z·R^½ for a row z ~ CN(0, I), where `root` is the real matrix R^½."""
+    factor = (root * 0.5**0.5).astype(np.float32)
 
     def draw(rng: np.random.Generator, users: int) -> np.ndarray:
-        # The factors are real, so the real and imaginary parts are mixed as rows of one real matrix.
-        first, *others = (rng.standard_normal((2 * users, len(f)), np.float32) @ f for f in factors)
-        parts = sum(others, first)
+        # The factor is real, so the real and imaginary parts are mixed as rows of one real matrix.
+        parts = rng.standard_normal((2 * users, len(factor)), np.float32) @ factor
         channels = np.empty((users, parts.shape[1]), np.complex64)
         channels.real, channels.imag = parts[:users], parts[users:]
         return channels

@@ -115,27 +115,13 @@ class Splits:
         """A few realizations, without drawing a whole part."""
         return self._stored[:count] if isinstance(self._source, FileSource) else self._draw(0, count)
 
-    def elsewhere(self, part: str, positions: np.ndarray) -> np.ndarray:
-        """What ports at `positions` [N′, 2], in wavelengths, receive from the propagation of `part`.
-
-        Returns:
-            complex64 [n, K, N′]. Normalising divides each user by the same number as in `part` itself.
-        """
-        self.require(part)
-        stream = PARTS.index(part)
-        return self._draw(stream, self.counts[stream], np.asarray(positions, float))
-
     def _part(self, index: int) -> np.ndarray:
         self.require(PARTS[index])
         if isinstance(self._source, FileSource):
             return self._stored[sum(self.counts[:index]) : sum(self.counts[: index + 1])]
         return self._draw(index, self.counts[index])
 
-    def _draw(self, stream: int, count: int, elsewhere: np.ndarray | None = None) -> np.ndarray:
-        if isinstance(self._source, FileSource):
-            raise InputError(
-                f"{self._source.path} holds the channels of its own ports only, so another array cannot be "
-                "given the same propagation. Use a source that draws them, such as data=synthetic."
-            )
-        request = Request(self._array, stream, count, self._normalise, self._cache_dir, elsewhere)
+    def _draw(self, stream: int, count: int) -> np.ndarray:
+        assert not isinstance(self._source, FileSource)
+        request = Request(self._array, stream, count, self._normalise, self._cache_dir)
         return draw(self._source, request)

@@ -1,10 +1,12 @@
 """One selector's figures on all channels of a comparison."""
 
+import logging
 from collections.abc import Callable, Iterable
 
 import numpy as np
 from tqdm import tqdm
 
+from faa_lightning._errors import InputError
 from faa_lightning._settings import RunSettings
 from faa_lightning.channels._observed import Observed
 from faa_lightning.evaluation._metrics import Metrics, aperture_metrics, link_metrics
@@ -13,6 +15,8 @@ from faa_lightning.physics._radiation import Radiation
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._conventional import Conventional
+
+logger = logging.getLogger(__name__)
 
 # The progress bar moves after this many channels, unless it would then move more than this many times.
 _STEP, _MOST_STEPS = 16, 200
@@ -49,7 +53,11 @@ def measure(
         )
         return {"rate_em_other_channel": found["rate_em"]}
 
-    return metrics | _gathered(with_partners_masks, observed.parts(), count)
+    try:
+        return metrics | _gathered(with_partners_masks, observed.parts(), count)
+    except InputError as error:  # as when `zf` cannot separate the users on another channel's mask
+        logger.warning("The worth of CSI to %s is left out. On the mask of another channel: %s", label, error)
+        return metrics
 
 
 def measure_conventional(conventional: Conventional, observed: Observed, run: RunSettings) -> Metrics:

@@ -114,6 +114,7 @@ def compare(
         "psll_target_db": goal.psll_target_db,
         "psll_target_kind": goal.psll_target_kind,
         **outage.model_dump(mode="json"),
+        "objective": goal.objective,
         "optimum": optimum,
         "own_arrays": {label: one.system.array.model_dump(mode="json") for label, one in apart.items()},
         "csi_error_db": run.csi_error_db,

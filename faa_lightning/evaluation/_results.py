@@ -27,6 +27,7 @@ _OLDER_INFO: dict[str, Any] = {
     "own_arrays": {},
     "outage_thresholds": [],
     "outage_rate": "sum_rate",
+    "objective": "sum_rate",
     "optimum": None,
 }
 

@@ -55,6 +55,13 @@ def layout_keys(given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, An
             )
         zones, labels = tiling, None if tiling else labels
     elif is_unset and grid != given["shape"]:
+        if zones and grid and not (grid[0] % zones[0] or grid[1] % zones[1]):  # which a user may have meant
+            logger.warning(
+                "%s gets no zones. For array.zones=%s, also set array.shape=%s.",
+                origin,
+                list(zones),
+                list(grid),
+            )
         zones = (1, 1)
     elif grid is None:
         raise InputError(

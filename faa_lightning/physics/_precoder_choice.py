@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any
@@ -46,11 +47,17 @@ def _parse(value: Any) -> str | OwnPrecoder:
     if isinstance(value, type):
         raise ValueError(f"it is a class. Give an instance, {value.__name__}(...)")
     if callable(value):
-        bound = value.keywords if isinstance(value, functools.partial) else {}
+        bound = value.keywords if isinstance(value, functools.partial) else getattr(value, "__dict__", {})
         function = value.func if isinstance(value, functools.partial) else value
-        plain = {key: entry for key, entry in bound.items() if isinstance(entry, int | float | str)}
+        plain = {key: entry for key, entry in bound.items() if _is_a_setting(key, entry)}
         return OwnPrecoder(qualified_name(function), json.dumps(plain, sort_keys=True), value)
     raise ValueError(f"choose from {', '.join(PRECODERS)}, or give your own as {{_target_:module.function}}")
+
+
+def _is_a_setting(key: str, value: Any) -> bool:
+    """Whether an argument or attribute tells two precoders of one name apart, and can be stored."""
+    is_plain = isinstance(value, int | str) or (isinstance(value, float) and math.isfinite(value))
+    return is_plain and not key.startswith("_") and key != "training"  # a torch module's mode
 
 
 def _stored(choice: str | OwnPrecoder) -> Any:

@@ -116,8 +116,6 @@ def _goal_within_reach(system: System, goal: Goal, designed: np.ndarray) -> tupl
     """
     if goal.psll_target_db is None:
         return goal, ()
-    if goal.psll_target_db is None:
-        return goal, ()
     level = float(goal.level_db(system, mask_of(designed, system.array.ports)))
     if level <= goal.psll_target_db:
         return goal, ()

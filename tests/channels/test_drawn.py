@@ -26,7 +26,6 @@ from faa_lightning.channels._settings import (
 )
 from faa_lightning.channels._splits import Splits
 from faa_lightning.evaluation._settings import common_settings
-from faa_lightning.physics._geometry import port_positions
 
 
 def one_wave(rng, count, users, positions, gain=1e-4):
@@ -108,21 +107,6 @@ def test_synthetic_channels_keep_the_path_loss_of_their_law():
     h = synthetic_channels(100, SMALL, normalise=False, blockage_probability=0, **plain)
     free_space_db = 20 * np.log10(299792458 / 3.5e9 / (4 * np.pi * 100))
     assert 10 * np.log10(np.mean(np.abs(h) ** 2)) == pytest.approx(free_space_db, abs=0.3)
-
-
-@pytest.mark.parametrize("normalise", [True, False])
-@pytest.mark.parametrize("name", FIELDS)
-def test_other_ports_in_the_same_places_receive_the_same(name, normalise):
-    drawn, ports = splits(name, normalise=normalise), [7, 0, 3]
-    found = drawn.elsewhere("validation", np.vstack([port_positions(SMALL)[ports], [[0.1, 2.0]]]))
-    assert found.shape == (5, 3, 4) and found.dtype == np.complex64
-    np.testing.assert_allclose(found[..., :3], drawn.validation[..., ports], rtol=1e-3)
-
-
-@pytest.mark.parametrize("name", PORTS_ONLY)
-def test_a_source_without_a_field_has_nothing_for_other_ports(name):
-    with pytest.raises(InputError, match="cannot be given the same propagation"):
-        splits(name).elsewhere("test", np.zeros((1, 2)))
 
 
 @pytest.mark.parametrize("name", ["rician", "block", "field_response", "custom"])

@@ -8,8 +8,6 @@ from faa_lightning import Array, InputError
 from faa_lightning.channels import field_response_channels, rayleigh_channels
 from faa_lightning.channels._correlation import correlation, fitted_block_sizes, matrix_power
 from faa_lightning.channels._plane_waves import sum_of_waves
-from faa_lightning.channels._settings import RayleighSource
-from faa_lightning.channels._splits import Splits
 from faa_lightning.physics._geometry import port_positions
 
 PLANE = Array(shape=(4, 3), aperture=(1.2, 0.5), active=1, zones=None)
@@ -126,15 +124,6 @@ def test_the_sum_of_waves_is_its_definition():
     positions = rng.uniform(-5, 5, (90, 2))
     expected = np.einsum("kl,kln->kn", gains, np.exp(2j * np.pi * directions @ positions.T))
     np.testing.assert_allclose(sum_of_waves(gains, directions, positions), expected, atol=1e-4)
-
-
-@pytest.mark.parametrize("law", LAWS)
-def test_two_sets_of_ports_lie_in_one_field(law):
-    others = np.array([[0.07, 0.0], [0.3, 0.21], [1.4, -0.6]])
-    source = RayleighSource(correlation=law, users=1, split=(0, 0, COUNT))
-    splits = Splits(source, LINE, normalise=False)
-    both = np.concatenate([splits.test, splits.elsewhere("test", others)], axis=-1)[:, 0].astype(complex)
-    assert_covariance(both, LAWS[law](distances(np.vstack([port_positions(LINE), others]))))
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,6 @@ from faa_lightning.channels import _sionna_umi as sionna_umi
 from faa_lightning.channels._settings import SionnaSource
 from faa_lightning.channels._sionna_umi import draw_sionna_umi
 from faa_lightning.channels._splits import Splits
-from faa_lightning.physics._geometry import port_positions
 from faa_lightning.physics._precoding import rzf_precoder
 
 pytest.importorskip("sionna")
@@ -80,11 +79,9 @@ def test_rzf_directions_are_sionnas():
     torch.testing.assert_close(ours / torch.linalg.vector_norm(ours, dim=-2, keepdim=True), theirs)
 
 
-def test_path_loss_is_kept_and_other_ports_see_the_same_paths(tmp_path):
+def test_path_loss_is_kept(tmp_path):
     source = SOURCE.replace(split=(0, 0, 8))
     unit, raw = (Splits(source, SMALL, tmp_path, normalise=normalise) for normalise in (True, False))
     assert_channels(unit.test, raw.test.astype(complex))
     loss_db = -10 * np.log10(np.mean(np.abs(raw.test) ** 2, axis=-1))
     assert 55 < loss_db.min() < loss_db.max() - 10 < 140
-    found = unit.elsewhere("test", port_positions(SMALL)[[7, 0, 3]])
-    np.testing.assert_allclose(found, unit.test[..., [7, 0, 3]], atol=1e-3)

@@ -153,3 +153,9 @@ def test_octaves_text_serves_every_file_of_a_ring(tmp_path):
     system, ports = System(array), np.array([0, 1, 3, 4, 6])
     np.testing.assert_allclose(system.impedance, plain.impedance)
     assert Radiation(system).psll_db(ports) == pytest.approx(Radiation(plain).psll_db(ports), abs=0.5)
+
+
+def test_a_tiling_that_looks_like_the_default_is_not_dropped_without_a_word(caplog):
+    grid = System(Array(shape=(32, 16))).positions
+    assert Array(positions=grid, zones=(8, 8)).zones == (1, 1) and "array.shape=[32, 16]" in caplog.text
+    assert Array(positions=grid, shape=(32, 16), zones=(8, 8)).zones == (8, 8)

@@ -101,3 +101,14 @@ def test_the_tracked_sidelobes_of_a_free_layout_are_the_plain_ones(kind, positio
     permitted = Problem(system, goal.replace(psll_target_db=target_db)).permitted(ports, swaps)
     assert 0 < permitted.sum() < len(swaps)
     np.testing.assert_array_equal(permitted, levels <= target_db - 1e-3)
+
+
+def test_with_few_ports_the_search_under_wmmse_may_serve_other_users_than_its_start():
+    array = Array(shape=(10, 1), aperture=(2, 0), active=2, zones=(1, 1), coupling=False)
+    system = System(array, TEXTBOOK.replace(precoder="wmmse", wmmse_iterations=12))
+    h = drawn(system, 6, 4)
+    found, best = (
+        merit(system, NO_TARGET, h, make_selector(name, system, psll_target_db=None, **keys)(h))
+        for name, keys in (("search", {"moves": 4096}), ("exhaustive", {}))
+    )
+    assert (best - found).mean() < 0.1
