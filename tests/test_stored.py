@@ -34,7 +34,11 @@ def test_results_keep_every_figure(folder):
     assert now["config"] == stored["config"] and list(now["selectors"]) == list(stored["selectors"])
     for name, row in stored["selectors"].items():
         for key, value in row.items():
-            assert now["selectors"][name][key] == pytest.approx(value), (name, key)
+            if key == "outage":  # a list of dicts, which approx does not enter
+                expected = [{part: pytest.approx(number) for part, number in at.items()} for at in value]
+            else:
+                expected = pytest.approx(value)
+            assert now["selectors"][name][key] == expected, (name, key)
 
 
 @pytest.mark.parametrize(

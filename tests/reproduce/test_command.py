@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 import sys
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -28,7 +29,9 @@ def table(folder, name):
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     home = tmp_path_factory.mktemp("reproduce")
-    with subprocess.Popen(COMMAND, cwd=home, stderr=subprocess.PIPE, text=True) as first:
+    # A suite that runs in the background would hand down an ignored Ctrl-C.
+    hears = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(COMMAND, cwd=home, stderr=subprocess.PIPE, text=True, preexec_fn=hears) as first:
         for line in first.stderr:
             if line.startswith("[6/"):
                 first.send_signal(signal.SIGINT)
