@@ -32,7 +32,7 @@ def closing_text(findings: Findings) -> str:
         *own_tables.own_tables(findings),
     ]
     texts = (f"{table_text(table)}\n{paragraph(table.caption)}" for table in tables)
-    return "\n\n".join([conditions(summary), *texts, *notes_text(findings.notes)])
+    return "\n\n".join([paragraph(conditions(summary)), *texts, *notes_text(findings.notes)])
 
 
 def write_reproduction_report(findings: Findings, folder: Path) -> None:
