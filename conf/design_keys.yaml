@@ -8,3 +8,4 @@ designed:
 
 adaptive:
   trials: 30  # swaps tried on each channel: more gives more rate and takes longer
+  switch_price: null  # bit/s/Hz that moving one port must gain over the last mask; null decides anew each time

@@ -22,6 +22,7 @@ projection:
   omega: null
 adaptive:
   trials: null
+  switch_price: null
 
 hydra:
   help:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faa_lightning._search.model import INVERTING, MATCHED, RZF, UPLINK, SwapModel
+from faa_lightning.channels._bands import band_noise
 from faa_lightning.physics._system import System
 
 _KERNEL_PRECODERS = {"rzf": RZF, "zf": INVERTING, "mmse": INVERTING, "mrt": MATCHED, "wmmse": UPLINK}
@@ -22,13 +23,14 @@ class PreparedChannels(NamedTuple):
 
 
 def prepare_channels(channels: np.ndarray, system: System) -> PreparedChannels:
-    """From channels [C, K, N] as the model uses them.
+    """From channels [C, K, N] as the model uses them, or from bands [n, F, K, N], which give C = n·F.
 
     A real path loss would leave the range of the kernels' single precision. So each channel is scaled to
     unit power together with its noise, which changes no rate but that of `rzf`, whose λ is absolute.
     """
-    h = np.ascontiguousarray(channels, complex)
-    noise = system._noise_power(h)
+    bands = np.ascontiguousarray(channels[:, None] if channels.ndim == 3 else channels, complex)
+    h, noise = bands.reshape(-1, *bands.shape[2:]), band_noise(system, bands).repeat(bands.shape[1])
+    channels = channels.reshape(h.shape)
     if not system.backend.normalise and system.backend.precoder != "rzf":
         power = np.mean(h.real**2 + h.imag**2, axis=(1, 2))
         h, noise = h / np.sqrt(power)[:, None, None], noise / power

@@ -64,6 +64,7 @@ class AdaptiveSettings(Settings):
     _section: ClassVar[str] = "adaptive"
 
     trials: Annotated[Natural, Field(le=10**9)] = 30
+    switch_price: NonNegative | None = None
 
 
 class SearchSettings(Settings):

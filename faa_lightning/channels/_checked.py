@@ -13,14 +13,22 @@ from faa_lightning.channels._scale import RANGE_ADVICE, scaled
 if TYPE_CHECKING:
     from faa_lightning.physics._system import System
 
+_LEADING_AXES = {
+    2: "",
+    3: "realizations, ",
+    4: "realizations, subcarriers, ",
+    5: "realizations, time steps, subcarriers, ",
+}
+_NAME_THE_AXIS = " If the second axis is subcarriers, give h[:, None], and if it is time, h[:, :, None]."
+
 
 def is_tensor(value: Any) -> bool:
     """Without importing torch: if it is not loaded, nothing can be a tensor."""
     return "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor)
 
 
-def as_channels(h: Any, ports: int) -> np.ndarray:
-    """`h` as a NumPy array [K, N] or [n, K, N], not yet normalised."""
+def as_channels(h: Any, ports: int, ranks: tuple[int, ...] = (2, 3)) -> np.ndarray:
+    """`h` as a NumPy array [..., K, N] with one of the numbers of axes in `ranks`, not yet normalised."""
     try:
         values = h.numpy(force=True) if is_tensor(h) else np.asarray(h)
     except (TypeError, ValueError) as error:
@@ -30,10 +38,12 @@ def as_channels(h: Any, ports: int) -> np.ndarray:
         ) from error
     if values.dtype.kind not in "cfiu":
         raise InputError(f"Channels must be complex numbers, and these are {values.dtype}. Convert them.")
-    if values.ndim not in (2, 3) or values.shape[-1] != ports or not values.shape[-2]:
+    if values.ndim not in ranks or values.shape[-1] != ports or not all(values.shape[values.ndim > 2 :]):
+        shapes = " or ".join(f"[{_LEADING_AXES[rank]}users, {ports}]" for rank in ranks)
+        hint = _NAME_THE_AXIS if values.ndim == 4 and 5 in ranks else ""
         raise InputError(
             f"Channels of shape {list(values.shape)} do not suit an array of {ports} ports. "
-            f"Give [users, {ports}] or [realizations, users, {ports}]."
+            f"Give {shapes}.{hint}"
         )
     return values
 
@@ -75,6 +85,10 @@ def _checked(channels: np.ndarray, normalise: bool, first: int) -> np.ndarray:
 
 
 def fingerprints(channels: np.ndarray) -> np.ndarray:
-    """An int64 [n] digest of each realization `as_seen`, kept to recognise training channels later."""
+    """An int64 [n] digest of each realization `as_seen`, kept to recognise training channels later.
+
+    A sequence of a set [n, T, F, K, N] is known by its first time step.
+    """
+    channels = channels[:, 0] if channels.ndim == 5 else channels
     digests = b"".join(hashlib.sha256(h.tobytes()).digest()[:8] for h in channels)
     return np.frombuffer(digests, "<i8").copy()

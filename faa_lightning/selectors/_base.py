@@ -1,12 +1,14 @@
 """The one interface of all selectors."""
 
+import math
 import sys
 from typing import Any
 
 import numpy as np
 
 from faa_lightning._errors import InputError
-from faa_lightning.channels._checked import as_channels, as_seen, is_tensor
+from faa_lightning.channels._bands import bands_as_seen, centre_subcarrier
+from faa_lightning.channels._checked import as_channels, is_tensor
 from faa_lightning.physics._system import System
 
 # Entries that are normalised at a time, so that a large batch needs no second copy of itself.
@@ -16,8 +18,8 @@ _BATCH_ENTRIES = 2**21
 class Selector:
     """The base class of all selectors: channels go in, and port masks come out.
 
-    To write your own, subclass it and implement `choose`. Calling the selector then accepts NumPy or torch
-    channels at any scale, and checks the masks that you return.
+    To write your own, subclass it and implement `choose`, or `decide` if it uses all subcarriers or its last
+    mask. Calling the selector then accepts NumPy or torch channels at any scale, and checks your masks.
 
     Args:
         system: the array that it chooses on.
@@ -48,18 +50,35 @@ class Selector:
         """The array that it chooses on."""
         return self._system
 
-    def __call__(self, h: Any) -> Any:
-        """Bool [N] for h [K, N], or [n, N] for [n, K, N]. Any scale; NumPy or torch in, the same kind out."""
-        channels = as_channels(h, self.system.array.ports)
-        if channels.ndim == 2:
-            masks = self._masks(as_seen(self.system, channels[None]))[0]
-        else:
-            count, users, ports = channels.shape
-            masks = np.empty((count, ports), bool)
-            step = max(1, _BATCH_ENTRIES // (users * ports))
-            for first in range(0, count, step):
-                seen = as_seen(self.system, channels[first : first + step], first)
-                masks[first : first + step] = self._masks(seen)
+    @property
+    def pilot_mask(self) -> np.ndarray | None:
+        """The ports, bool [N], that its first pilot round observes. None leaves them to the protocol.
+
+        Override it if your masks stay near one mask, so that the pilots are spent where they matter.
+        """
+        return None
+
+    def __call__(self, h: Any, previous: Any = None) -> Any:
+        """The masks for channels at any scale. NumPy or torch goes in, and the same kind comes out.
+
+        Args:
+            h: one channel [K, N], a batch [n, K, N], or a batch [n, F, K, N] in which F subcarriers
+                share each mask.
+            previous: the mask of the last decision, bool [N] or [n, N], if there was one.
+        Returns:
+            Bool [N] for one channel, and [n, N] for a batch.
+        """
+        channels = as_channels(h, self.system.array.ports, (2, 3, 4))
+        bands = channels[None] if channels.ndim == 2 else channels
+        bands = bands[:, None] if bands.ndim == 3 else bands
+        last = None if previous is None else self._checked_previous(previous, len(bands))
+        masks = np.empty((len(bands), bands.shape[-1]), bool)
+        step = max(1, _BATCH_ENTRIES // math.prod(bands.shape[1:]))
+        for first in range(0, len(bands), step):
+            part = slice(first, first + step)
+            seen = bands_as_seen(self.system, bands[part], first)
+            masks[part] = self._decided(seen, None if last is None else last[part])
+        masks = masks[0] if channels.ndim == 2 else masks
         return sys.modules["torch"].from_numpy(masks).to(h.device) if is_tensor(h) else masks
 
     def choose(self, channels: np.ndarray) -> np.ndarray:
@@ -72,20 +91,55 @@ class Selector:
         """
         raise NotImplementedError
 
+    def decide(self, bands: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
+        """Choose one mask for all subcarriers of each channel, knowing the mask of the last decision.
+
+        Implement it in place of `choose` to use either. By default, `choose` gets the centre subcarrier.
+
+        Args:
+            bands: C-contiguous complex64 [n, F, K, N]. Unless `backend.normalise` is off, each user has
+                unit mean power over ports and subcarriers together.
+            previous: bool [n, N], or None for the first decision of a sequence and without motion.
+        Returns:
+            As `choose`.
+        """
+        return self.choose(centre_subcarrier(self.system, bands))
+
+    @property
+    def _uses_band(self) -> bool:
+        """Whether all subcarriers count in its choice, or it makes none."""
+        return self._fixed or type(self).decide is not Selector.decide
+
     def _masks(self, channels: np.ndarray) -> np.ndarray:
-        """`choose`, with its result checked: a wrong mask from a subclass would give a plausible rate."""
-        masks, array = self.choose(channels), self.system.array
+        """`_decided` for channels [n, K, N] with no subcarriers and no past."""
+        return self._decided(channels[:, None], None)
+
+    def _decided(self, bands: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
+        """`decide`, with its result checked: a wrong mask from a subclass would give a plausible rate."""
+        masks, array = self.decide(bands, previous), self.system.array
         fits = (
-            isinstance(masks, np.ndarray)
-            and masks.dtype == bool
-            and masks.shape == (len(channels), array.ports)
+            isinstance(masks, np.ndarray) and masks.dtype == bool and masks.shape == (len(bands), array.ports)
         )
         if not fits or not (self._any_count or (masks.sum(axis=1) == array.active).all()):
+            method = "choose" if type(self).decide is Selector.decide else "decide"
             raise InputError(
-                f"{type(self).__name__}.choose gave no valid masks. Return a NumPy bool array "
-                f"[{len(channels)}, {array.ports}], with array.active={array.active} true in each row."
+                f"{type(self).__name__}.{method} gave no valid masks. Return a NumPy bool array "
+                f"[{len(bands)}, {array.ports}], with array.active={array.active} true in each row."
             )
         return masks
+
+    def _checked_previous(self, previous: Any, count: int) -> np.ndarray:
+        masks, array = (
+            previous.numpy(force=True) if is_tensor(previous) else np.asarray(previous),
+            self.system.array,
+        )
+        fits = masks.dtype == bool and masks.shape in ((array.ports,), (count, array.ports))
+        if not fits or not (self._any_count or (masks.sum(axis=-1) == array.active).all()):
+            raise InputError(
+                f"previous is no mask of this array. Give bool [{array.ports}] or [{count}, {array.ports}], "
+                f"with array.active={array.active} true in each row, as the selector returned it."
+            )
+        return np.broadcast_to(masks, (count, array.ports)).copy()
 
 
 class FixedMask(Selector):
@@ -101,6 +155,11 @@ class FixedMask(Selector):
     def mask(self) -> np.ndarray:
         """A copy, bool [N]."""
         return self._mask.copy()
+
+    @property
+    def pilot_mask(self) -> np.ndarray:
+        """Its own `mask`, since it needs no other port's channel."""
+        return self.mask
 
     def choose(self, channels: np.ndarray) -> np.ndarray:
         return np.tile(self._mask, (len(channels), 1))

@@ -1,0 +1,41 @@
+"""Channels with subcarriers and time steps.
+
+A band, [F, K, N], is one channel on the F subcarriers that share a mask. A sequence, [T, F, K, N], is a band
+at T time steps. A set of realizations is [n, T, F, K, N], or just [n, K, N] if T and F are both 1.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from faa_lightning.channels._checked import as_seen
+
+if TYPE_CHECKING:
+    from faa_lightning.physics._system import System
+
+
+def as_sequences(channels: np.ndarray) -> np.ndarray:
+    """A view [n, T, F, K, N] of any set of realizations."""
+    return channels[:, None, None] if channels.ndim == 3 else channels
+
+
+def as_bands(channels: np.ndarray) -> np.ndarray:
+    """[n·T, F, K, N]: every time step of a set of realizations as a band of its own."""
+    return as_sequences(channels).reshape(-1, *as_sequences(channels).shape[2:])
+
+
+def bands_as_seen(system: "System", bands: np.ndarray, first: int = 0) -> np.ndarray:
+    """`as_seen` for bands [n, F, K, N]: each user is normalised over ports and subcarriers together."""
+    count, subcarriers, users, ports = bands.shape
+    joined = as_seen(system, bands.swapaxes(1, 2).reshape(count, users, subcarriers * ports), first)
+    return np.ascontiguousarray(joined.reshape(count, users, subcarriers, ports).swapaxes(1, 2))
+
+
+def band_noise(system: "System", bands: np.ndarray) -> np.ndarray:
+    """N₀ [n] for `bands_as_seen` [n, F, K, N]. Its median is taken over all subcarriers together."""
+    return system._noise_power(bands.reshape(len(bands), -1, bands.shape[-1]))
+
+
+def centre_subcarrier(system: "System", bands: np.ndarray) -> np.ndarray:
+    """Subcarrier F // 2 of `bands_as_seen` [n, F, K, N], as a channel [n, K, N] that is `as_seen` itself."""
+    return bands[:, 0] if bands.shape[1] == 1 else as_seen(system, bands[:, bands.shape[1] // 2])
