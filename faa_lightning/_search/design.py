@@ -10,10 +10,11 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from faa_lightning._search.annealing import feasible_ports
-from faa_lightning._search.backend import PreparedChannels, prepare_channels
+from faa_lightning._search.backend import PreparedChannels
 from faa_lightning._search.evolution import Evolution
 from faa_lightning._search.own_precoder import plain_climb, with_best_stand_in
 from faa_lightning._search.problem import Problem, model_rates
+from faa_lightning._search.samples import spread_bands, spread_channels
 from faa_lightning._search.schedule import Codebook, choose_codebook, learn_swaps
 from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, Goal
 from faa_lightning.channels._checked import fingerprints
@@ -23,10 +24,9 @@ logger = logging.getLogger(__name__)
 
 # A few validation channels are a noisy judge, so they choose only among the best on training.
 _FINALISTS = 3
-# More channels than these add time and memory, but no rate: to the search, to the choice of the codebook,
-# and to each of its masks' forecasts.
-_MOST_BYTES = 2**29
-_MOST_CHANNELS, _CODEBOOK_CHANNELS, _FORECAST_CHANNELS = 2048, 600, 160
+# More channels than these add time and memory, but no rate: to the search, to the choice of the codebook
+# (where a band counts as one), and to each of its masks' forecasts.
+_MOST_CHANNELS, _CODEBOOK_BANDS, _FORECAST_CHANNELS = 2048, 600, 160
 # Of training and of validation, for a precoder that the kernels do not compute and that may be slow.
 _CONFIRMING_CHANNELS = 128
 # The last climb under a user's precoder gets one trial for so many of `designed.moves`.
@@ -65,25 +65,28 @@ class _Progress:
         self._bar.close()
 
 
-def _spread(channels: np.ndarray, system: System, most: int) -> PreparedChannels:
-    """At most `most` of the channels, evenly spaced."""
-    count = min(len(channels), most, max(16, _MOST_BYTES // (16 * channels[0].size)))
-    return prepare_channels(channels[np.arange(count) * len(channels) // count], system)
-
-
 def _teach_adaptive(
-    problem: Problem, masks: list[np.ndarray], train: PreparedChannels, pool: Executor, progress: bool
+    problem: Problem,
+    masks: list[np.ndarray],
+    train: PreparedChannels,
+    width: int,
+    pool: Executor,
+    progress: bool,
 ) -> Codebook:
-    """The codebook, chosen from `masks` and their mirror images, with `masks[0]` first."""
+    """The codebook, chosen from `masks` and their mirror images, with `masks[0]` first.
+
+    Each `width` channels in a row of `train` are subcarriers of one band, and share a mask.
+    """
     candidates = [masks[0], *(image for ports in masks for image in problem.mirror_images(ports))]
     model, weighted = problem.near(masks[0], train)
     rates = np.array(list(pool.map(lambda ports: model_rates(ports, model, weighted), candidates)))
+    rates = rates.reshape(len(candidates), -1, width).mean(axis=2)
     chosen = choose_codebook(rates)
     shortfall = rates[chosen].max(axis=0) - rates
 
     def learn(index: int) -> tuple[np.ndarray, np.ndarray]:
         suited = np.argsort(shortfall[index], kind="stable")[:_FORECAST_CHANNELS]
-        return learn_swaps(problem, candidates[index], train.take(suited))
+        return learn_swaps(problem, candidates[index], train.take(suited * width + suited % width))
 
     bar, learned = _Progress("adaptive", len(chosen), progress), []
     for pair in pool.map(learn, chosen):
@@ -120,14 +123,19 @@ def make_design(
     seed: int = 0,
     threads: int = 1,
     progress: bool = False,
+    most_channels: int = _MOST_CHANNELS,
 ) -> Design:
-    """Search on `train` [n, K, N], and choose on `validation`, both `as_seen`. Raises `NoFeasibleMask`."""
+    """Search on `train`, and choose on `validation`. Raises `NoFeasibleMask`.
+
+    Both are `as_seen`, and [n, K, N] or [n, T, F, K, N]. The designed mask has the highest mean rate over
+    realizations, time steps and subcarriers. It is learned from an even sample of at most `most_channels`.
+    """
     problem, pool = Problem(system, goal), ThreadPoolExecutor(threads)
-    rng, training = np.random.default_rng(seed), _spread(train, system, _MOST_CHANNELS)
+    rng, training = np.random.default_rng(seed), spread_channels(train, system, most_channels)
     most = _MOST_CHANNELS if problem.is_exact else _CONFIRMING_CHANNELS
     confirming, judge = (
-        training if problem.is_exact else _spread(train, system, most),
-        _spread(validation, system, most),
+        training if problem.is_exact else spread_channels(train, system, min(most, most_channels)),
+        spread_channels(validation, system, most),
     )
     try:
         with threadpool_limits(1, "blas"):
@@ -156,8 +164,8 @@ def make_design(
                 climbed = plain_climb(problem, best, confirming, swaps, trials)
                 best = climbed if problem.holds_in_double(climbed) else best
             masks = [best, *(ports for _, ports in population + founders)]
-            teaching = problem.as_served(best, _spread(train, system, _CODEBOOK_CHANNELS))
-            codebook = _teach_adaptive(problem, masks, teaching, pool, progress)
+            bands, width = spread_bands(train, system, _CODEBOOK_BANDS, most_channels)
+            codebook = _teach_adaptive(problem, masks, problem.as_served(best, bands), width, pool, progress)
     finally:
         pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for a whole generation
     if not problem.is_feasible(problem.mask(best)):
