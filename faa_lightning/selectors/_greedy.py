@@ -3,6 +3,7 @@
 For the ports chosen so far let B = λ(HHᴴ + λI)⁻¹. The proxy's gains are E = I − B, up to the precoder's
 squared norm (tr E − tr E²)/λ. A further port with the column h turns E into E + c·vvᴴ, where v = Bh and
 c = 1/(λ + hᴴv). So its rate follows from v and w = Ev, and both take rank-one updates from step to step.
+Each subcarrier of a band has its own B, and a port counts by the sum of their rates.
 """
 
 import math
@@ -19,6 +20,8 @@ _SNR = 10.0
 _TIE = 1e-12
 # 1 + SINR ≤ 1 + ρN < 2¹⁷, so a product over this many users cannot overflow.
 _USERS_PER_LOG = 48
+# Up to here a product has room for that many users of one more subcarrier.
+_LARGEST_PRODUCT = 2.0**200
 
 # Ports are worked on in tiles that stay in the cache. A tile's quantities lie side by side in one row,
 # at offsets known to the compiler, which can then vectorise every loop over ports.
@@ -33,20 +36,24 @@ class Greedy(Selector):
     """Maximises R_sel at 10 dB one port at a time. Zones are ignored, and ties go to the lowest port."""
 
     def choose(self, channels: np.ndarray) -> np.ndarray:
-        count, users, ports = channels.shape
+        return self.decide(channels[:, None], None)
+
+    def decide(self, bands: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
+        count, subcarriers, users, ports = bands.shape
         tiles = -(-ports // _TILE)
         masks = np.zeros((count, ports), bool)
-        for h, mask in zip(at_unit_power(self.system, channels), masks, strict=True):
+        for band, mask in zip(at_unit_power(self.system, bands), masks, strict=True):
             _fill(
                 mask,
-                h,
+                band,
                 self.system.array.active,
                 self.system.backend.lambda_rzf,
-                _aligned_zeros(tiles, users, _W_IM + _TILE),
-                _aligned_zeros(tiles, _T_IM + _TILE),
-                np.zeros((users, users), complex),
-                np.zeros((3, users), complex),
-                np.zeros((2, users)),
+                _aligned_zeros(subcarriers, tiles, users, _W_IM + _TILE),
+                _aligned_zeros(subcarriers, tiles, _T_IM + _TILE),
+                np.zeros((subcarriers, users, users), complex),
+                np.zeros((subcarriers, 3, users), complex),
+                np.zeros((subcarriers, 2, users)),
+                np.zeros(subcarriers),
             )
         return masks
 
@@ -62,7 +69,7 @@ def _aligned_zeros(*shape: int) -> np.ndarray:
 @kernel
 def _fill(
     mask: np.ndarray,
-    h: np.ndarray,
+    band: np.ndarray,
     active: int,
     regulariser: float,
     vectors: np.ndarray,
@@ -70,41 +77,53 @@ def _fill(
     gains: np.ndarray,
     chosen: np.ndarray,
     rows: np.ndarray,
+    weights: np.ndarray,
 ) -> None:
-    """Switch on `active` ports of `mask` [N] for h [K, N]. The other arrays are work space, all zero.
+    """Switch on `active` ports of `mask` [N] for `band` [F, K, N]. The other arrays are work space, all zero.
 
     Args:
-        gains: E [K, K].
-        chosen: h, v and w of the last port, [3, K].
-        rows: E_kk and Σ_{j≠k} |E_kj|², [2, K].
+        gains: E [F, K, K].
+        chosen: h, v and w of the last port, [F, 3, K].
+        rows: E_kk and Σ_{j≠k} |E_kj|², [F, 2, K].
+        weights: c of the last port, [F].
     """
-    users, ports = h.shape
-    for k in range(users):
-        for n in range(ports):
-            tile, lane = n // _TILE, n % _TILE
-            real, imag = np.float64(h[k, n].real), np.float64(h[k, n].imag)
-            vectors[tile, k, _V_RE + lane], vectors[tile, k, _V_IM + lane] = real, imag
-            sums[tile, _HV + lane] += real * real + imag * imag
-    weight = 0.0
+    subcarriers, users, ports = band.shape
+    for f in range(subcarriers):
+        for k in range(users):
+            for n in range(ports):
+                tile, lane = n // _TILE, n % _TILE
+                real, imag = np.float64(band[f, k, n].real), np.float64(band[f, k, n].imag)
+                vectors[f, tile, k, _V_RE + lane], vectors[f, tile, k, _V_IM + lane] = real, imag
+                sums[f, tile, _HV + lane] += real * real + imag * imag
     for _ in range(active):
-        for tile in range(len(vectors)):
-            _update(vectors[tile], sums[tile], chosen, weight, regulariser)
-            _score(vectors[tile], sums[tile], rows, regulariser)
-        port = _best(sums, mask)
+        for f in range(subcarriers):
+            for tile in range(vectors.shape[1]):
+                _update(vectors[f, tile], sums[f, tile], chosen[f], weights[f], regulariser)
+                _score(vectors[f, tile], sums[f, tile], rows[f], regulariser)
+        if subcarriers > 1:
+            _join(sums, ports, users > _USERS_PER_LOG)
+        port = _best(sums[0], mask)
         mask[port] = True
         tile, lane = port // _TILE, port % _TILE
-        weight = sums[tile, _C + lane]
-        for k in range(users):
-            chosen[0, k] = h[k, port]
-            chosen[1, k] = complex(vectors[tile, k, _V_RE + lane], vectors[tile, k, _V_IM + lane])
-            chosen[2, k] = complex(vectors[tile, k, _W_RE + lane], vectors[tile, k, _W_IM + lane])
-        for k in range(users):
-            scaled, leak = weight * chosen[1, k], 0.0
-            for j in range(users):
-                gain = gains[k, j] + scaled * chosen[1, j].conjugate()
-                gains[k, j] = gain
-                leak += gain.real * gain.real + gain.imag * gain.imag if j != k else 0.0
-            rows[0, k], rows[1, k] = gains[k, k].real, leak
+        for f in range(subcarriers):
+            weights[f], own = sums[f, tile, _C + lane], vectors[f, tile]
+            for k in range(users):
+                chosen[f, 0, k] = band[f, k, port]
+                chosen[f, 1, k] = complex(own[k, _V_RE + lane], own[k, _V_IM + lane])
+                chosen[f, 2, k] = complex(own[k, _W_RE + lane], own[k, _W_IM + lane])
+            _grow(gains[f], rows[f], chosen[f, 1], weights[f])
+
+
+@kernel
+def _grow(gains: np.ndarray, rows: np.ndarray, v: np.ndarray, weight: float) -> None:
+    """E ← E + c·vvᴴ for the port that was chosen, and the `rows` that follow from E."""
+    for k in range(len(v)):
+        scaled, leak = weight * v[k], 0.0
+        for j in range(len(v)):
+            gain = gains[k, j] + scaled * v[j].conjugate()
+            gains[k, j] = gain
+            leak += gain.real * gain.real + gain.imag * gain.imag if j != k else 0.0
+        rows[0, k], rows[1, k] = gains[k, k].real, leak
 
 
 @kernel
@@ -176,6 +195,21 @@ def _score(vectors: np.ndarray, sums: np.ndarray, rows: np.ndarray, regulariser:
                 sums[_PRODUCT + n] = 1.0
     for n in range(_TILE):
         sums[_SCORE + n] += sums[_PRODUCT + n]
+
+
+@kernel
+def _join(sums: np.ndarray, ports: int, has_logs: bool) -> None:
+    """Give the first subcarrier the band's scores: 1 + log Π(1 + SINR) over users and subcarriers."""
+    for n in range(ports):
+        tile, lane = n // _TILE, n % _TILE
+        logs, product = 1.0, 1.0
+        for f in range(len(sums)):
+            if has_logs:  # each score is then 1 + a logarithm, and each product is 1
+                logs += sums[f, tile, _SCORE + lane] - 1
+            if product > _LARGEST_PRODUCT:
+                logs, product = logs + np.log(product), 1.0
+            product *= sums[f, tile, _PRODUCT + lane]
+        sums[0, tile, _SCORE + lane] = logs + np.log(product)
 
 
 @kernel

@@ -39,16 +39,22 @@ class RandomPorts(Selector):
         self._rng = np.random.default_rng(seed)
 
     def choose(self, channels: np.ndarray) -> np.ndarray:
+        return self.decide(channels[:, None], None)
+
+    def decide(self, bands: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
         array = self.system.array
-        draws = self._rng.random((len(channels), array.ports))
+        draws = self._rng.random((len(bands), array.ports))
         return mask_of(draws.argpartition(array.active - 1)[:, : array.active], array.ports)
 
 
 class GainBased(Selector):
-    """The M ports with the largest Σ_k |h_kn|². Ties go to the lowest port."""
+    """The M ports with the largest Σ |h_kn|² over users and subcarriers. Ties go to the lowest port."""
 
     def choose(self, channels: np.ndarray) -> np.ndarray:
-        parts = channels.view(np.float32)
+        return self.decide(channels[:, None], None)
+
+    def decide(self, bands: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
+        parts = bands.reshape(len(bands), -1, bands.shape[-1]).view(np.float32)
         squares = np.einsum("nkp,nkp->np", parts, parts, dtype=np.float64)
         gains, array = squares[:, ::2] + squares[:, 1::2], self.system.array
         if array.active == 1:  # the usual case of outage studies, with millions of channels

@@ -59,6 +59,11 @@ class SwapScorer(Selector):
         super().__init__(features.around.problem.system)
         self._features, self._weights = features, weights
 
+    @property
+    def pilot_mask(self) -> np.ndarray:
+        """The designed mask, from which it moves few ports."""
+        return self._features.around.problem.mask(self._features.around.ports)
+
     def _scores(self, features: np.ndarray) -> np.ndarray:
         scores = cnn_scores(features[None], self._weights)[0]
         if not np.isfinite(scores).all():

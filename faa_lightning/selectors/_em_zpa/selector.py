@@ -6,6 +6,8 @@ from torch import nn
 
 from faa_lightning._errors import InputError
 from faa_lightning._search import Problem
+from faa_lightning.channels._bands import band_noise
+from faa_lightning.physics._geometry import mask_of
 from faa_lightning.physics._link import link
 from faa_lightning.physics._settings import Backend
 from faa_lightning.selectors._base import Selector
@@ -20,7 +22,10 @@ def needs_surrogate(backend: Backend) -> bool:
 
 
 class EmZpa(Selector):
-    """A copy of `network`, then the projection around the feasible `anchor` [M]."""
+    """A copy of `network`, then the projection around the feasible `anchor` [M].
+
+    The network scores each subcarrier of a band, and the projection takes the mean of these scores.
+    """
 
     _tuned_to_model = _keeps_zones = True
     _kind = "em_zpa"
@@ -40,22 +45,32 @@ class EmZpa(Selector):
                 "surrogate. A mask replaces its anchor only if the real precoder confirms a gain.",
             )
 
+    @property
+    def pilot_mask(self) -> np.ndarray:
+        """The anchor, from which it moves few ports."""
+        return mask_of(self._anchor, self.system.array.ports)
+
     def choose(self, channels: np.ndarray) -> np.ndarray:
-        scores, masks = self._scores(channels), np.zeros((len(channels), channels.shape[-1]), bool)
+        return self.decide(channels[:, None], None)
+
+    def decide(self, bands: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
+        scores = self._scores(bands.reshape(-1, *bands.shape[2:]))
+        scores = scores.reshape(*bands.shape[:2], -1).mean(axis=1) if bands.shape[1] > 1 else scores
         if not np.isfinite(scores).all():
             raise InputError("EM-ZPA's weights have diverged. Train again with a lower optimizer.lr.")
         ports = np.array([self._project(row) for row in scores])
         if self._confirms:
-            self._keep_confirmed(channels, ports)
-        masks[np.arange(len(masks))[:, None], ports] = True
-        return masks
+            self._keep_confirmed(bands, ports)
+        return mask_of(ports, bands.shape[-1])
 
-    def _keep_confirmed(self, channels: np.ndarray, ports: np.ndarray) -> None:
+    def _keep_confirmed(self, bands: np.ndarray, ports: np.ndarray) -> None:
         """Put the anchor back into the rows of `ports` [n, M] that do not beat it."""
         moved = np.flatnonzero((ports != self._anchor).any(axis=1))
         if len(moved):
-            h = torch.from_numpy(channels[moved])
+            h, subcarriers = torch.from_numpy(bands[moved]).flatten(0, 1), bands.shape[1]
+            noise = band_noise(self.system, bands[moved]).repeat(subcarriers)
             new, old = (
-                link(self.system, h, np.sort(choice))[0].sum(-1) for choice in (ports[moved], self._anchor)
+                link(self.system, h, np.sort(choice), noise=noise)[0].reshape(len(moved), -1).sum(-1)
+                for choice in (ports[moved].repeat(subcarriers, axis=0), self._anchor)
             )
             ports[moved[(new <= old).numpy()]] = self._anchor
