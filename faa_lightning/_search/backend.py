@@ -31,10 +31,27 @@ def prepare_channels(channels: np.ndarray, system: System) -> PreparedChannels:
     bands = np.ascontiguousarray(channels[:, None] if channels.ndim == 3 else channels, complex)
     h, noise = bands.reshape(-1, *bands.shape[2:]), band_noise(system, bands).repeat(bands.shape[1])
     channels = channels.reshape(h.shape)
-    if not system.backend.normalise and system.backend.precoder != "rzf":
-        power = np.mean(h.real**2 + h.imag**2, axis=(1, 2))
+    if _is_rescaled(system):
+        power = _mean_powers(h)
         h, noise = h / np.sqrt(power)[:, None, None], noise / power
     return PreparedChannels(h if system._admittance is None else h @ system._admittance, noise, channels)
+
+
+def given_noise(channels: PreparedChannels, system: System) -> np.ndarray:
+    """N₀ [C] at the scale of `channels.given`. A subcarrier keeps the noise of its band."""
+    if not _is_rescaled(system):
+        return channels.noise
+    return channels.noise * _mean_powers(channels.given.astype(complex))
+
+
+def _is_rescaled(system: System) -> bool:
+    return not system.backend.normalise and system.backend.precoder != "rzf"
+
+
+def _mean_powers(h: np.ndarray) -> np.ndarray:
+    """[C] for h [C, K, N]. A subcarrier that is all zero, as in a guard band, counts as 1."""
+    power = np.mean(h.real**2 + h.imag**2, axis=(1, 2))
+    return np.where(power > 0, power, 1.0)
 
 
 def excitation_currents(system: System) -> np.ndarray:

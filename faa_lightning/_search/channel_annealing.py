@@ -14,7 +14,7 @@ _PLAIN_COST = 64
 
 
 class ChannelAnnealing:
-    """Tries `moves` swaps on each channel. The result depends on the channel, the start and `seed` alone."""
+    """Tries `moves` swaps on each band. The result depends on the band, the start and `seed` alone."""
 
     def __init__(self, problem: Problem, moves: int, seed: int) -> None:
         self.problem, self._moves, self._seed = problem, moves, seed
@@ -26,9 +26,11 @@ class ChannelAnnealing:
         """Ports [M] that meet the goal, found without any channel. Raises `NoFeasibleMask`."""
         return feasible_ports(self.problem, np.random.default_rng(self._seed))
 
-    def ports(self, h: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """Active ports [M] for the normalised channel h [K, N], never worse than the feasible `start`."""
-        rng, channel = np.random.default_rng(self._seed), prepare_channels(h[None], self.problem.system)
+    def ports(self, band: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """Active ports [M] for one of `bands_as_seen` [F, K, N], never worse than the feasible `start`."""
+        rng = np.random.default_rng(self._seed)
+        # A swap may be dropped after a few subcarriers, so those must be a fair sample of the band.
+        channel = prepare_channels(band[None], self.problem.system).take(rng.permutation(len(band)))
         problem = with_best_stand_in(self.problem, start, channel, rng)
         channel = problem.as_served(start, channel)
         scale, candidates = swap_scale(problem, start, channel, rng), [start]
@@ -38,7 +40,7 @@ class ChannelAnnealing:
             if found:
                 candidates.append(max(found, key=lambda pair: pair[0])[1])
         tops = np.array([start, *(climb(problem, ports, channel) for ports in candidates)])
-        best = tops[problem.rates(tops, channel.take(np.zeros(len(tops), int))).argmax()]
+        best = tops[problem.band_rates(tops, channel).argmax()]
         if problem.is_own:
             best = plain_climb(problem, best, channel, problem.swaps, -(-self._moves // _PLAIN_COST))
         return problem.confirmed(best[None], start, channel)[0]

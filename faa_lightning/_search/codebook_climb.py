@@ -4,18 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faa_lightning._search.annealing import climbing_plan
+from faa_lightning._search.annealing import LEAST_GAIN, climbing_plan
 from faa_lightning._search.backend import PreparedChannels, prepare_channels
 from faa_lightning._search.forecast import Forecast
 from faa_lightning._search.model import SwapModel, codebook_rates
 from faa_lightning._search.own_precoder import plain_climb
 from faa_lightning._search.problem import CLEAR_GAIN, Problem
-from faa_lightning._search.ranking import forecast_of, promising_swaps
+from faa_lightning._search.ranking import best_first, forecast_gains, forecast_of, promising_swaps
 from faa_lightning._search.schedule import Codebook
-from faa_lightning._search.swaps import MaskCircuit, mask_circuit, start_tracker
+from faa_lightning._search.swaps import MaskCircuit, Tracker, mask_circuit, start_tracker
 from faa_lightning._search.walk import walk
+from faa_lightning.physics._zones import port_zones
 
-# Channels whose masks a slow precoder confirms in one batch.
+# Channels that a slow precoder confirms in one batch. A band counts as one for each subcarrier.
 _BATCH = 64
 
 
@@ -28,36 +29,75 @@ class _Circuits(NamedTuple):
     others: tuple[np.ndarray, np.ndarray, np.ndarray]  # and in single
 
 
+class _LastMask(NamedTuple):
+    """The mask of the last decision. It borrows the forecast and the schedule of one in the codebook."""
+
+    ports: np.ndarray  # [M]: a port that both masks have is in the same slot
+    nearest: int  # the mask of the codebook with which it shares most ports
+
+
 class CodebookClimb:
     """It tries the swaps that are forecast to gain, and then those of the mask's schedule.
 
     The choice and the walk are in single precision. Their result is checked against the designed mask in
-    double precision under the real precoder, so it is never worse on the channel that it was given.
+    double precision under the real precoder, so it is never worse on the band that it was given.
     The designed mask must be feasible. Other masks of the codebook that are not are left out.
+
+    With a `switch_price`, every port that the last mask did not have takes that price off the rate, in the
+    choice, the walk and the check. The last mask joins the codebook if it is feasible.
     """
 
-    def __init__(self, problem: Problem, codebook: Codebook, trials: int) -> None:
+    def __init__(
+        self, problem: Problem, codebook: Codebook, trials: int, switch_price: float | None = None
+    ) -> None:
         kept = [True, *(problem.is_feasible(mask) for mask in problem.mask(codebook.ports)[1:])]
         self.problem, self.designed = problem, codebook.ports[0]
         self._whole, self._codebook = codebook, Codebook(*(part[kept] for part in codebook))
-        self._trials = trials
+        self._trials, self._switch_price = trials, switch_price
         self._patterns = [problem.pattern(ports) for ports in self._codebook.ports]
         self._usual = self._circuits(problem.model)
+        self._zone_of = port_zones(problem.system.array)
 
     def under(self, problem: Problem) -> "CodebookClimb":
         """The same search for another model or goal, which the designed mask must meet."""
-        return CodebookClimb(problem, self._whole, self._trials)
+        return CodebookClimb(problem, self._whole, self._trials, self._switch_price)
 
-    def ports(self, normalised: np.ndarray) -> np.ndarray:
-        """The active ports [n, M] for normalised channels [n, K, N]."""
-        problem, found = self.problem, np.empty((len(normalised), len(self.designed)), np.int64)
-        for first in range(0, len(found), _BATCH):
-            part = slice(first, first + _BATCH)
-            channels = problem.as_served(self.designed, prepare_channels(normalised[part], problem.system))
-            found[part] = [self._climb(channels.take(slice(c, c + 1))) for c in range(len(channels.h))]
-            if not problem.is_exact:
-                found[part] = problem.confirmed(found[part], self.designed, channels)
+    def ports(self, bands: np.ndarray, previous: np.ndarray | None = None) -> np.ndarray:
+        """The active ports [n, M] for `bands_as_seen` [n, F, K, N], after the masks `previous` [n, N]."""
+        found, step = np.empty((len(bands), len(self.designed)), np.int64), max(1, _BATCH // bands.shape[1])
+        for first in range(0, len(found), step):
+            part = slice(first, first + step)
+            found[part] = self._batch(bands[part], None if previous is None else previous[part])
         return found
+
+    def _batch(self, bands: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
+        problem, width = self.problem, bands.shape[1]
+        channels = problem.as_served(self.designed, prepare_channels(bands, problem.system))
+        each = [channels.take(slice(first, first + width)) for first in range(0, len(channels.h), width)]
+        if previous is None or self._switch_price is None:
+            found = np.array([self._climb(problem, band, None) for band in each])
+            return found if problem.is_exact else problem.confirmed(found, self.designed, channels)
+        fees, lasts = self._switch_price * ~previous, [self._last(mask) for mask in previous]
+        found = np.array(
+            [self._climb(problem.charging(fees[c]), band, lasts[c]) for c, band in enumerate(each)]
+        )
+        if problem.is_exact:
+            return found
+        kept = np.array([self.designed if last is None else last.ports for last in lasts])
+        return problem.confirmed(
+            problem.confirmed(found, kept, channels, fees), self.designed, channels, fees
+        )
+
+    def _last(self, mask: np.ndarray) -> _LastMask | None:
+        """The bool `mask` [N] as a start, or None if it misses the goal."""
+        if not self.problem.is_feasible(mask):
+            return None
+        nearest = int(mask[self._codebook.ports].sum(axis=1).argmax())
+        ports, others = self._codebook.ports[nearest].copy(), mask.copy()
+        others[ports] = False
+        added = np.flatnonzero(others)
+        ports[~mask[ports]] = added[np.argsort(self._zone_of[added], kind="stable")]
+        return _LastMask(ports, nearest)
 
     def _circuits(self, model: SwapModel) -> _Circuits:
         ports = self._codebook.ports
@@ -71,25 +111,68 @@ class CodebookClimb:
         others = ports[1:], inverses[1:].astype(np.complex64), blocks[1:].astype(np.complex64)
         return _Circuits(circuits, forecasts, designed, others)
 
-    def _climb(self, channel: PreparedChannels) -> np.ndarray:
-        """The ports for one channel. Where the kernels' rate is the real one, they are already confirmed."""
-        problem, masks = self.problem, self._codebook.ports
-        model, (h, noise, _) = problem.near(self.designed, channel)
+    def _climb(self, problem: Problem, band: PreparedChannels, last: _LastMask | None) -> np.ndarray:
+        """The ports for one band. Where the kernels' rate is the real one, they are already confirmed."""
+        model, near = problem.near(self.designed, band)
+        h, noise, _ = near
         prepared = self._usual if model is problem.model else self._circuits(model)
+        masks = self._codebook.ports
         if problem.is_own:
-            rates = problem.rates(masks, channel.take(np.zeros(len(masks), int)))
+            rates = problem.band_rates(masks, band)
         else:
             parts = prepared.designed, prepared.others
-            rates = np.concatenate([codebook_rates(model, *part, h[0], noise[0]) for part in parts])
-        start = int(rates.argmax())
-        tracker = start_tracker(model, prepared.circuits[start], h, noise)
-        promising = promising_swaps(model, prepared.forecasts[start], tracker, h[0])
-        swaps = np.concatenate([promising, self._codebook.schedules[start]])
+            rates = np.concatenate(
+                [sum(codebook_rates(model, *part, h[c], noise[c]) for c in range(len(h))) for part in parts]
+            ) / len(h)
+        worths = rates - problem.fee(masks)
+        start, fallback, least = int(worths.argmax()), self.designed, worths[0]
+        resumes = False
+        if last is not None:
+            circuit = mask_circuit(model, last.ports)
+            tracker = start_tracker(model, circuit, h, noise)
+            worth = (problem.rates(last.ports, band) if problem.is_own else tracker.rates).mean()
+            resumes = worth + LEAST_GAIN >= worths[start]
+            if worth + CLEAR_GAIN >= least:
+                fallback, least = last.ports, worth
+        if last is not None and resumes:
+            swaps, pattern = (
+                self._swaps_from(last, problem, model, circuit, tracker, h),
+                problem.pattern(last.ports),
+            )
+        else:
+            tracker = start_tracker(model, prepared.circuits[start], h, noise)
+            promising = promising_swaps(model, prepared.forecasts[start], tracker, h)
+            swaps, pattern = (
+                np.concatenate([promising, self._codebook.schedules[start]]),
+                self._patterns[start].copy(),
+            )
         if problem.is_own:
-            return plain_climb(problem, masks[start], channel, swaps, self._trials)
-        plan, pattern = climbing_plan(swaps, self._trials), self._patterns[start].copy()
-        best = walk(model, problem.grid, problem.rules, plan, tracker, pattern, h, noise).best
+            return plain_climb(problem, tracker.ports, band, swaps, self._trials)
+        # Neighbouring subcarriers are alike, so the first few are no ground for dropping a swap.
+        plan = climbing_plan(swaps, self._trials)._replace(first_look=len(h))
+        outcome = walk(model, problem.grid, problem.rules, plan, tracker, pattern, h, noise)
+        best = outcome.best
+        if outcome.best_violation and resumes:  # the last mask lay within the kernels' margin of the target
+            return fallback
         if not problem.is_exact:
             return best
-        is_better = problem.rates(best, channel)[0] > rates[0] + CLEAR_GAIN
-        return best if is_better and problem.holds_in_double(best) else self.designed
+        is_better = problem.rates(best, band).mean() - problem.fee(best) > least + CLEAR_GAIN
+        return best if is_better and problem.holds_in_double(best) else fallback
+
+    def _swaps_from(
+        self,
+        last: _LastMask,
+        problem: Problem,
+        model: SwapModel,
+        circuit: MaskCircuit,
+        tracker: Tracker,
+        h: np.ndarray,
+    ) -> np.ndarray:
+        """The swaps [S, 2] to try from the last mask, in their order."""
+        home, _, schedule = (part[last.nearest] for part in self._codebook)
+        moved = last.ports != home
+        weights = self._codebook.forecasts[last.nearest] * ~moved[problem.swaps[:, :1]]
+        forecast = forecast_of(model, circuit, problem.swaps, weights)
+        gains = forecast_gains(model, forecast, tracker, h) - problem.rules.fees[forecast.swaps[:, 1]]
+        back = np.column_stack([np.flatnonzero(moved), home[moved]])
+        return np.concatenate([back, best_first(forecast.swaps, gains), schedule])

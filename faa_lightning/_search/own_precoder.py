@@ -40,16 +40,16 @@ def plain_climb(
     """What `walk` does with a `climbing_plan`, under the real precoder.
 
     It goes round `swaps` [S, 2] from the feasible `ports`, and keeps each that is feasible and raises the
-    mean rate, until none does or `trials` rates have been computed.
+    mean rate less the fees, until none does or `trials` rates have been computed.
     """
-    rate, index, unchanged = problem.rates(ports, channels).mean(), 0, 0
+    rate, index, unchanged = problem.rates(ports, channels).mean() - problem.fee(ports), 0, 0
     while trials > 0 and unchanged < len(swaps):
         swap, index, unchanged = swaps[index], (index + 1) % len(swaps), unchanged + 1
         if not problem.permitted(ports, swap[None])[0]:
             continue
         tried, trials = ports.copy(), trials - 1
         tried[swap[0]] = swap[1]
-        reached = problem.rates(tried, channels).mean()
+        reached = problem.rates(tried, channels).mean() - problem.fee(tried)
         if reached > rate + LEAST_GAIN:
             ports, rate, unchanged = tried, reached, 0
     return ports

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from faa_lightning._search.backend import PreparedChannels, swap_model
+from faa_lightning._chunks import chunks
+from faa_lightning._search.backend import PreparedChannels, given_noise, swap_model
 from faa_lightning._search.duality import at_saddle, without_dropped_users
 from faa_lightning._search.grids import directions_for, pattern_of, peak_limit
 from faa_lightning._search.model import UPLINK, SwapModel, mask_rates
@@ -24,8 +25,6 @@ from faa_lightning.physics._zones import zone_members
 
 # A spacing of λ/3 given as 0.3333333 or 0.3333334 means the same pairs.
 _SPACING_TOLERANCE = 1e-6
-# Entries of the channels that go to the real precoder at a time.
-_BATCH_ENTRIES = 2**19
 # A mask must win by more than two double-precision implementations can differ. bit/s/Hz.
 CLEAR_GAIN = 1e-6
 UNLIMITED = 2**62
@@ -91,6 +90,16 @@ class Problem:
         other = copy.copy(self)
         other._follow(stand_in)
         return other
+
+    def charging(self, fees: np.ndarray) -> "Problem":
+        """The same problem, in which each active port takes its entry of `fees` [N] off the rate."""
+        other = copy.copy(self)
+        other.rules = self.rules._replace(fees=fees)
+        return other
+
+    def fee(self, ports: np.ndarray) -> np.ndarray | float:
+        """What the masks `ports` [..., M] are charged, [...] in bit/s/Hz."""
+        return self.rules.fees[ports].sum(axis=-1) if len(self.rules.fees) else 0.0
 
     def _follow(self, precoder: str) -> None:
         # A design for the sum rate may bring a stand-in that knows nothing of the weakest user.
@@ -158,9 +167,7 @@ class Problem:
             return users.min(axis=1) if self.model.weakest else users.sum(axis=1)
         if ports.ndim == 1:
             return self.fast_rates(ports, channels)
-        return np.array(
-            [self.fast_rates(own, channels.take(slice(c, c + 1)))[0] for c, own in enumerate(ports)]
-        )
+        return self.band_rates(ports, channels, np.arange(len(ports))[:, None])
 
     def user_rates(self, ports: np.ndarray, channels: PreparedChannels) -> np.ndarray:
         """[C, K] by the evaluation's own definition, which also refuses what the precoder cannot serve."""
@@ -168,21 +175,49 @@ class Problem:
 
         from faa_lightning.physics._link import link
 
-        rates, step = np.empty(channels.h.shape[:2]), max(1, _BATCH_ENTRIES // channels.h[0].size)
-        for part in (slice(first, first + step) for first in range(0, len(rates), step)):
+        rates = np.empty(channels.h.shape[:2])
+        for part in chunks(len(rates), channels.h[0].size):
             own = np.sort(ports if ports.ndim == 1 else ports[part])  # the order that evaluation uses
             h = torch.from_numpy(channels.given[part].astype(complex))
-            noise = channels.noise[part] if self.system.backend.normalise else None  # or it has another scale
+            noise = given_noise(channels.take(part), self.system)
             with torch.no_grad():
                 rates[part] = link(self.system, h, own, noise=noise)[0].numpy()
         return rates
 
-    def confirmed(self, found: np.ndarray, start: np.ndarray, channels: PreparedChannels) -> np.ndarray:
-        """For each channel, its mask of `found` [C, M] if that really beats `start`, and else `start`."""
+    def band_rates(
+        self, masks: np.ndarray, channels: PreparedChannels, bands: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The mean of `rates` over a band, [B], for each of `masks` [B, M].
+
+        `bands` [B, F] holds the indices of each mask's subcarriers in `channels`. By default it has them all.
+        """
+        if bands is None:
+            bands = np.tile(np.arange(len(channels.h)), (len(masks), 1))
+        if self.is_exact:
+            pairs = zip(masks, bands, strict=True)
+            return np.array([self.fast_rates(ports, channels.take(band)).mean() for ports, band in pairs])
+        rates, width = np.empty(len(masks)), bands.shape[1]
+        for part in chunks(len(masks), width * channels.h[0].size):
+            each = self.rates(masks[part].repeat(width, axis=0), channels.take(bands[part].ravel()))
+            rates[part] = each.reshape(-1, width).mean(axis=1)
+        return rates
+
+    def confirmed(
+        self, found: np.ndarray, start: np.ndarray, channels: PreparedChannels, fees: np.ndarray | None = None
+    ) -> np.ndarray:
+        """For each of n bands, its mask of `found` [n, M] if that really beats `start`, and else `start`.
+
+        `channels` holds the bands one after another. `fees` [n, N] are each band's `Rules.fees`.
+        """
         start = np.broadcast_to(start, found.shape).copy()
         changed = np.flatnonzero((found != start).any(axis=1))
         if len(changed):
-            both = self.rates(np.vstack([found[changed], start[changed]]), channels.take(np.tile(changed, 2)))
+            masks, owners = np.vstack([found[changed], start[changed]]), np.tile(changed, 2)
+            both = self.band_rates(
+                masks, channels, np.arange(len(channels.h)).reshape(len(found), -1)[owners]
+            )
+            if fees is not None:
+                both -= fees[owners[:, None], masks].sum(axis=1)
             for c in changed[both[: len(changed)] > both[len(changed) :] + CLEAR_GAIN]:
                 if self.holds_in_double(found[c]):
                     start[c] = found[c]

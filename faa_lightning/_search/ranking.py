@@ -23,18 +23,29 @@ def forecast_of(model: SwapModel, circuit: MaskCircuit, swaps: np.ndarray, weigh
 
 
 def terms_on(model: SwapModel, forecast: Forecast, tracker: Tracker, h: np.ndarray) -> np.ndarray:
-    """`forecast_terms` for the tracker's one channel h [K, N]."""
-    state, size = tracker.state[0], len(tracker.ports)
-    if model.precoder == UPLINK:  # its rate follows each user's relative change, not the total one
-        state = state.copy()
-        state[:, size : len(state)] /= np.sqrt(np.abs(state.diagonal()[size:]))
-    return forecast_terms(forecast, state, h)
+    """`forecast_terms` for the tracker's one channel h [K, N], or their mean over its band h [F, K, N]."""
+    size, total = len(tracker.ports), np.zeros((len(forecast.swaps), FORECAST_TERMS))
+    for state, channel in zip(tracker.state, h.reshape(-1, *h.shape[-2:]), strict=True):
+        if model.precoder == UPLINK:  # its rate follows each user's relative change, not the total one
+            state = state.copy()
+            state[:, size : len(state)] /= np.sqrt(np.abs(state.diagonal()[size:]))
+        total += forecast_terms(forecast, state, channel)
+    return total / len(tracker.state)
+
+
+def forecast_gains(model: SwapModel, forecast: Forecast, tracker: Tracker, h: np.ndarray) -> np.ndarray:
+    """What each of `forecast.swaps` is forecast to gain, [S] in bit/s/Hz, on h as in `terms_on`."""
+    return np.einsum("st,st->s", terms_on(model, forecast, tracker, h), forecast.weights)
+
+
+def best_first(swaps: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """Those of `swaps` [S, 2] whose `gains` [S] are positive, the highest first."""
+    return swaps[np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]]
 
 
 def promising_swaps(model: SwapModel, forecast: Forecast, tracker: Tracker, h: np.ndarray) -> np.ndarray:
     """The swaps [P, 2] that are forecast to gain, best first."""
-    gains = np.einsum("st,st->s", terms_on(model, forecast, tracker, h), forecast.weights)
-    return forecast.swaps[np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]]
+    return best_first(forecast.swaps, forecast_gains(model, forecast, tracker, h))
 
 
 def fitted_weights(samples: Iterable[tuple[np.ndarray, np.ndarray]], count: int) -> np.ndarray:

@@ -7,7 +7,10 @@ from faa_lightning.selectors._base import Selector
 
 
 class Adaptive(Selector):
-    """It is never worse than the designed mask on the channel that it is given."""
+    """It is never worse than the designed mask on the band that it is given.
+
+    With a switch price, that holds for the rate less the price, and against a feasible last mask too.
+    """
 
     _tuned_to_model = _keeps_zones = True
 
@@ -15,5 +18,13 @@ class Adaptive(Selector):
         super().__init__(climb.problem.system)
         self._climb, self._goal, self._ports = climb, climb.problem.goal, climb.designed
 
+    @property
+    def pilot_mask(self) -> np.ndarray:
+        """The designed mask."""
+        return self._climb.problem.mask(self._ports)
+
     def choose(self, channels: np.ndarray) -> np.ndarray:
-        return self._climb.problem.mask(self._climb.ports(channels))
+        return self.decide(channels[:, None], None)
+
+    def decide(self, bands: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
+        return self._climb.problem.mask(self._climb.ports(bands, previous))

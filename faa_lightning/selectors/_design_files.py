@@ -100,10 +100,11 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
         from faa_lightning._search import Codebook, CodebookClimb, Problem
         from faa_lightning.selectors._adaptive import Adaptive
 
-        trials = AdaptiveSettings(**{**stored, **settings}).trials
+        adaptive = AdaptiveSettings(**{**stored, **settings})
         held, caveats = _goal_within_reach(system, goal, codebook[0])
         problem = Problem(system, held, stand_in=followed)
-        selector = Adaptive(CodebookClimb(problem, Codebook(codebook, forecasts, swaps), trials))
+        learned = Codebook(codebook, forecasts, swaps)
+        selector = Adaptive(CodebookClimb(problem, learned, adaptive.trials, adaptive.switch_price))
         selector._goal, selector._caveats = goal, caveats + problem.caveats
     selector._seen, selector._mismatch = seen, mismatch
     return selector

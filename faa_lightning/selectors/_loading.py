@@ -23,7 +23,7 @@ def load_selector(
             refused; another electrical model gets a `ModelMismatchWarning`.
         model: for a checkpoint of your own network, its class or an instance of it. The class is built
             with the `model.*` keys that it was trained with. A class that the file names is never imported.
-        settings: `projection.*` keys for a checkpoint, or `trials` for `adaptive.npz`.
+        settings: `projection.*` keys for a checkpoint, or `trials` and `switch_price` for `adaptive.npz`.
     """
     path = Path(path).expanduser()
     if not path.is_file():

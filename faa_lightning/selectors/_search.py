@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 
 
 class Search(Selector):
-    """Never worse than `start`. A channel's mask depends on that channel and the seed alone."""
+    """Never worse than `start`. A band's mask depends on that band and the seed alone."""
 
     _tuned_to_model = _keeps_zones = True
 
@@ -33,12 +33,20 @@ class Search(Selector):
         if start:
             self._seen = start._seen
 
-    def _search(self, h: np.ndarray) -> np.ndarray:
-        return self._annealing.ports(h, self._climb.ports(h[None])[0] if self._climb else self._ports)
+    @property
+    def pilot_mask(self) -> np.ndarray:
+        """The mask that it starts from."""
+        return self._annealing.problem.mask(self._ports)
+
+    def _search(self, band: np.ndarray) -> np.ndarray:
+        return self._annealing.ports(band, self._climb.ports(band[None])[0] if self._climb else self._ports)
 
     def choose(self, channels: np.ndarray) -> np.ndarray:
+        return self.decide(channels[:, None], None)
+
+    def decide(self, bands: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
         with threadpool_limits(1, "blas"), ThreadPoolExecutor(self._threads) as pool:
-            return self._annealing.problem.mask(np.array(list(pool.map(self._search, channels))))
+            return self._annealing.problem.mask(np.array(list(pool.map(self._search, bands))))
 
 
 def make_search(
