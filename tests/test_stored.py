@@ -3,12 +3,12 @@
 import json
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
+import warm
 
 from faa_lightning import Results, compare, load_selector, synthetic_channels
 from faa_lightning._io.archive import FORMAT_VERSIONS
@@ -62,7 +62,7 @@ def test_a_selector_gives_the_masks_and_rates_that_it_gave(folder, name):
 @every_version
 def test_a_run_resumes(folder, tmp_path):
     run = shutil.copytree(folder / "run", tmp_path / "run")
-    command = [sys.executable, "-m", "faa_lightning.train", f"resume={run}", "trainer.max_epochs=21"]
+    command = [warm.python(), "-m", "faa_lightning.train", f"resume={run}", "trainer.max_epochs=21"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert torch.load(run / "checkpoints/last.ckpt", weights_only=True)["epoch"] == 20

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+import warm
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 from physics.references import SMALL, rayleigh
@@ -58,7 +59,8 @@ def folder(tmp_path):
 
 
 def command(folder, *overrides, flags=()):
-    arguments = [sys.executable, *flags, "-m", "faa_lightning.evaluate", "hydra.run.dir=run", *overrides]
+    python = sys.executable if "importtime" in flags else warm.python()
+    arguments = [python, *flags, "-m", "faa_lightning.evaluate", "hydra.run.dir=run", *overrides]
     return subprocess.run(arguments, cwd=folder, capture_output=True, text=True, check=False)
 
 

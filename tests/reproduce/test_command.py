@@ -5,16 +5,16 @@ import json
 import shlex
 import signal
 import subprocess
-import sys
 from functools import partial
 from types import SimpleNamespace
 
 import pytest
+import warm
 
 import faa_lightning
 from faa_lightning._paper import paper
 
-COMMAND = [sys.executable, "-m", "faa_lightning.reproduce", "+experiment=quick", "threads=1"]
+COMMAND = [warm.python(), "-m", "faa_lightning.reproduce", "+experiment=quick", "threads=1"]
 
 
 def stamps(folder):
@@ -41,9 +41,7 @@ def run(tmp_path_factory):
     (folder,) = home.glob("outputs/reproduce/*")
     before = stamps(folder)
     (hint,) = (line for line in said.splitlines() if "faa_lightning.reproduce" in line)
-    second = subprocess.run(
-        [sys.executable, *shlex.split(hint)[1:]], cwd=home, capture_output=True, text=True
-    )
+    second = subprocess.run([warm.python(), *shlex.split(hint)[1:]], cwd=home, capture_output=True, text=True)
     assert second.returncode == 0, second.stderr
     return SimpleNamespace(home=home, folder=folder, before=before, out=second.stdout, err=second.stderr)
 

@@ -1,9 +1,11 @@
 import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
+import warm
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from reporting.made_up import metrics, results
 from reproduce.plans import plan
@@ -126,7 +128,8 @@ def test_passes_are_counted_on_the_kind_of_psll_that_the_target_binds(tmp_path):
     assert Pooled([missing]).rows["ia_zpa"]["psll_pass_fraction"] == 0
 
 
-def test_seeds_trained_side_by_side_get_the_weights_that_they_get_alone(tmp_path):
+def test_seeds_trained_side_by_side_get_the_weights_that_they_get_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "executable", warm.python())
     keys = "data.split=[8,4,2]", "data.users=2", "trainer.max_epochs=2", "reproduce.checkpoints=2"
     weights = {}
     for threads in (1, 2):

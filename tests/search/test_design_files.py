@@ -3,10 +3,10 @@
 import csv
 import json
 import subprocess
-import sys
 
 import numpy as np
 import pytest
+import warm
 from search.cases import ARRAY, RUN, channels, quick_design
 
 from faa_lightning import InputError, ModelMismatchWarning, Results, System, compare, load_selector
@@ -17,7 +17,7 @@ EFFORT = ["designed.population=3", "designed.generations=1", "designed.moves=512
 
 
 def command(name, folder, *overrides):
-    arguments = [sys.executable, "-m", f"faa_lightning.{name}", f"hydra.run.dir={folder}", *RUN, *overrides]
+    arguments = [warm.python(), "-m", f"faa_lightning.{name}", f"hydra.run.dir={folder}", *RUN, *overrides]
     return subprocess.run(arguments, capture_output=True, text=True, check=False)
 
 

@@ -2,12 +2,12 @@
 
 import os
 import subprocess
-import sys
 from collections import defaultdict
 from pathlib import Path
 
 import pytest
 import torch
+import warm
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 from tensorboard.backend.event_processing.event_file_loader import LegacyEventFileLoader
@@ -67,7 +67,7 @@ class Tiny:
 
     def start(self, cwd, *overrides, bare=False, flags=()):
         command = [
-            sys.executable,
+            warm.python(),
             "-m",
             "faa_lightning.train",
             *flags,

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 import torch
+import warm
 
 
 def rate(folder):
@@ -17,6 +18,7 @@ def rate(folder):
 
 def test_a_config_error_is_one_line_and_comes_before_torch(tiny, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
+    monkeypatch.setattr(warm, "python", lambda: sys.executable)
     done = tiny.run(tmp_path, "loss.tau=0")
     lines = done.stderr.splitlines()
     imported = {line.split("|")[-1].strip() for line in lines if line.startswith("import time:")}
