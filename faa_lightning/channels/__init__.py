@@ -1,4 +1,7 @@
-"""Channels from models and from files, as complex64 [realization, user, port]."""
+"""Channels from models and from files, as complex64 [realization, user, port].
+
+Bands and sequences are [realization, time step, subcarrier, user, port].
+"""
 
 from typing import TYPE_CHECKING
 
@@ -10,6 +13,7 @@ if TYPE_CHECKING:
         field_response_channels,
         load_channels,
         rayleigh_channels,
+        sionna_channels,
         synthetic_channels,
     )
 
@@ -18,6 +22,7 @@ __all__ = [
     "field_response_channels",
     "load_channels",
     "rayleigh_channels",
+    "sionna_channels",
     "synthetic_channels",
 ]
 

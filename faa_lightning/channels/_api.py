@@ -15,6 +15,7 @@ from faa_lightning.channels._settings import (
     FieldResponseSource,
     FileSource,
     RayleighSource,
+    SionnaSource,
     Source,
     SyntheticSource,
 )
@@ -28,6 +29,9 @@ def load_channels(
     path: str | PathLike[str], array: Array | None = None, *, normalise: bool = True, **keys: Any
 ) -> np.ndarray:
     """All realizations of a file as complex64 [n, K, N], each user at unit mean power.
+
+    With `subcarrier="joint"` or `time="sequence"` they are [n, T, F, K, N], for T time steps and F
+    subcarriers. A user then has unit mean power over the ports and subcarriers of each step.
 
     Args:
         array: the ports that the file describes. Default: the paper's.
@@ -51,6 +55,23 @@ def synthetic_channels(
         keys: those of `data=synthetic`, such as `users` or `seed`.
     """
     return _first(count, SyntheticSource, array, part, normalise, keys)
+
+
+def sionna_channels(
+    count: int, array: Array | None = None, *, part: _Part = "test", normalise: bool = True, **keys: Any
+) -> np.ndarray:
+    """The first `count` channels of one part of `data=sionna_umi`, as complex64 [count, K, N].
+
+    With `subcarriers` or `time_steps` they are [count, T, F, K, N]. It needs the extra `sionna`.
+
+    Args:
+        array: default, the paper's.
+        normalise: true scales each user to unit mean power over the ports and subcarriers of each step.
+            False keeps path loss and shadowing, so that |h|² is a power gain.
+        keys: those of `data=sionna_umi`, such as `users` or `seed`. A band takes `subcarriers` and
+            `bandwidth_hz`, and a sequence `time_steps`, `step_ms` and `speed_kmh`.
+    """
+    return _first(count, SionnaSource, array, part, normalise, keys)
 
 
 def rayleigh_channels(
@@ -117,5 +138,6 @@ def _first(
 ) -> np.ndarray:
     if part not in PARTS or "split" in keys or not isinstance(count, int | np.integer) or count < 1:
         raise InputError(f"Drawing channels takes a count of 1 or more and a part from {PARTS}, no split.")
-    splits = Splits(source(split=(count,) * 3, **keys), or_default(array, Array), normalise=normalise)
+    split = [count * (name == part) for name in PARTS]
+    splits = Splits(source(split=split, **keys), or_default(array, Array), normalise=normalise)
     return getattr(splits, part)

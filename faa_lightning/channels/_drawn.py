@@ -34,5 +34,5 @@ _DRAWS: dict[type[DrawnSettings], Callable[[Any, Request], np.ndarray]] = {
 
 
 def draw(source: DrawnSettings, request: Request) -> np.ndarray:
-    """C-contiguous complex64 [count, K, N]. A longer draw of a stream extends a shorter one."""
+    """C-contiguous complex64 [count, K, N] or [count, T, F, K, N]. A longer draw extends a shorter one."""
     return _DRAWS[type(source)](source, request)

@@ -29,18 +29,23 @@ from faa_lightning.physics._settings import Array
 
 logger = logging.getLogger(__name__)
 
+_KEEP_WHOLE = {
+    "subcarrier": "give them one mask with data.subcarrier=joint",
+    "time": "keep them in order with data.time=sequence",
+}
+
 
 class FileChannels(NamedTuple):
     """What a file gave, and how it was read."""
 
-    channels: np.ndarray  # complex64 [n, K, N]
-    samples: int  # how many channels in a row are subcarriers or time steps of the same users
+    channels: np.ndarray  # complex64 [n, K, N] or [n, T, F, K, N]
+    related: int  # how many realizations in a row are subcarriers or time steps of the same users
     reading: dict[str, Any]  # see `Splits.reading`
     notes: list[str]  # what a reader of figures on these channels has to know
 
 
 def read_channels(source: FileSource, array: Array, *, normalise: bool = True) -> np.ndarray:
-    """C-contiguous complex64 [n, K, N] in file order: at unit mean power per user, or else as stored."""
+    """C-contiguous complex64 [n, K, N] or [n, T, F, K, N] in file order: normalised, or else as stored."""
     found = read_file(source, array, normalise=normalise)
     for note in found.notes:
         logger.warning("%s", note)
@@ -68,10 +73,12 @@ def read_file(source: FileSource, array: Array, *, normalise: bool = True) -> Fi
         stored_real = not variable.is_complex()
         channels, status = _read_blocks(variable, roles, source, array, origin, normalise)
     stored_samples = status.shape[2:]
-    channels, status, left_out = drop_null_samples(channels, status)
+    channels, status, left_out = drop_null_samples(channels, status, source, origin)
     samples = status.shape[-1]
     notes = null_sample_notes(left_out, stored_samples, samples)
-    channels = group_users(channels, status, source, origin)
+    subcarriers = stored_samples[0] - len(left_out["subcarrier"]) if source.subcarrier == "joint" else 1
+    steps = stored_samples[1] - len(left_out["time"]) if source.time == "sequence" else 1
+    channels = group_users(channels, status, subcarriers, source, origin)
     magnitudes_only = check_magnitudes(channels, stored_real, array, origin)
     if magnitudes_only:
         if any(role == "path" and size > 1 for role, size in zip(roles, variable.shape, strict=True)):
@@ -80,11 +87,22 @@ def read_file(source: FileSource, array: Array, *, normalise: bool = True) -> Fi
                 "Save the magnitude of their sum."
             )
         notes.append(MAGNITUDES_NOTE)
-    reading |= {"null_subcarriers": left_out["subcarrier"], "magnitudes_only": magnitudes_only}
+    reading |= {
+        "null_subcarriers": left_out["subcarrier"],
+        "null_time_steps": left_out["time"],
+        "magnitudes_only": magnitudes_only,
+    }
+    if steps * subcarriers > 1:
+        channels = channels.reshape(-1, steps, subcarriers, *channels.shape[1:])
+    if normalise and source.subcarrier == "joint" and left_out["subcarrier"]:
+        # The empty subcarriers counted in each user's mean power.
+        channels *= np.float32(math.sqrt(subcarriers / stored_samples[0]))
+    within = f" of {steps} time steps" * (steps > 1) + f" on {subcarriers} subcarriers" * (subcarriers > 1)
     logger.info(
-        "%s: %d realizations, %d users, %d ports in the order %s.", origin, *channels.shape, source.port_order
+        "%s: %d realizations%s, %d users, %d ports in the order %s.",
+        *(origin, len(channels), within, *channels.shape[-2:], source.port_order),
     )
-    return FileChannels(channels, samples, reading, notes)
+    return FileChannels(channels, samples // (steps * subcarriers), reading, notes)
 
 
 def _choose(file: NumericFile, source: FileSource, array: Array) -> Variable:
@@ -127,16 +145,26 @@ def _read_blocks(
     channels = empty_channels((*(sizes[axis] for axis in outer), array.ports), origin, "Save a part of it.")
     status = np.empty(channels.shape[:-1], np.uint8)
     ports = stored_ports(source.port_order, array.shape)
-    for index in variable.blocks(inner, picks):
+    band = axes("subcarrier") if normalise and source.subcarrier == "joint" else []
+    for index in variable.blocks(inner + band, picks):
         block = variable.read(index).transpose(outer + inner)
         block = block.reshape(*block.shape[: len(outer)], -1, array.ports)
         with np.errstate(all="ignore"):  # NaN and Inf are reported from the status
             block = block.sum(axis=-2, dtype=np.complex128) if block.shape[-2] > 1 else block[..., 0, :]
         target = tuple(slice(None) if axis in picks else index[axis] for axis in outer)
-        channels[target], status[target] = scaled(block.take(ports, axis=-1), normalise)
+        block = block.take(ports, axis=-1)
+        values, status[target] = scaled(block, normalise)
+        channels[target] = _normalised_bands(block, outer.index(band[0])) if band else values
     if picks and (status == BLOCKED).all():
         refuse_null_pick(variable, roles, picks, origin)
     return channels.reshape(*counts, array.ports), status.reshape(counts)
+
+
+def _normalised_bands(block: np.ndarray, axis: int) -> np.ndarray:
+    """`block` [..., N] at unit mean power over the ports and the subcarriers along `axis` together."""
+    bands = np.moveaxis(block, axis, -2)
+    joined, _ = scaled(bands.reshape(*bands.shape[:-2], -1), normalise=True)
+    return np.moveaxis(joined.reshape(bands.shape), -2, axis)
 
 
 def _picks(shape: tuple[int, ...], roles: tuple[str, ...], source: FileSource, origin: str) -> dict[int, int]:
@@ -145,12 +173,12 @@ def _picks(shape: tuple[int, ...], roles: tuple[str, ...], source: FileSource, o
     for role in SAMPLE_ROLES:
         pick = getattr(source, role)
         size = shape[roles.index(role)] if role in roles else 1
-        if pick == "all" or (size == 1 and not pick):
+        if isinstance(pick, str) or (size == 1 and not pick):
             continue
         if pick is None or pick >= size:
             raise InputError(
                 f"{origin} has {size} entries on its {role} axis. Choose one with data.{role}=INDEX, from 0 "
-                f"to {size - 1}, or make each a realization with data.{role}=all."
+                f"to {size - 1}, make each a realization with data.{role}=all, or {_KEEP_WHOLE[role]}."
             )
         picks[roles.index(role)] = pick
     return picks

@@ -14,12 +14,15 @@ logger = logging.getLogger(__name__)
 _MOST_LISTED = 24
 
 
-def group_users(channels: np.ndarray, status: np.ndarray, source: FileSource, origin: str) -> np.ndarray:
+def group_users(
+    channels: np.ndarray, status: np.ndarray, band: int, source: FileSource, origin: str
+) -> np.ndarray:
     """Groups of K usable users. Works in the memory of `channels`, which it overwrites.
 
     Args:
-        channels: [realization, user, sample, N]. Samples are the subcarriers and time steps in use.
+        channels: [realization, user, sample, N]. Samples are the time steps of each subcarrier in turn.
         status: [realization, user, sample], from `scaled`.
+        band: how many subcarriers share a mask. In the result, those of one time step are adjacent.
     Returns:
         [group · sample, K, N]. The samples of a group stay adjacent, so a split does not scatter them.
     """
@@ -46,7 +49,8 @@ def group_users(channels: np.ndarray, status: np.ndarray, source: FileSource, or
     grouped = pool[: groups * users].reshape(groups, users, samples, ports)
     if samples > 1:
         for group in grouped:
-            group.reshape(samples, users, ports)[:] = group.swapaxes(0, 1).copy()
+            by_step = group.reshape(users, band, -1, ports).swapaxes(0, 2).copy()
+            group.reshape(by_step.shape)[:] = by_step
     return grouped.reshape(groups * samples, users, ports)
 
 

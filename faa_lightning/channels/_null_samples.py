@@ -9,13 +9,14 @@ from faa_lightning._chunks import chunks
 from faa_lightning._errors import InputError
 from faa_lightning._io.formats.variable import Variable
 from faa_lightning.channels._normalise import BLOCKED
+from faa_lightning.channels._settings import FileSource
 
 # The roles of the axes along which one user has several channels, and what messages call them.
 SAMPLE_ROLES = {"subcarrier": "subcarrier", "time": "time step"}
 
 
 def drop_null_samples(
-    channels: np.ndarray, status: np.ndarray
+    channels: np.ndarray, status: np.ndarray, source: FileSource, origin: str
 ) -> tuple[np.ndarray, np.ndarray, dict[str, list[int]]]:
     """Leave out the empty subcarriers and time steps. Works in the memory of `channels`.
 
@@ -34,6 +35,7 @@ def drop_null_samples(
         role: np.flatnonzero(empty.all(axis=other)).tolist()
         for role, other in zip(SAMPLE_ROLES, (1, 0), strict=True)
     }
+    _refuse_gaps(empty, source, origin)
     pool = channels.reshape(realizations * users, -1, ports)
     packed = channels.reshape(-1)[: len(pool) * len(kept) * ports].reshape(len(pool), -1, ports)
     if empty.any():
@@ -41,6 +43,25 @@ def drop_null_samples(
             packed[part] = pool[part].take(kept, axis=1)
     status = status.reshape(realizations, users, -1)[..., kept]
     return packed.reshape(*status.shape, ports), status, left_out
+
+
+def _refuse_gaps(empty: np.ndarray, source: FileSource, origin: str) -> None:
+    """Bands need the same subcarriers at every step, and sequences even steps. `empty` is [F, T]."""
+    used_subcarriers, used_steps = ~empty.all(axis=1), ~empty.all(axis=0)
+    first, last = np.flatnonzero(used_steps)[[0, -1]]
+    if source.time == "sequence" and len(gaps := first + np.flatnonzero(~used_steps[first:last])):
+        raise InputError(
+            f"{origin} is zero for every user inside its sequences, at the time steps {_runs(gaps.tolist())} "
+            "(counted from 0). Leaving them out would shorten the time between their neighbours. Save evenly "
+            "spaced steps without a gap, or make each step a realization with data.time=all."
+        )
+    holes = np.argwhere(empty & used_subcarriers[:, None] & used_steps)
+    if len(holes) and (source.subcarrier == "joint" or source.time == "sequence"):
+        raise InputError(
+            f"{origin} is zero for every user at subcarrier {holes[0, 0]} of time step {holes[0, 1]}, but "
+            "not at that subcarrier's other steps. A band or a sequence can have no such hole. Fill it, or "
+            "choose one with data.subcarrier=INDEX or data.time=INDEX."
+        )
 
 
 def null_sample_notes(left_out: dict[str, list[int]], stored: tuple[int, ...], kept: int) -> list[str]:

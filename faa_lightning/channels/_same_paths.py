@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from faa_lightning.channels._bands import as_sequences
 from faa_lightning.channels._settings import SionnaSource, SyntheticSource
 from faa_lightning.channels._sionna_umi import draw_sionna_umi
 from faa_lightning.channels._synthetic import draw_synthetic
@@ -21,8 +22,8 @@ DrawnSource = SyntheticSource | SionnaSource
 class SamePaths(NamedTuple):
     """Complex64. If normalised, at the scale that gives each user unit mean power on the first array."""
 
-    channels: np.ndarray  # of the second array, [n, K, N′]
-    first_port: np.ndarray  # of the first array, [n, K]. With it, a caller checks that the paths are its own.
+    channels: np.ndarray  # of the second array, [n, K, N′] or [n, T, F, K, N′]
+    first_port: np.ndarray  # of the first array. With it, a caller checks that the paths are its own.
 
 
 def draw_on_same_paths(
@@ -46,5 +47,6 @@ def draw_on_same_paths(
     first, second = both[..., : array.ports], both[..., array.ports :]
     if not normalise:
         return SamePaths(np.ascontiguousarray(second), first[..., 0].copy())
-    scale = np.sqrt([np.mean(abs(h) ** 2, axis=-1) for h in first])
+    powers = [np.mean(abs(h) ** 2, axis=-1).mean(axis=1, keepdims=True) for h in as_sequences(first)]
+    scale = np.sqrt(powers)[:, 0, 0] if both.ndim == 3 else np.sqrt(powers)
     return SamePaths(second / scale[..., None], first[..., 0] / scale)

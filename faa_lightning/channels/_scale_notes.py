@@ -9,7 +9,7 @@ _FAR_DB = 20.0
 
 
 def scale_notes(backend: Backend, sample: np.ndarray) -> list[str]:
-    """What makes the rates on channels like `sample` [n, K, N], which are not normalised, nearly zero."""
+    """What makes the rates on channels like `sample` [..., N], which are not normalised, nearly zero."""
     gain_db = float(np.median(10 * np.log10(np.mean(abs(sample.astype(complex)) ** 2, axis=-1))))
     found = f"With backend.normalise=false, a typical user's channel has a power gain of {gain_db:.0f} dB."
     notes = []

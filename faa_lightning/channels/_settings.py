@@ -15,14 +15,16 @@ from faa_lightning.channels._axes import parse_axes
 PortOrder = Literal["y_fastest", "x_fastest", "sionna", "deepmimo"]
 
 
-def _index_or_all(value: Any) -> Any:
-    if value is None or value == "all" or (not isinstance(value, bool) and str(value).isdecimal()):
-        return value
-    raise ValueError("give an index counted from 0, or all")
+def _index_all_or(whole: str) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if value in (None, "all", whole) or (not isinstance(value, bool) and str(value).isdecimal()):
+            return value
+        raise ValueError(f"give an index counted from 0, all, or {whole}")
+
+    return BeforeValidator(check)
 
 
 _Users = Annotated[Count, Field(le=MAX_USERS)]
-_Pick = Annotated[int | Literal["all"] | None, BeforeValidator(_index_or_all)]
 _AnyCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 
 
@@ -37,8 +39,8 @@ class FileSource(Settings):
     key: Text | None = None
     axes: Annotated[tuple[str, ...] | None, BeforeValidator(parse_axes)] = None
     port_order: Annotated[PortOrder, _AnyCase] = "y_fastest"
-    subcarrier: _Pick = None
-    time: _Pick = None
+    subcarrier: Annotated[int | Literal["all", "joint"] | None, _index_all_or("joint")] = None
+    time: Annotated[int | Literal["all", "sequence"] | None, _index_all_or("sequence")] = None
     users: _Users | None = None
     drop_blocked: bool = False
     shuffle_seed: Seed | None = None
@@ -73,6 +75,21 @@ class DrawnSettings(Settings):
         """How a message refers to this source."""
         return f"data={self.source}"
 
+    @property
+    def steps_and_subcarriers(self) -> tuple[int, ...]:
+        """(T, F) if a realization is a sequence or a band, and else ()."""
+        return ()
+
+    @property
+    def size_advice(self) -> str:
+        """What to change if the channels are too large."""
+        return "Lower data.split."
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of figures on these channels has to know."""
+        return []
+
 
 class SionnaSource(DrawnSettings):
     """`data=sionna_umi`."""
@@ -81,6 +98,11 @@ class SionnaSource(DrawnSettings):
     carrier_frequency_hz: Positive = 3.5e9
     indoor_probability: Annotated[NonNegative, Field(le=1)] = 0.0
     element_pattern: Literal["isotropic", "3gpp"] = "isotropic"
+    subcarriers: Count = 1
+    bandwidth_hz: NonNegative | None = None
+    time_steps: Count = 1
+    step_ms: Positive | None = None
+    speed_kmh: NonNegative | None = None
 
     def _check(self) -> None:
         if not 0.5e9 <= self.carrier_frequency_hz <= 100e9:
@@ -88,6 +110,67 @@ class SionnaSource(DrawnSettings):
                 f"data.carrier_frequency_hz={self.carrier_frequency_hz:g} is outside the 0.5 to 100 GHz of "
                 "the 3GPP model. Give it in hertz, such as 3.5e9."
             )
+        self._check_partners("subcarriers", 8, {"bandwidth_hz": "100e6"})
+        self._check_partners("time_steps", 20, {"speed_kmh": "3", "step_ms": "5"})
+        widest = min(2e9, self.carrier_frequency_hz)
+        if self.bandwidth_hz and not 1e4 <= self.bandwidth_hz <= widest:
+            raise InputError(
+                f"data.bandwidth_hz={self.bandwidth_hz:g} is neither 0 nor between 10 kHz and "
+                f"{widest / 1e9:g} GHz. Give it in hertz, such as 100e6."
+            )
+        if self.speed_kmh and self.speed_kmh > 500:
+            raise InputError(
+                f"data.speed_kmh={self.speed_kmh:g} is above the limit of 500. Give it in km/h, such as 3."
+            )
+        if self.step_ms and not 0.03 <= self.step_ms <= 1000:
+            raise InputError(
+                f"data.step_ms={self.step_ms:g} is not between 0.03, about one OFDM symbol, and 1000. "
+                "Give it in milliseconds, such as 5."
+            )
+
+    def _check_partners(self, count: str, usual: int, partners: dict[str, str]) -> None:
+        """The key `count` needs all of `partners` once it is above 1, and they do nothing without it."""
+        missing = [f"data.{key}={value}" for key, value in partners.items() if getattr(self, key) is None]
+        if getattr(self, count) > 1 and missing:
+            raise InputError(
+                f"data.{count}={getattr(self, count)} does not say how far apart they are. "
+                f"Set that too, as in {' '.join(missing)}."
+            )
+        for key in partners:
+            if getattr(self, count) == 1 and getattr(self, key):
+                raise InputError(
+                    f"data.{key} has no effect with data.{count}=1. Set that too, as in "
+                    f"data.{count}={usual}, or drop data.{key}."
+                )
+
+    @property
+    def step_m(self) -> float:
+        """How far a user moves in one time step."""
+        return (self.speed_kmh or 0.0) / 3.6 * (self.step_ms or 0.0) / 1e3
+
+    @property
+    def steps_and_subcarriers(self) -> tuple[int, ...]:
+        return (self.time_steps, self.subcarriers) if self.time_steps * self.subcarriers > 1 else ()
+
+    @property
+    def size_advice(self) -> str:
+        others = [f"data.{key}" for key in ("time_steps", "subcarriers") if getattr(self, key) > 1]
+        return f"Lower {' or '.join(['data.split', *others])}."
+
+    @property
+    def notes(self) -> list[str]:
+        notes = []
+        if (share := (self.bandwidth_hz or 0.0) / self.carrier_frequency_hz) > 0.1:
+            notes.append(
+                f"The bandwidth is {share:.0%} of the carrier frequency, and the ports respond to each ray "
+                "as they do at the carrier. So beam squint is left out."
+            )
+        if (metres := self.step_m * (self.time_steps - 1)) > 10:
+            notes.append(
+                f"A user moves {metres:.0f} m in one sequence, but its rays keep their directions and "
+                "powers, and only their phases turn. A real channel would change more."
+            )
+        return notes
 
 
 _Angle = Annotated[NonNegative, Field(le=90)]

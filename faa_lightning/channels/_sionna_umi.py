@@ -1,9 +1,11 @@
 """3GPP TR 38.901 UMi channels, drawn by Sionna for the configured array."""
 
 import importlib.metadata
+import itertools
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,12 @@ from scipy.constants import speed_of_light
 from faa_lightning._errors import InputError
 from faa_lightning._io.cache import cached_array
 from faa_lightning.channels._port_order import stored_ports
+from faa_lightning.channels._rays import Rays, sum_of_rays
 from faa_lightning.channels._scale import scaled
 from faa_lightning.channels._settings import SionnaSource
+from faa_lightning.channels._sionna_rays import drawn_rays, keep_rays_apart
 from faa_lightning.channels._size import empty_channels
+from faa_lightning.physics._geometry import centred_positions
 from faa_lightning.physics._settings import Array
 
 logger = logging.getLogger(__name__)
@@ -24,6 +29,11 @@ logger = logging.getLogger(__name__)
 _LINKS_PER_CALL = 2**14
 _MOST_REALIZATIONS_PER_CALL = 32
 _ON_CPU = {"precision": "single", "device": "cpu"}
+# The rays of so many users are in memory at a time, and make one entry of the cache (9 MB).
+_USERS_PER_BLOCK = 1024
+_KEYS_OF_PATHS = {"source", "seed", "users", "carrier_frequency_hz", "indoor_probability", "element_pattern"}
+
+_Reseed = Callable[[np.random.SeedSequence], None]
 
 
 def draw_sionna_umi(
@@ -36,22 +46,23 @@ def draw_sionna_umi(
     normalise: bool = True,
     positions: np.ndarray | None = None,
 ) -> np.ndarray:
-    """C-contiguous complex64 [count, K, N], at unit mean power per user.
+    """C-contiguous complex64 [count, K, N], or [count, T, F, K, N] with time steps or subcarriers.
+
+    The paths are the same whatever the bandwidth, the speed and the steps. Subcarrier F // 2 at step 0 is
+    the channel that is drawn without them.
 
     Args:
         stream: 0, 1 or 2 for training, validation or test. Streams are independent, and a longer draw
             of one starts with the shorter draw.
-        normalise: false keeps path loss, shadowing and the element's gain, so that |h|² is a power gain.
+        normalise: true scales each user at each step to unit mean power over ports and subcarriers. False
+            keeps path loss, shadowing and the element's gain, so that |h|² is a power gain.
         positions: [N, 2] in wavelengths, in place of the grid of `array`. The paths stay the same.
     """
-    key = {
-        **source.model_dump(exclude={"split"}),
-        "shape": array.shape,
-        "aperture": array.aperture,
-        "stream": stream,
-        "count": count,
-        "sionna": _sionna_version(),
-    }
+    key = {**source.model_dump(include=_KEYS_OF_PATHS), "stream": stream, "sionna": _sionna_version()}
+    if source.steps_and_subcarriers:
+        places = centred_positions(array) if positions is None else positions
+        return _draw_sequences(source, array, stream, count, normalise, places, cache_dir, key)
+    key |= {"shape": array.shape, "aperture": array.aperture, "count": count}
     if not normalise or positions is not None:
         key |= {"normalise": normalise, "positions": None if positions is None else positions.tolist()}
     return cached_array(
@@ -84,21 +95,93 @@ def _draw(
     if not count:
         return channels
     logger.info("Drawing %d UMi realizations with Sionna.", count)
-    # Calls have one size whatever the count, and each has its own seed: that makes draws extensible.
-    users = min(source.users, _LINKS_PER_CALL // array.ports)
-    batch = min(_LINKS_PER_CALL // (users * array.ports), _MOST_REALIZATIONS_PER_CALL)
     with _borrowed_generators() as reseed:
         model = _model(source, array, positions)
-        for first, user in np.ndindex(-(-count // batch), -(-source.users // users)):
-            reseed(np.random.SeedSequence(source.seed, spawn_key=(stream, first, user)))
-            target = channels[first * batch : (first + 1) * batch, user * users : (user + 1) * users]
-            drawn = _summed_paths(model, batch, users, source.indoor_probability)
+        for rows, users, _ in _drops(model, reseed, source, array, stream, range(count)):
+            paths, _ = model(num_time_samples=1, sampling_frequency=1.0)
+            drawn, target = paths[:, :, 0, 0, :, :, 0].sum(dim=-1).numpy(), channels[rows, users]
             target[:] = scaled(drawn[: len(target), : target.shape[1], ports], normalise)[0]
     return channels
 
 
+def _draw_sequences(
+    source: SionnaSource,
+    array: Array,
+    stream: int,
+    count: int,
+    normalise: bool,
+    positions: np.ndarray,
+    cache_dir: Path | None,
+    key: dict[str, Any],
+) -> np.ndarray:
+    """The cache holds the rays, which are smaller than the channels and serve a whole sweep."""
+    steps, subcarriers = source.time_steps, source.subcarriers
+    shape = (count, steps, subcarriers, source.users, len(positions))
+    channels = empty_channels(shape, f"A draw of {count} realizations", source.size_advice)
+    offsets_hz = (np.arange(subcarriers) - subcarriers // 2) * (source.bandwidth_hz or 0.0) / subcarriers
+    moved = np.arange(steps) * source.step_m * source.carrier_frequency_hz / speed_of_light
+    if count:
+        logger.info("Drawing %d UMi realizations with T = %d and F = %d.", count, steps, subcarriers)
+    batch, _ = call = _call_size(source, array)
+    block = batch * max(1, _USERS_PER_BLOCK // (batch * source.users))
+    for start in range(0, count, block):
+        rows = range(start, min(start + block, count))
+        entry = key | {"call": call, "realizations": [rows.start, rows.stop]}
+        rays = cached_array(cache_dir, "sionna_rays", entry, partial(_draw_rays, source, array, stream, rows))
+        for row, user in np.ndindex(len(rows), source.users):
+            h = sum_of_rays(Rays(*rays[row, user]), positions, offsets_hz, moved)
+            channels[start + row, :, :, user] = scaled(h.reshape(steps, -1), normalise)[0].reshape(h.shape)
+    return channels
+
+
+def _draw_rays(source: SionnaSource, array: Array, stream: int, realizations: range) -> np.ndarray:
+    """The entries of `Rays` for each user, [realizations, K, entries, R]."""
+    rays = None
+    with _borrowed_generators() as reseed:
+        model = _model(source, array, np.zeros((1, 2)))
+        keep_rays_apart(model)
+        for rows, users, topology in _drops(model, reseed, source, array, stream, realizations):
+            drawn = np.stack(drawn_rays(model, topology), axis=2)
+            if rays is None:
+                rays = np.empty((len(realizations), source.users, *drawn.shape[2:]), np.float32)
+            target = rays[rows, users]
+            target[:] = drawn[: len(target), : target.shape[1]]
+    assert rays is not None
+    return rays
+
+
+def _call_size(source: SionnaSource, array: Array) -> tuple[int, int]:
+    """The realizations and the users in one call of Sionna."""
+    users = min(source.users, _LINKS_PER_CALL // array.ports)
+    return min(_LINKS_PER_CALL // (users * array.ports), _MOST_REALIZATIONS_PER_CALL), users
+
+
+def _drops(
+    model: Any, reseed: _Reseed, source: SionnaSource, array: Array, stream: int, realizations: range
+) -> Iterator[tuple[slice, slice, tuple[Any, ...]]]:
+    """Set `model` to fresh drops of users in one sector, call by call.
+
+    Calls have one size whatever the count, and each has its own seed: that makes draws extensible.
+
+    Yields:
+        Which of `realizations` and which users the call covers, and its topology.
+    """
+    from sionna.phy.channel import gen_single_sector_topology
+
+    batch, users = _call_size(source, array)
+    # Only the headings are used. A fixed speed keeps them, and all other draws, whatever data.speed_kmh is.
+    keys = {"indoor_probability": source.indoor_probability, "min_ut_velocity": 1.0, "max_ut_velocity": 1.0}
+    for row, user in itertools.product(range(0, len(realizations), batch), range(0, source.users, users)):
+        place = (stream, realizations[row] // batch, user // users)
+        reseed(np.random.SeedSequence(source.seed, spawn_key=place))
+        model.reset_topology()
+        topology = gen_single_sector_topology(batch, users, "umi", **keys, **_ON_CPU)
+        model.set_topology(*topology)
+        yield slice(row, row + batch), slice(user, user + users), topology
+
+
 @contextmanager
-def _borrowed_generators() -> Iterator[Callable[[np.random.SeedSequence], None]]:
+def _borrowed_generators() -> Iterator[_Reseed]:
     """Yield a function that seeds what Sionna draws from, and put every state back afterwards."""
     import torch
 
@@ -172,15 +255,3 @@ def _model(source: SionnaSource, array: Array, positions: np.ndarray | None = No
         direction="downlink",
         **_ON_CPU,
     )
-
-
-def _summed_paths(model: Any, batch: int, users: int, indoor_probability: float) -> np.ndarray:
-    """[batch, users, N] at the carrier, for fresh drops of users in one sector."""
-    from sionna.phy.channel import gen_single_sector_topology
-
-    model.reset_topology()
-    model.set_topology(
-        *gen_single_sector_topology(batch, users, "umi", indoor_probability=indoor_probability, **_ON_CPU)
-    )
-    paths, _ = model(num_time_samples=1, sampling_frequency=1.0)
-    return paths[:, :, 0, 0, :, :, 0].sum(dim=-1).numpy()

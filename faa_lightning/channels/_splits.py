@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from faa_lightning._errors import InputError
+from faa_lightning.channels._bands import as_sequences
 from faa_lightning.channels._batches import Request
 from faa_lightning.channels._drawn import draw
 from faa_lightning.channels._settings import FileSource, Source
+from faa_lightning.channels._size import check_size
 from faa_lightning.physics._settings import Array
 
 PARTS = ("train", "validation", "test")
@@ -17,41 +19,32 @@ PARTS = ("train", "validation", "test")
 CALIBRATION_STREAM, SWEEP_STREAM = 3, 4
 
 
-def default_split(count: int, samples: int = 1) -> tuple[int, int, int]:
-    """12:2:5 in whole groups of `samples`, with no part left empty once there are three groups."""
-    groups = count // samples
+def default_split(count: int, related: int = 1) -> tuple[int, int, int]:
+    """12:2:5 in whole groups of `related`, with no part left empty once there are three groups."""
+    groups = count // related
     test = max(1, round(groups * 5 / 19))
     validation = max(int(groups >= 3), round(groups * 2 / 19))
-    return (groups - validation - test) * samples, validation * samples, test * samples
-
-
-def _sample_notes(counts: tuple[int, int, int], samples: int) -> list[str]:
-    notes = [
-        f"Each {samples} channels in a row are subcarriers or time steps of the same users. Intervals take "
-        "them as independent, and so are too narrow."
-    ]
-    if counts[0] % samples or counts[1] % samples:
-        notes.append(
-            f"data.split={list(counts)} puts the same users in two parts, which flatters a selector that "
-            f"learns. Use multiples of {samples}."
-        )
-    return notes
+    return (groups - validation - test) * related, validation * related, test * related
 
 
 class Splits:
-    """Complex64 [n, K, N] for each part. A drawn part is made on first use.
+    """Complex64 [n, K, N] for each part, or [n, T, F, K, N]. A drawn part is made on first use.
 
-    With `normalise`, each user has unit mean power over the ports. Without it, a file and a user's generator
-    keep their values, `synthetic` and `sionna_umi` keep path loss and shadowing, and `rayleigh` and
-    `field_response` have E|h|² = 1.
+    With `normalise`, each user has unit mean power over the ports and subcarriers of a step. Without it, a
+    file and a user's generator keep their values, `synthetic` and `sionna_umi` keep path loss and shadowing,
+    and `rayleigh` and `field_response` have E|h|² = 1.
 
     Attributes:
         counts: the realizations in each of `PARTS`.
+        time_steps: T, the steps of each sequence.
+        subcarriers: F, the subcarriers that share a mask.
+        users: K.
+        related: how many realizations in a row are subcarriers or time steps of the same users.
         notes: what a reader of figures on these channels has to know.
         reading: how a file was understood, in types that JSON holds; None for a drawn source. It has the
             `path`, the `variable`, its stored `shape`, the role of each of those `axes`, the `port_order`,
-            the chosen `subcarrier` and `time`, the `null_subcarriers` that were left out, and whether the
-            file has `magnitudes_only`.
+            the chosen `subcarrier` and `time`, the `null_subcarriers` and `null_time_steps` that were left
+            out, and whether the file has `magnitudes_only`.
     """
 
     def __init__(
@@ -59,22 +52,29 @@ class Splits:
     ) -> None:
         self._source, self._array, self._cache_dir = source, array, cache_dir
         self._normalise = normalise
-        self.notes: list[str] = []
         self.reading: dict[str, Any] | None = None
         if not isinstance(source, FileSource):
-            self.counts = source.split
+            self.counts, self.users, self.related, self.notes = source.split, source.users, 1, source.notes
+            self.time_steps, self.subcarriers = source.steps_and_subcarriers or (1, 1)
+            if source.steps_and_subcarriers:  # refused now, and not after the smaller parts were drawn
+                shape = sum(self.counts), *source.steps_and_subcarriers, self.users, array.ports
+                check_size(shape, f"data.split={list(self.counts)}", source.size_advice)
             return
         from faa_lightning.channels._file import read_file
 
-        self._stored, samples, self.reading, self.notes = read_file(source, array, normalise=normalise)
-        self.counts = source.split or default_split(len(self._stored), samples)
+        self._stored, self.related, self.reading, self.notes = read_file(source, array, normalise=normalise)
+        self.time_steps, self.subcarriers, self.users = as_sequences(self._stored).shape[1:4]
+        self.counts = source.split or default_split(len(self._stored), self.related)
         if sum(self.counts) > len(self._stored):
             raise InputError(
                 f"data.split={list(self.counts)} needs {sum(self.counts)} realizations, and {source.path} "
                 f"has {len(self._stored)}. Lower the counts, or leave data.split out for the ratio 12:2:5."
             )
-        if samples > 1:
-            self.notes += _sample_notes(self.counts, samples)
+        if self.counts[0] % self.related or self.counts[1] % self.related:
+            self.notes.append(
+                f"data.split={list(self.counts)} puts the same users in two parts, which flatters a selector "
+                f"that learns. Use multiples of {self.related}."
+            )
 
     @property
     def magnitudes_only(self) -> bool:
@@ -112,7 +112,8 @@ class Splits:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def sample(self, count: int = 16) -> np.ndarray:
-        """A few realizations, without drawing a whole part."""
+        """The first few realizations, which hold about `count` channels, without drawing a whole part."""
+        count = -(-count // (self.time_steps * self.subcarriers))
         return self._stored[:count] if isinstance(self._source, FileSource) else self._draw(0, count)
 
     def _part(self, index: int) -> np.ndarray:

@@ -61,31 +61,38 @@ class Conventional(FixedMask):
         return Conventional(fluid, self._data, self._part, self._cache_dir)
 
     def channels_like(self, first_port: np.ndarray) -> np.ndarray:
-        """Its own channels [n, K, N′], on the paths of the fluid array's.
+        """Its own channels [n, K, N′] or [n, T, F, K, N′], on the paths of the fluid array's.
 
         Args:
-            first_port: port 0 of the fluid array's channels as the model uses them, [n, K]. The paths are
-                drawn again from their seed, and have to give these values.
+            first_port: port 0 of the fluid array's channels as the model uses them, [n, K] or [n, T, F, K].
+                The paths are drawn again from their seed, and have to give these values.
         """
-        count, users = first_port.shape
+        return self._on_paths_of(first_port, self._part)
+
+    def training_like(self, first_port: np.ndarray) -> np.ndarray:
+        """`channels_like`, for the first realizations of the training part."""
+        return self._on_paths_of(first_port, "train")
+
+    def _on_paths_of(self, first_port: np.ndarray, part: str) -> np.ndarray:
+        count, users = len(first_port), first_port.shape[-1]
         source = _drawn_source({"users": users, **self._data})
-        streams = enumerate(source.split) if self._part == "all" else [(PARTS.index(self._part), count)]
+        streams = enumerate(source.split) if part == "all" else [(PARTS.index(part), count)]
         arrays, normalise = (self.fluid.array, self.system.array), self.fluid.backend.normalise
         drawn = [
             draw_on_same_paths(source, *arrays, stream, size, self._cache_dir, normalise=normalise)
             for stream, size in streams
             if size
         ]
-        found = np.concatenate([part.first_port for part in drawn] or [first_port[:0]])
+        found = np.concatenate([paths.first_port for paths in drawn] or [first_port[:0]])
         tolerance = 1e-3 * (1.0 if normalise else abs(first_port) + np.median(abs(first_port)))
         if found.shape != first_port.shape or not (abs(found - first_port) <= tolerance).all():
             raise InputError(
                 f"conventional needs the propagation paths, and these channels are not the first {count} of "
-                f"part={self._part!r} of data={source.source} with data.seed={source.seed}. Say how they "
+                f"part={part!r} of data={source.source} with data.seed={source.seed}. Say how they "
                 'were drawn, as in make_selector("conventional", system, data={"seed": 1}, part="train"). '
                 "Channels from a file have no paths: leave conventional out."
             )
-        return np.concatenate([part.channels for part in drawn])
+        return np.concatenate([paths.channels for paths in drawn])
 
 
 def make_conventional(

@@ -84,8 +84,8 @@ def test_subcarriers_of_the_same_users_stay_in_one_part(tmp_path):
     np.save(tmp_path / "h.npy", np.repeat(STORED[:4, ..., None], 5, axis=-1))
     source = FileSource(path=tmp_path / "h.npy", axes=("n", "K", "N", "f"), subcarrier="all")
     whole, cut = Splits(source, SMALL), Splits(source.replace(split=(12, 3, 5)), SMALL)
-    assert whole.counts == (10, 5, 5) and len(whole.notes) == 1 and "too narrow" in whole.notes[0]
-    assert "Use multiples of 5" in cut.notes[1]
+    assert whole.counts == (10, 5, 5) and whole.related == 5 and not whole.notes
+    assert "Use multiples of 5" in cut.notes[0]
 
 
 def test_the_reading_of_a_file_is_recorded(path):
@@ -98,6 +98,7 @@ def test_the_reading_of_a_file_is_recorded(path):
         "subcarrier": None,
         "time": None,
         "null_subcarriers": [],
+        "null_time_steps": [],
         "magnitudes_only": False,
     }
     assert Splits(SyntheticSource(), SMALL).reading is None
