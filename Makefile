@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup train test lint benchmark clean
+.PHONY: setup train test lint docs benchmark clean
 
-# make setup [PYTHON=python3.12] [TORCH_INDEX=URL | ALLOW_CUDA=1]; docs/install.md explains them.
+# make setup [PYTHON=python3.12] [TORCH_INDEX=URL | ALLOW_CUDA=1]; docs/start/install.md explains them.
 setup: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
@@ -22,10 +22,14 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The manual as a site, in site/index.html. A broken link fails the build.
+docs: setup
+	$(BIN)/mkdocs build
+
 benchmark: setup
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # Compiled kernels and build products. Runs in outputs/ stay.
 clean:
 	find faa_lightning benchmarks scripts tests -name __pycache__ -prune -exec rm -r {} +
-	rm -rf dist .mypy_cache .pytest_cache .ruff_cache
+	rm -rf dist site .mypy_cache .pytest_cache .ruff_cache

@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md, docs/precoders.md and docs/studies.md."""
+"""Print the tables of docs/results/speed.md."""
 
 import argparse
 import os

@@ -8,7 +8,7 @@ defaults:
 
 resume: null  # the folder of an interrupted run with the same keys; its finished stages are copied
 
-# An empty list leaves its table and figure out. See docs/reproduce.md.
+# An empty list leaves its table and figure out. See docs/guides/reproduce.md.
 reproduce:
   checkpoints: 3  # of IA-ZPA, trained with seed, seed+1, ...
   sweep_channels: 300  # for each point of the two sweeps

@@ -9,7 +9,7 @@ threads: 1  # so that a seed gives the same weights on any number of cores; null
 resume: null  # a run folder, to continue with the settings in its config.yaml
 annealing: null  # the schedule of em_zpa; +experiment=em_zpa sets it
 
-# Your own parts. Further keys beside a _target_ are passed to it. See docs/own-learning.md.
+# Your own parts. Further keys beside a _target_ are passed to it. See docs/guides/own-learning.md.
 model:
   _target_: null  # an nn.Module from channels [n, K, N] to scores [n, N]
 loss:

@@ -1,4 +1,4 @@
-# The keys of every command that trains IA-ZPA. See docs/training.md.
+# The keys of every command that trains IA-ZPA. See docs/guides/training.md.
 model:
   width: null  # of the CNN; null is the paper's 32
   groups: null  # of its group norms; null is 4

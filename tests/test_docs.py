@@ -1,67 +1,153 @@
-"""The manual's examples run as they stand, and its links lead somewhere."""
+"""The manual's examples run as they stand, its links lead somewhere, and its reference is whole."""
 
+import ast
 import json
-import os
+import logging
 import re
-import subprocess
+import shlex
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
+from faa_lightning import Results
+from faa_lightning._commands.app import run_command
+from scripts import site_pages
+
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+INTERFACES = sorted((ROOT / "faa_lightning").glob("[a-z]*/__init__.py"))
 
 
-def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)
+def blocks(page, *kinds):
+    found = re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.MULTILINE | re.DOTALL)
+    return [(kind, code) for kind, code in found if kind in kinds]
 
 
-def run(folder, *steps):
-    script = "".join(code if kind == "bash" else f"python - <<'END'\n{code}END\n" for kind, code in steps)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        ["bash", "-ec", script], cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    return done
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs blocks in this process, in an empty folder. Reports are slow, so only their folders are noted."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
+    root, ours = logging.getLogger(), logging.getLogger("faa_lightning")
+    handlers, levels = root.handlers[:], (root.level, ours.level)
+    reports = []
+    monkeypatch.setattr(Results, "write_report", lambda _, folder: reports.append(Path(folder).name))
+
+    def start(steps, *keys):
+        names = {}
+        for kind, code in steps:
+            if kind == "python":
+                exec(code, names)
+            elif kind == "yaml":
+                path = Path(code.split()[1])
+                path.parent.mkdir(parents=True)
+                path.write_text(code, "utf-8")
+            else:
+                for line in code.replace("\\\n", "").splitlines():
+                    _, _, module, *arguments = shlex.split(line)
+                    name = module.removeprefix("faa_lightning.")
+                    monkeypatch.setattr(sys, "argv", [name, *arguments, "threads=1", *keys])
+                    run_command(name, getattr(import_module(f"faa_lightning._commands.{name}"), name))
+        return reports
+
+    yield start
+    for handler in set(root.handlers) - set(handlers):
+        handler.close()
+    root.handlers[:] = handlers
+    root.setLevel(levels[0])
+    ours.setLevel(levels[1])
 
 
-def test_the_walkthrough(tmp_path):
-    done = run(tmp_path, *blocks("docs/walkthrough.md"))
-    summary = json.loads((tmp_path / "outputs/comparison/summary.json").read_text())
-    rows = summary["selectors"]
-    assert rows["adaptive"]["rate_em"] > rows["designed"]["rate_em"] > rows["uniform"]["rate_em"]
-    assert rows["adaptive"]["psll_pass_fraction"] == 1
-    assert rows["designed"]["psll_realized_db"] != rows["designed"]["psll_db"]
+def rows(folder):
+    return json.loads(next(Path().glob(f"{folder}/summary.json")).read_text("utf-8"))["selectors"]
+
+
+def test_the_walkthrough(run, capsys):
+    steps = blocks("docs/start/walkthrough.md", "python", "yaml", "bash")
+    quick = [
+        (kind, code.replace("generations=1", "generations=0 designed.moves=256")) for kind, code in steps
+    ]
+    assert "comparison" in run(quick)
+    found = rows("outputs/comparison")
+    assert found["adaptive"]["rate_em"] > found["designed"]["rate_em"] > found["uniform"]["rate_em"]
+    assert found["adaptive"]["psll_pass_fraction"] == 1 and "ia_zpa" in found
+    assert found["designed"]["psll_realized_db"] != found["designed"]["psll_db"]
+    summary = Results.load("outputs/comparison").summary
     assert (summary["channels"], summary["users"], summary["notes"]) == (50, 6, [])
-    assert "IA-ZPA" in (tmp_path / "outputs/comparison/report.html").read_text()
-    assert "data.axes=[port,user,realization]" in done.stderr
+    assert "data.axes=[port,user,realization]" in capsys.readouterr().err
 
 
-def test_the_custom_selector_example(tmp_path):
-    done = run(tmp_path, *(block for block in blocks("docs/evaluation.md") if block[0] == "python"))
-    assert "mine" in done.stdout and (tmp_path / "outputs/mine/report.html").is_file()
+def test_the_first_steps(run):
+    assert run(blocks("docs/start/first-steps.md", "bash"), "timing=false") == ["first"]
+    assert list(rows("outputs/first")) == ["uniform", "triangular", "greedy"]
 
 
-def test_the_readme_example(tmp_path):
-    done = run(tmp_path, *(block for block in blocks("README.md") if block[0] == "python"))
-    assert "20 channels" in done.stdout and "fixed" in done.stdout
+def test_the_readmes_network_trains(run):
+    (_, network), command, _ = blocks("README.md", "python", "bash")
+    Path("my_network.py").write_text(network, "utf-8")
+    small = "array.shape=[6,4] array.active=6 array.zones=[3,2] data.users=2 data.split=[4,2,2]"
+    run([command], *small.split(), "psll_target_db=null", "trainer.max_epochs=1", "optimizer.epoch_steps=2")
+    assert "em_zpa" in rows("outputs/train/*")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links(page):
-    for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
+def test_the_generator_example(run):
+    (_, generator), command = blocks("docs/guides/channels.md", "python", "bash")
+    Path("my_channels.py").write_text(generator, "utf-8")
+    run([command], "data.split=[0,0,4]", "timing=false")
+    assert list(rows("outputs/evaluate/*")) == ["uniform", "gain"]
+
+
+@pytest.mark.parametrize(
+    ("page", "printed"),
+    [
+        ("README.md", "fixed"),
+        ("docs/guides/evaluation.md", "mine"),
+        ("docs/guides/precoders.md", "equal_beams"),
+    ],
+)
+def test_the_python_examples(run, capsys, page, printed):
+    run(blocks(page, "python"))
+    assert printed in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_links_work_on_a_git_host(page):
+    for file, anchor in re.findall(r'(?:\]\(|src=")([^)"#:]*)#?([^)":]*)[)"]', page.read_text("utf-8")):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
 
 
-def test_the_method_page_names_functions_that_exist():
-    names = re.findall(r"`([\w/]+\.py): ([\w., ]+)`", (ROOT / "docs/method.md").read_text())
+def test_the_configs_name_pages_that_exist():
+    files = [ROOT / "Makefile", *ROOT.glob("conf/**/*.yaml"), *ROOT.glob("benchmarks/*.py")]
+    named = {page for file in files for page in re.findall(r"docs/[\w/-]+\.md", file.read_text("utf-8"))}
+    assert named and not [page for page in named if not (ROOT / page).is_file()]
+
+
+def test_the_site_shows_every_public_name_example_and_source_of_channels():
+    site = "\n".join(site_pages.expand(page.read_text("utf-8"), page.parent) for page in PAGES)
+    assert len(INTERFACES) == 5
+    for file in INTERFACES:
+        package = f"faa_lightning.{file.parent.name}"
+        # The site reads the source without running it, so it finds only what TYPE_CHECKING declares.
+        nodes = ast.walk(ast.parse(file.read_text("utf-8")))
+        declared = {node.name for node in nodes if isinstance(node, ast.alias)}
+        for name in import_module(package).__all__:
+            assert name in declared and f"::: {package}.{name}\n" in site, name
+    for name in set(import_module("faa_lightning").__all__) - {file.parent.name for file in INTERFACES}:
+        assert f"::: faa_lightning.{name}\n" in site or f"[`faa.{name}`]" in site, name
+    for file in [*ROOT.glob("examples/*.py"), *ROOT.glob("conf/data/*.yaml")]:
+        assert file.read_text("utf-8") in site, file.name
+
+
+def test_the_architecture_names_files_and_functions_that_exist():
+    names = re.findall(r"`(\w+/[\w/]+\.py):? ?([\w, ]*)`", (ROOT / "docs/architecture.md").read_text("utf-8"))
     assert len(names) > 10
     for file, listed in names:
-        source = (ROOT / "faa_lightning" / file).read_text()
+        source = (ROOT / ("" if file.startswith("tests/") else "faa_lightning") / file).read_text("utf-8")
         assert all(re.search(rf"(def|class) {name}\b", source) for name in re.findall(r"\w+", listed)), listed

@@ -1,5 +1,5 @@
 # Your own generator: f(rng, count, users, positions) returns complex [count, users, ports].
-# Further keys, added as +data.NAME=VALUE, are passed to it. See docs/channels.md.
+# Further keys, added as +data.NAME=VALUE, are passed to it. See docs/guides/channels.md.
 source: custom
 _target_: null  # required: module.function or module.Class
 seed: 0  # of the channels alone

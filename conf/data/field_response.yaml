@@ -1,4 +1,4 @@
-# A few plane waves for each user, with CN(0, 1/paths) gains. See docs/channels.md.
+# A few plane waves for each user, with CN(0, 1/paths) gains. See docs/model/channels.md.
 source: field_response
 seed: 0  # of the channels alone
 users: 16

@@ -1,4 +1,4 @@
-# Your own channels: .npy, .npz, MATLAB, Octave, HDF5 or .pt. See docs/channels.md.
+# Your own channels: .npy, .npz, MATLAB, Octave, HDF5 or .pt. See docs/guides/channels.md.
 source: file
 path: null  # required
 key: null  # the variable, if the file holds several; A+B for real and imaginary parts

@@ -1,4 +1,4 @@
-# Correlated Rayleigh or Rician fading at unit mean power. See docs/channels.md.
+# Correlated Rayleigh or Rician fading at unit mean power. See docs/model/channels.md.
 source: rayleigh
 seed: 0  # of the channels alone
 users: 16

@@ -1,4 +1,4 @@
-# The paper's UMi-inspired model. See docs/method.md. Pairs of angles are [azimuth, elevation].
+# The paper's UMi-inspired model. See docs/model/channels.md. Pairs of angles are [azimuth, elevation].
 source: synthetic
 seed: 2026  # of the channels alone
 split: [1200, 200, 500]  # train, validation and test counts

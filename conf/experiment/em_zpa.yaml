@@ -1,5 +1,5 @@
 # @package _global_
-# Our learned selector, trained on the electrical rate. It runs on any data and array. See docs/training.md.
+# Our learned selector, trained on the electrical rate. It runs on any data and array. See docs/guides/training.md.
 method: em_zpa
 
 loss:

@@ -1,6 +1,6 @@
 # @package _global_
 # The model of most fluid-antenna papers: ‖W‖² ≤ 1 and a noise of 1/ρ, where ρ is backend.snr_db.
-# The array and the channels are yours to choose, as in data=rayleigh. See docs/method.md.
+# The array and the channels are yours to choose, as in data=rayleigh. See docs/model/system.md.
 psll_target_db: null
 
 array:

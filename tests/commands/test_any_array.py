@@ -28,7 +28,7 @@ def run(jobs):
 
 
 def test_the_manuals_ring_is_designed_and_evaluated(jobs):
-    page = (Path(__file__).parents[2] / "docs/array-files.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/guides/arrays.md").read_text("utf-8")
     python, bash = re.findall(r"```\w+\n(.*?)```", page.partition("## Free layouts")[2], re.DOTALL)[:2]
     exec(python, {})
     keys, *commands = map(shlex.split, bash.replace("\\\n", "").splitlines())

@@ -178,7 +178,7 @@ def test_every_packaged_experiment_suits_a_command_without_a_warning(jobs):
 
 
 def test_the_manuals_files_do_what_it_says(jobs):
-    page = (Path(__file__).parents[2] / "docs/configuration.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/guides/configuration.md").read_text("utf-8")
     files = dict(re.findall(r"```yaml\n# conf/(\S+)\.yaml\n(.*?)```", page, re.DOTALL))
     small, measured, square = jobs("-m", "+experiment=small,measured,square", files=files)
     assert small.config["array"]["shape"] == measured.config["array"]["shape"] == [4, 4]

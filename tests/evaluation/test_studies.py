@@ -1,4 +1,4 @@
-"""The commands of docs/studies.md, as they stand but for the number of draws."""
+"""The commands of docs/guides/studies.md, as they stand but for the number of draws."""
 
 import csv
 import re
@@ -11,7 +11,7 @@ import pytest
 
 from faa_lightning import Results
 
-PAGE = (Path(__file__).resolve().parents[2] / "docs" / "studies.md").read_text("utf-8")
+PAGE = (Path(__file__).resolve().parents[2] / "docs/guides/studies.md").read_text("utf-8")
 OUTAGE, RATE = re.findall(r"^```bash\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL)
 
 
