@@ -8,9 +8,18 @@ seed: 0  # of the run; the channels have their own, data.seed
 psll_target_db: -13.5  # null is no target
 psll_target_kind: equal_amplitude  # or realized: the pattern with idle-port currents and element patterns
 objective: sum_rate  # or min_rate, the weakest user's: what design, search and exhaustive maximise
-csi_error_db: null  # power of the CSI error in the test, relative to the channel; null is perfect CSI
+csi_error_db: null  # power of the CSI error in the test, or of the pilots' noise, relative to the channel; null is none
 threads: null  # null is all cores up to 8, or one for each job of a parallel launcher
 cache_dir: null  # null is outputs/cache, or DIR/cache with hydra.run.dir=DIR
+
+# What selector and precoder know in the test. By default they see all ports, at once and for free.
+csi:
+  pilot_rounds: null  # at each time step; a round observes M ports, and null sees all
+  estimator: lmmse  # from the training channels' covariance; or ls, or your own as {_target_:module.function}
+  coherence_symbols: null  # the length of a block, of which a round takes K symbols; gives the net rate
+  delay_steps: 0  # time steps from the channel that the selector sees to the first use of its mask
+  hold_steps: 1  # time steps for which a mask is used
+  precoder_delay_steps: 0  # the age of the channel that the precoder sees; at most delay_steps
 
 array:
   shape: [16, 16]

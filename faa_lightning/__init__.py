@@ -9,13 +9,14 @@ from faa_lightning._version import __version__
 if TYPE_CHECKING:
     from faa_lightning import channels, evaluation, physics, selectors, training
     from faa_lightning.channels import load_channels, synthetic_channels
-    from faa_lightning.evaluation import Results, compare
+    from faa_lightning.evaluation import Csi, Results, compare
     from faa_lightning.physics import Array, Backend, System
     from faa_lightning.selectors import load_selector, make_selector
 
 __all__ = [
     "Array",
     "Backend",
+    "Csi",
     "InputError",
     "ModelMismatchWarning",
     "Results",
@@ -39,6 +40,7 @@ __getattr__, __dir__ = _lazy_names(
         "Array": "physics",
         "Backend": "physics",
         "System": "physics",
+        "Csi": "evaluation",
         "Results": "evaluation",
         "compare": "evaluation",
         "load_channels": "channels",

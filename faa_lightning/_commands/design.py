@@ -21,7 +21,8 @@ def design(job: Job) -> float:
         )
     system, splits = job.open(with_own_precoder(common, job.config))
     splits.require("train", "validation", "test")
-    system.precoder._check_size(splits.validation.shape[1], system.array.active)
+    system.precoder._check_size(splits.users, system.array.active)
+    knowledge = job.knowledge(common, splits)
 
     from faa_lightning._search import make_design
     from faa_lightning.evaluation._protocol import compare
@@ -52,7 +53,7 @@ def design(job: Job) -> float:
             splits.test,
             system,
             **dict(common.goal),
-            csi_error_db=run.csi_error_db,
+            **knowledge,
             seed=run.seed,
             progress=True,
         ),

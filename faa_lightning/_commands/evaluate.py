@@ -32,6 +32,7 @@ def evaluate(job: Job) -> None:
 
         count_masks(common.array)  # too many are refused before any channel is drawn or read
     system, splits = job.open(with_own_precoder(common, job.config))
+    knowledge = job.knowledge(common, splits)
     channels = splits.test if settings.split == "test" else splits.everything()
     if splits.magnitudes_only and entries.get("full") == "full":
         if job.config["selectors"] is not None:
@@ -39,7 +40,7 @@ def evaluate(job: Job) -> None:
                 "full uses all ports, and so needs the phases that the file lacks. Leave it out."
             )
         del entries["full"]
-    system.precoder._check_size(channels.shape[1], system.array.active)
+    system.precoder._check_size(splits.users, system.array.active)
     if job.config["selectors"] is None:
         entries = {name: entries[name] for name in baselines_for(common, system, entries)}
 
@@ -59,7 +60,7 @@ def evaluate(job: Job) -> None:
             system,
             **dict(common.goal),
             **dict(outage),
-            csi_error_db=common.run.csi_error_db,
+            **knowledge,
             seed=common.run.seed,
             timing=settings.timing,
             progress=True,

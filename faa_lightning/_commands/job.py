@@ -77,12 +77,37 @@ class Job:
             Radiation(system)  # a bad file is refused now, not after the work
         return system, splits
 
+    def knowledge(self, common: Common, splits: "Splits") -> dict[str, Any]:
+        """The keywords of `compare` for what selector and precoder know. Call it before any long work."""
+        from faa_lightning._commands.targets import with_own_estimator
+        from faa_lightning.channels._estimators import check_training_size
+        from faa_lightning.physics._system import System
+
+        csi, training = common.csi, None
+        csi._check_channels(splits.time_steps, splits.users)
+        if csi.pilot_rounds and splits.magnitudes_only:
+            raise InputError(
+                "csi.pilot_rounds needs the phases that the file lacks. Leave it out, or give complex "
+                "channels."
+            )
+        if csi.pilot_rounds and csi.estimator == "lmmse":
+            check_training_size(splits.counts[0] // splits.related, splits.users, common.array.ports)
+        if csi.pilot_rounds and csi.estimator != "ls" and splits.counts[0]:
+            training = splits.train
+        if not isinstance(csi.estimator, str):
+            system = System(common.array, common.backend)
+            csi = with_own_estimator(csi, self.config, system, None if training is None else training.copy())
+        return {"csi_error_db": common.run.csi_error_db, "csi": csi, "training": training}
+
     def store(self, results: "Results", splits: "Splits") -> None:
         """Save `results` with the resolved config, and with how the channels were read."""
         notes = list(dict.fromkeys([*results._info["notes"], *splits.notes, *self.notes]))
         results._info.update(
             config=self.config, overrides=list(self.overrides), reading=splits.reading, notes=notes
         )
+        if splits.related > 1:  # the intervals then take each such group as one sample
+            first = 0 if self.config.get("split") == "all" else sum(splits.counts[:2])
+            results._info["related_channels"] = {"count": splits.related, "offset": first % splits.related}
         results.save(self.folder)
 
     def finish(self, results: "Results", splits: "Splits", report: bool = True) -> None:

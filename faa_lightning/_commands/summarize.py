@@ -4,7 +4,7 @@ from pathlib import Path
 
 from faa_lightning._commands.job import FAILURE_FILE, Job
 from faa_lightning._errors import InputError
-from faa_lightning._reporting.run_curves import curves_over
+from faa_lightning._reporting.run_curves import PAIRED_METRICS, curves_over
 from faa_lightning._reporting.runs import find_runs
 from faa_lightning._reporting.seeds import over_seeds
 from faa_lightning._reporting.terminal import notes_text, paragraph, table_text
@@ -15,10 +15,19 @@ class SummarizeSettings(Settings):
     runs: Text | None = None
     x: Text | None = None
     metric: str | list[str] | None = None
+    relative_to: Text | None = None
 
     def _check(self) -> None:
-        if self.metric and not self.x:
-            raise InputError("metric chooses what curves show, so it needs x=KEY, the key that was swept.")
+        for key in ("metric", "relative_to"):
+            if getattr(self, key) and not self.x:
+                raise InputError(
+                    f"{key} chooses what curves show, so it needs x=KEY, the key that was swept."
+                )
+        if self.relative_to and not set(self.metrics) & set(PAIRED_METRICS):
+            raise InputError(
+                f"relative_to applies to the metrics {' and '.join(PAIRED_METRICS)}, whose differences are "
+                "paired. Choose one of them, or leave it out."
+            )
 
     @property
     def metrics(self) -> list[str]:
@@ -43,7 +52,7 @@ def summarize(job: Job) -> None:
     study, curves = over_seeds(runs, failures, settings.x), []
     if settings.x:
         for metric in settings.metrics:
-            found, notes = curves_over(runs, settings.x, metric)
+            found, notes = curves_over(runs, settings.x, metric, settings.relative_to)
             curves.append(found)
             study.notes.extend(note for note in notes if note not in study.notes)
 

@@ -9,6 +9,10 @@ RATE_NAMES = {"sum_rate": "the sum rate", "min_rate": "the weakest user's rate"}
 
 SELECTOR = Column("selector", "Selector", selectors=True)
 RATE = Column("rate_em", "R_EM", RATE_UNIT, ".2f", "rate_em_ci95")
+NET_RATE = Column("rate_net", "Net rate", RATE_UNIT, ".2f", "rate_net_ci95")
+SWITCHES = Column("switches", "Switches", "per decision", ".1f")
+SELECTOR_ERROR = Column("selector_error_db", "Selector's error", "dB", ".1f")
+PRECODER_ERROR = Column("precoder_error_db", "Precoder's error", "dB", ".1f")
 WEAKEST = Column("min_user_rate", "Weakest user", RATE_UNIT, ".2f")
 SERVED = Column("served_users", "Served", "users", ".1f")
 JAIN = Column("jain_index", "Jain", "", ".3f")

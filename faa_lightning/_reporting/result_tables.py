@@ -21,6 +21,7 @@ from faa_lightning._reporting.columns import (
     WEAKEST,
     WORST_PSLL,
 )
+from faa_lightning._reporting.knowledge import knowledge_table, knowledge_texts, knows_all, realizations_text
 from faa_lightning._reporting.table import Column, Table, counted
 from faa_lightning.physics._limits import BROADSIDE_NULL_DB, SERVED_RATE
 
@@ -36,14 +37,13 @@ _MODELS = {
 
 def conditions(summary: Summary) -> str:
     """What was measured, with whatever is not the paper's and moves the rate most."""
-    array, error = summary["system"]["array"], summary["csi_error_db"]
-    csi = "perfect CSI" if error is None else f"CSI error {error:g} dB"
+    array = summary["system"]["array"]
     config, load = summary.get("config") or {}, array["idle_load"]
     data, precoder = config.get("data", {}), summary["system"]["backend"]["precoder"]
     capacitance, loss = array["off_capacitance_pf"], array["switch_loss_db"]
     source = data.get("path") or data.get("_target_") or _MODELS.get(data.get("source"), "").format(**data)
     parts = [
-        counted(summary["channels"], "channel") + (f" from {source}" if source else ""),
+        realizations_text(summary) + (f" from {source}" if source else ""),
         "all splits" if config.get("split") == "all" else "",
         counted(summary["users"], "user"),
         f"{array['active']} of {_ports_text(array)}",
@@ -55,7 +55,7 @@ def conditions(summary: Summary) -> str:
         ""
         if precoder == "rzf"
         else f"precoder {precoder if isinstance(precoder, str) else precoder['name']}",
-        csi,
+        *knowledge_texts(summary),
         _target_text(summary),
         "searching for the weakest user's rate" if summary.get("objective") == "min_rate" else "",
     ]
@@ -215,12 +215,12 @@ def optimum_table(summary: Summary) -> Table:
         f"{' and '.join(rules)}. The gap is how far {rate} falls below it, and ± is half a paired 95% "
         "interval. The other columns are shares of the channels. "
     )
-    if summary["csi_error_db"] is None:
+    if knows_all(summary):
         title = f"Gap to the optimum of {rate}"
         caption += "Only a mask that breaks a rule can be above the optimum."
     else:
-        title = f"Gap to the optimum of {rate}, as chosen on the estimated channel"
-        caption += "The optimum is that of the estimate, so on the true channel any mask may be above it."
+        title = f"Gap to the optimum of {rate}, as chosen on the channel that was known"
+        caption += "The optimum is that of what was known, so on the true channel any mask may be above it."
     return Table("optimum", title, columns, _rows(summary), caption)
 
 
@@ -320,6 +320,8 @@ def difference_table(summary: Summary) -> Table:
         "Differences of R_EM, channel by channel. ± is half a paired 95% interval, with no correction for "
         "the number of pairs."
     )
+    if summary["csi"]["coherence_symbols"]:
+        columns.append(Column("rate_net", "The same, net of pilots", RATE_UNIT, "+.2f", "rate_net_ci95"))
     columns = with_fine_intervals(columns, summary["differences"])
     return Table("differences", "Paired differences", columns, summary["differences"], caption)
 
@@ -329,6 +331,7 @@ def result_tables(summary: Summary) -> list[Table]:
     shows_realized = has_realized(summary) or (binds_realized(summary) and _is_judged(summary))
     tables = [
         rate_table(summary),
+        knowledge_table(summary),
         outage_table(summary),
         optimum_table(summary),
         aperture_table(summary),

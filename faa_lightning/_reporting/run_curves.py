@@ -24,8 +24,11 @@ from faa_lightning._reporting.run_settings import (
 from faa_lightning._reporting.runs import OUTAGE, Run
 from faa_lightning._reporting.swept_key import THRESHOLD, key_column, places
 from faa_lightning._reporting.table import Column, Table
+from faa_lightning._reporting.titles import titles
 from faa_lightning._reporting.values import is_number, value_text
 
+# The metrics whose paired differences summary.json holds.
+PAIRED_METRICS = ("rate_em", "rate_net")
 _METRICS = {
     column.key: column
     for column in (
@@ -52,9 +55,17 @@ class _Sample:
     reach: tuple[float, float] | None
 
 
-def curves_over(runs: Sequence[Run], x: str, metric: str) -> tuple[Curves, list[str]]:
-    """The curves of `metric` over the key `x`, and what their reader has to know."""
+def curves_over(
+    runs: Sequence[Run], x: str, metric: str, relative_to: str | None = None
+) -> tuple[Curves, list[str]]:
+    """The curves of `metric` over the key `x`, and what their reader has to know.
+
+    With `relative_to`, one of `PAIRED_METRICS` is shown as the difference from that selector.
+    """
     _check_metric(runs, metric)
+    reference = relative_to if metric in PAIRED_METRICS else None
+    if reference:
+        runs = [_relative(run, metric, reference) for run in runs]
     everything = [sample for run in runs for sample in _samples(run, x, metric)]
     samples = [sample for sample in everything if x in sample.setting]
     settings = [sample.setting for sample in samples]
@@ -100,8 +111,34 @@ def curves_over(runs: Sequence[Run], x: str, metric: str) -> tuple[Curves, list[
         notes.append(f"Run {', '.join(missing)} has no key {x}, and is in no curve.")
     if undefined := dict.fromkeys(row["selector"] for row in rows if row[metric] is None):
         notes.append(f"{metric} is not defined at some or all points of: {', '.join(undefined)}.")
-    table, column = _table(rows, x_name, axis, _metric_column(metric, settings))
+    column = _metric_column(metric, settings)
+    if reference:
+        named = titles([reference])[reference]
+        if named == reference:  # a user's own label, which no title may hold
+            named = "the reference"
+            notes.append(f"The reference is {reference!r}.")
+        column = dataclasses.replace(column, title=f"{column.title} over {named}", style="+.2f")
+    table, column = _table(rows, x_name, axis, column)
     return Curves(table, axis, [column], _shared_target(metric, settings), metric == OUTAGE), notes
+
+
+def _relative(run: Run, metric: str, reference: str) -> Run:
+    """`run` with each selector's paired difference from `reference` in place of its `metric`."""
+    if reference not in run.selectors:
+        raise InputError(
+            f"relative_to={reference} is not a selector of run {run.name}. Choose from: "
+            f"{', '.join(run.selectors)}."
+        )
+    spread = f"{metric}_ci95"
+    rows = {reference: {metric: 0.0, spread: 0.0} if run.selectors[reference].get(metric) is not None else {}}
+    for entry in run.differences:
+        for name, other, sign in (
+            (entry["first"], entry["second"], 1),
+            (entry["second"], entry["first"], -1),
+        ):
+            if other == reference and entry.get(metric) is not None:
+                rows[name] = {metric: sign * entry[metric], spread: entry[spread]}
+    return dataclasses.replace(run, selectors={name: rows.get(name, {}) for name in run.selectors})
 
 
 def _shared_target(metric: str, settings: Sequence[Setting]) -> float | None:

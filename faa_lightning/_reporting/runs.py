@@ -29,6 +29,7 @@ class Run:
     overrides: list[str]
     selectors: dict[str, dict[str, Any]]  # the row of each in summary.json, with dotted keys
     notes: list[str]
+    differences: list[dict[str, Any]] = dataclasses.field(default_factory=list)  # as in summary.json
 
 
 @dataclasses.dataclass(frozen=True)
@@ -101,7 +102,9 @@ def _read_run(name: str, path: Path) -> Run:
         "version": summary["versions"]["faa_lightning"],
     }
     overrides, notes = ([*map(str, summary.get(key) or [])] for key in ("overrides", "notes"))
-    return Run(name, int(summary["seed"]), config, overrides, selectors, notes)
+    return Run(
+        name, int(summary["seed"]), config, overrides, selectors, notes, list(summary.get("differences", []))
+    )
 
 
 def _checked_row(label: str, stored: dict[str, Any]) -> dict[str, Any]:

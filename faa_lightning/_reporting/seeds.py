@@ -18,7 +18,7 @@ from faa_lightning._reporting.runs import METRICS, Failure, Run
 from faa_lightning._reporting.table import Column, Table, counted
 
 # Rates under different values of these answer different questions, so they share no front.
-_CONDITIONS = ("data", "array", "backend", "csi_error_db", "split", "channels", "psll_target_kind")
+_CONDITIONS = ("data", "array", "backend", "csi", "csi_error_db", "split", "channels", "psll_target_kind")
 # A longer description of a setting would not fit beside the numbers on a terminal.
 _LONGEST_INLINE = 22
 

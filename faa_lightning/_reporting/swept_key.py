@@ -18,6 +18,16 @@ _TITLES = {
     "array.active": ("Active ports M", ""),
     "data.users": ("Users K", ""),
     "csi_error_db": ("CSI error", "dB"),
+    "csi.pilot_rounds": ("Pilot rounds", ""),
+    "csi.estimator": ("Estimator", ""),
+    "csi.coherence_symbols": ("Coherence block", "symbols"),
+    "csi.delay_steps": ("Delay", "time steps"),
+    "csi.hold_steps": ("Mask held for", "time steps"),
+    "csi.precoder_delay_steps": ("Precoder's delay", "time steps"),
+    "data.subcarriers": ("Subcarriers", ""),
+    "data.speed_kmh": ("Speed", "km/h"),
+    "data.step_ms": ("Time step", "ms"),
+    "adaptive.switch_price": ("Price of a switch", RATE_UNIT),
     "psll_target_db": ("PSLL target", "dB"),
     "min_spacing": ("Minimum spacing", "λ"),
     THRESHOLD: ("Threshold", RATE_UNIT),
@@ -36,6 +46,8 @@ def places(key: str, values: Sequence[Any]) -> tuple[Column, list[Any]]:
     means something. Anything else becomes text.
     """
     given = [value for value in values if value is not None]
+    if key == "data.bandwidth_hz":  # nobody reads an axis in hertz
+        return Column("bandwidth_mhz", "Bandwidth", "MHz", "g"), [value and value / 1e6 for value in values]
     if all(map(is_number, given)):
         return key_column(key), list(values)
     if all(isinstance(value, list) and value and all(map(is_number, value)) for value in given):

@@ -1,57 +1,71 @@
-"""One selector's figures on all channels of a comparison."""
+"""One selector's figures on all realizations of a comparison.
+
+A band or a sequence is one realization, and its figures are means over its subcarriers and time steps.
+"""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from tqdm import tqdm
 
 from faa_lightning._errors import InputError
-from faa_lightning._settings import RunSettings
-from faa_lightning.channels._observed import Observed
+from faa_lightning.channels._bands import bands_as_seen
+from faa_lightning.channels._observed import user_power
+from faa_lightning.evaluation._knowledge import Knowledge
 from faa_lightning.evaluation._metrics import Metrics, aperture_metrics, link_metrics
 from faa_lightning.evaluation._statistics import partners
+from faa_lightning.physics._limits import LIMITS
 from faa_lightning.physics._radiation import Radiation
-from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector
-from faa_lightning.selectors._conventional import Conventional
 
 logger = logging.getLogger(__name__)
 
 # The progress bar moves after this many channels, unless it would then move more than this many times.
 _STEP, _MOST_STEPS = 16, 200
+# How the figures of a sequence's masks become one. It meets a rule only if all of its masks do.
+_OVER_MASKS = {"psll_db": np.max, "psll_realized_db": np.max, "min_spacing": np.min, "mean_coupling": np.mean}
 
 
 def measure(
-    label: str, selector: Selector, observed: Observed, system: System, radiation: Radiation, progress: bool
+    label: str, selector: Selector, knowledge: Knowledge, radiation: Radiation, progress: bool
 ) -> Metrics:
-    """The selector's masks on the fluid array, and what they achieve."""
-    count = len(observed)
-    step = max(_STEP, count // _MOST_STEPS)
-    bar = tqdm(total=count, desc=label, unit="channel", leave=False, disable=None if progress else True)
+    """The selector's masks, and what they achieve on the channels that are true when they are used."""
+    observed, csi = knowledge.observed, knowledge.csi
+    count, steps = len(observed), csi._decision_steps(observed.time_steps)
+    batch = max(_STEP, count // _MOST_STEPS)
+    masks = np.empty((count, len(steps), observed.system.array.ports), bool)
+    bar = tqdm(
+        total=count * len(steps), desc=label, unit="decision", leave=False, disable=None if progress else True
+    )
 
-    def with_own_masks(part: slice) -> Metrics:
-        true, estimates = observed.true(part), observed.estimate(part)
-        known = true if estimates is None else estimates
-        masks = np.empty((len(known), system.array.ports), bool)
-        for first in range(0, len(known), step):
-            batch = known[first : first + step].copy()  # a user's selector may write to it
-            masks[first : first + step] = selector._masks(batch)
-            bar.update(len(batch))
-        return {"mask": masks, **link_metrics(system, true, masks, estimates)}
+    def with_own_masks(part: slice) -> Iterator[Metrics]:
+        for index, step in enumerate(steps):
+            true = observed.bands(part, step)
+            known, chosen = knowledge.of_selector(part, step, true), masks[part, index]
+            seen = known if known is true else bands_as_seen(observed.system, known, part.start)
+            for rows in (slice(first, first + batch) for first in range(0, len(seen), batch)):
+                # Copies, because a user's selector may write to them.
+                previous = masks[part, index - 1][rows].copy() if index else None
+                chosen[rows] = selector._decided(seen[rows].copy(), previous)
+                bar.update(len(chosen[rows]))
+            yield from _transmissions(knowledge, part, step, true, chosen, known)
 
     with bar:
         metrics = _gathered(with_own_masks, observed.parts(), count)
-    metrics |= aperture_metrics(system, metrics["mask"], radiation)
+    metrics |= _mask_metrics(masks, knowledge, radiation)
+    if csi.coherence_symbols:
+        share = knowledge.rounds * observed.users / csi.coherence_symbols
+        metrics["rate_net"] = metrics["rate_em"] * max(1 - share, 0.0)
     if selector._fixed or count == 1:
         return metrics
     others = partners(count)
 
-    def with_partners_masks(part: slice) -> Metrics:
-        found = link_metrics(
-            system, observed.true(part), metrics["mask"][others[part]], observed.estimate(part)
-        )
-        return {"rate_em_other_channel": found["rate_em"]}
+    def with_partners_masks(part: slice) -> Iterator[Metrics]:
+        for index, step in enumerate(steps):
+            borrowed = masks[others[part], index]
+            for found in _transmissions(knowledge, part, step, observed.bands(part, step), borrowed):
+                yield {"rate_em_other_channel": found["rate_em"]}
 
     try:
         return metrics | _gathered(with_partners_masks, observed.parts(), count)
@@ -60,33 +74,79 @@ def measure(
         return metrics
 
 
-def measure_conventional(conventional: Conventional, observed: Observed, run: RunSettings) -> Metrics:
-    """The conventional array on the paths of the fluid array's `observed` channels.
+def _transmissions(
+    knowledge: Knowledge,
+    part: slice,
+    decision_step: int,
+    true_then: np.ndarray,
+    masks: np.ndarray,
+    known: np.ndarray | None = None,
+) -> Iterator[Metrics]:
+    """The figures [n, F] of each time step at which the `masks` [n, N] of one decision are in use.
 
-    Its users have the same path gains and the same noise as the fluid array's, but no switch loss.
+    Args:
+        true_then, known: the true channels at the decision, and what the selector took them to be.
     """
-    system, count = conventional.system, len(observed)
-    first_port = np.concatenate([observed.true(part)[..., 0].copy() for part in observed.parts()])
-    channels, masks = conventional.channels_like(first_port), np.tile(conventional.mask, (count, 1))
-    own = Observed(channels, run.csi_error_db, run.seed, system)
+    observed, csi = knowledge.observed, knowledge.csi
+    count, subcarriers, *plain = true_then.shape
+    for step in csi._steps_in_use(decision_step, observed.time_steps):
+        true = true_then if step == decision_step else observed.bands(part, step)
+        estimates, errors = None, {}
+        if knowledge.precoder_errs:
+            earlier = step - csi.precoder_delay_steps
+            measured = true if earlier == step else observed.bands(part, earlier)
+            estimates = knowledge.of_precoder(part, earlier, measured, masks)
+            on_ports = _relative_error(estimates, true) * masks[:, None]
+            errors["precoder_error"] = on_ports.sum(axis=-1) / masks[0].sum()
+        if known is not None and knowledge.selector_errs:
+            errors["selector_error"] = _relative_error(known, true).mean(axis=-1)
+        found = link_metrics(
+            observed.system,
+            true.reshape(-1, *plain),
+            masks if subcarriers == 1 else masks.repeat(subcarriers, axis=0),
+            None if estimates is None else estimates.reshape(-1, *plain),
+            noise=observed.noise(part, step, true).repeat(subcarriers),
+        )
+        yield {key: v.reshape(count, subcarriers, *v.shape[1:]) for key, v in found.items()} | errors
 
-    def of_part(part: slice) -> Metrics:
-        h, estimates = channels[part], own.estimate(part)
-        if estimates is not None and system.backend.normalise:  # undo that on this array's own ports
-            estimates = estimates * np.sqrt(np.mean(abs(h) ** 2, axis=-1, keepdims=True))
-        noise = system._noise_power(observed.true(part))
-        return link_metrics(system, h, masks[part], estimates, noise=noise)
 
-    links = _gathered(of_part, observed.parts(), count)
-    return {"mask": masks, **links, **aperture_metrics(system, masks, Radiation(system))}
+def _relative_error(known: np.ndarray, true: np.ndarray) -> np.ndarray:
+    """|ĥ − h|² in units of the user's mean power, as a mean over users. [n, F, K, N] → [n, F, N]."""
+    return (abs((known - true).astype(complex)) ** 2 / user_power(true)).mean(axis=2)
 
 
-def _gathered(of_part: Callable[[slice], Metrics], parts: Iterable[slice], count: int) -> Metrics:
+def _mask_metrics(masks: np.ndarray, knowledge: Knowledge, radiation: Radiation) -> Metrics:
+    """What follows from the masks [n, decisions, N] alone."""
+    count, decisions, ports = masks.shape
+    found = aperture_metrics(knowledge.observed.system, masks.reshape(-1, ports), radiation)
+    if decisions == 1:
+        return {"mask": masks[:, 0], **found}
+    return {
+        "mask": masks[:, 0],
+        "masks": masks,
+        "switches": (masks[:, 1:] > masks[:, :-1]).sum(axis=-1).mean(axis=-1),
+        **{key: _OVER_MASKS[key](values.reshape(count, -1), axis=1) for key, values in found.items()},
+    }
+
+
+def _gathered(of_part: Callable[[slice], Iterable[Metrics]], parts: Iterable[slice], count: int) -> Metrics:
+    """The figures [count] of all realizations, from those [n, F] of each part's time steps."""
     # Filled in place: small tensors kept from each chunk would pin the freed heap between them.
     whole: Metrics = {}
     for part in parts:
-        found = of_part(part)
-        whole = whole or {key: np.empty((count, *v.shape[1:]), v.dtype) for key, v in found.items()}
-        for key, values in found.items():
+        steps = list(of_part(part))
+        for key in steps[0]:
+            values = _pooled(key, np.concatenate([step[key] for step in steps], axis=1))
+            if key not in whole:
+                whole[key] = np.empty((count, *values.shape[1:]), values.dtype)
             whole[key][part] = values
     return whole
+
+
+def _pooled(key: str, values: np.ndarray) -> np.ndarray:
+    """One figure for each realization, from `values` [n, time steps · subcarriers, ...]."""
+    if values.shape[1] == 1:
+        return values[:, 0]
+    if key == "binding_limit":  # the one that binds most often
+        return (values[..., None] == np.arange(len(LIMITS))).sum(axis=1).argmax(axis=1)
+    return values.mean(axis=1)

@@ -52,11 +52,12 @@ def add_gaps(
 
 def _breaches(found: Metrics, system: System, rules: Goal) -> dict[str, np.ndarray]:
     """For each rule, the channels [n] on which a selector's mask breaks it."""
-    array, masks = system.array, found["mask"]
-    active = int(masks[0].sum())
+    array, masks = system.array, found.get("masks", found["mask"])
+    active = int(found["mask"][0].sum())
     if active != array.active:
         return {f"has {counted(active, 'active port')}": np.ones(len(masks), bool)}
-    breaches = {"ignores the zones": ~keeps_zones(array, masks)}
+    in_zones = keeps_zones(array, masks.reshape(-1, array.ports)).reshape(len(masks), -1)
+    breaches = {"ignores the zones": ~in_zones.all(axis=1)}
     if active > 1:
         breaches["breaks the minimum spacing"] = is_too_close(found["min_spacing"], rules)
     if (target := rules.psll_target_db) is not None:

@@ -1,36 +1,32 @@
 """The common protocol: every selector on the same channels, noise and backend."""
 
-import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from faa_lightning._arguments import or_default
 from faa_lightning._errors import InputError
-from faa_lightning._reporting.table import counted
+from faa_lightning._own_code import OwnCode
 from faa_lightning._search.settings import Goal
 from faa_lightning._settings import RunSettings
-from faa_lightning.channels._checked import as_channels, fingerprints
-from faa_lightning.channels._observed import Observed
-from faa_lightning.channels._scale_notes import scale_notes
-from faa_lightning.evaluation._measurement import measure, measure_conventional
-from faa_lightning.evaluation._metrics import Metrics
+from faa_lightning.channels._checked import as_channels
+from faa_lightning.channels._observed import Observed, ObservedBeside
+from faa_lightning.evaluation._csi import Csi
+from faa_lightning.evaluation._knowledge import Knowledge, make_estimator
+from faa_lightning.evaluation._measurement import measure
+from faa_lightning.evaluation._notes import comparison_notes, null_notes
 from faa_lightning.evaluation._optimum import add_gaps
 from faa_lightning.evaluation._results import Results, versions
 from faa_lightning.evaluation._settings import Outage
 from faa_lightning.evaluation._timing import decision_times
-from faa_lightning.physics._geometry import zone_quotas
-from faa_lightning.physics._limits import BROADSIDE_NULL_DB
 from faa_lightning.physics._radiation import Radiation
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import FixedMask, Selector
-from faa_lightning.selectors._compatibility import check_fit, mismatch_message
 from faa_lightning.selectors._conventional import Conventional
 from faa_lightning.selectors._custom import CustomSelector, checked_mask
 from faa_lightning.selectors._registry import SELECTORS, check_label, make_selector
-
-logger = logging.getLogger(__name__)
 
 
 def compare(
@@ -45,6 +41,8 @@ def compare(
     outage_thresholds: float | Sequence[float] | None = None,
     outage_rate: str = "sum_rate",
     csi_error_db: float | None = None,
+    csi: Csi | None = None,
+    training: Any = None,
     seed: int = 0,
     timing: bool = True,
     progress: bool = False,
@@ -56,7 +54,8 @@ def compare(
             `load_selector` or `make_selector`; a fixed bool mask [N]; your own callable, which gets one
             complex64 channel [K, N], normalised unless `backend.normalise` is off, and returns a bool
             mask [N] with M active ports.
-        channels: [n, K, N] or [K, N], NumPy or torch, at any scale.
+        channels: [n, K, N] or [K, N], NumPy or torch, at any scale. Realizations with T time steps, or with
+            F subcarriers that share a mask, are [n, T, F, K, N]. Each counts as one sample.
         system: default, the paper's.
         psll_target_db: what counts as a pass, and the target of "search" and "exhaustive". None is no target.
         psll_target_kind: which PSLL the target binds: "equal_amplitude" or "realized".
@@ -64,7 +63,10 @@ def compare(
         min_spacing: the least distance between their active ports, in wavelengths.
         outage_thresholds: rates in bit/s/Hz. The summary gives the share of channels below each.
         outage_rate: which rate is held against them: "sum_rate", or "min_rate" for the weakest user's.
-        csi_error_db: the power of the CSI error, relative to the channel. Default: perfect CSI.
+        csi_error_db: the power of the CSI error, relative to the channel. With pilots it is their noise.
+            Default: no error.
+        csi: the pilots and delays. Default: selector and precoder see all ports at once.
+        training: other channels than those of the test, from which "lmmse" learns the ports' covariance.
         seed: for the CSI error, and for built-in selectors given by name.
         timing: whether to measure decision times.
         progress: whether to show a bar on a terminal.
@@ -78,39 +80,51 @@ def compare(
     )
     outage = Outage(outage_thresholds=outage_thresholds, outage_rate=outage_rate)
     run = RunSettings(seed=seed, csi_error_db=csi_error_db)
-    channels = as_channels(channels, system.array.ports)
-    channels = channels.reshape(-1, *channels.shape[-2:])
+    csi = or_default(csi, Csi)
+    channels = _realizations(channels, system)
     if not isinstance(selectors, Mapping):
         selectors = _labelled(selectors)
     if not len(channels) or not selectors:
         raise InputError("There is nothing to compare. Give at least one selector and one channel.")
-    system.precoder._check_size(channels.shape[1], system.array.active)
     observed = Observed(channels, run.csi_error_db, run.seed, system)
+    system.precoder._check_size(observed.users, system.array.active)
+    csi._check_channels(observed.time_steps, observed.users)
+    learned = _training_channels(training, csi, system)
+    estimator = make_estimator(csi, system.positions, learned)
     binding = goal.for_system(system)
     chosen = {
         label: _as_selector(label, entry, system, binding, run.seed) for label, entry in selectors.items()
     }
-    digests = _digests(observed, chosen.values())
-    notes = [note for label, selector in chosen.items() for note in _notes(label, selector, system, digests)]
-    if not system.backend.normalise:
-        notes += scale_notes(system.backend, observed.true(slice(0, 64)))
-    radiation = Radiation(system)
-    # These come first, because they refuse channels whose paths are not known.
-    apart = {label: selector for label, selector in chosen.items() if isinstance(selector, Conventional)}
-    measured = {label: measure_conventional(selector, observed, run) for label, selector in apart.items()}
-    metrics = {
-        label: measured.get(label) or measure(label, selector, observed, system, radiation, progress)
+    notes = comparison_notes(chosen, observed, csi, learned)
+    # This refuses a wrong pilot mask, and channels whose paths are not known, before anything is measured.
+    knowledge = {
+        label: _conventional_knowledge(label, selector, observed, csi, learned)
+        if isinstance(selector, Conventional)
+        else Knowledge(label, selector, observed, csi, estimator)
         for label, selector in chosen.items()
     }
+    apart = {label: selector for label, selector in chosen.items() if isinstance(selector, Conventional)}
+    radiation = Radiation(system)
+    metrics = {
+        label: measure(
+            label, one, knowledge[label], Radiation(one.system) if label in apart else radiation, progress
+        )
+        for label, one in chosen.items()
+    }
     if timing:
-        online = {label: selector for label, selector in chosen.items() if not selector._fixed}
-        times = decision_times(online, lambda i: observed.known(slice(i, i + 1))[0], len(observed))
-        for label in online:
-            metrics[label]["decision_ms"] = times[label]
+        online = {
+            label: partial(_decision, selector, knowledge[label], metrics[label]["mask"])
+            for label, selector in chosen.items()
+            if not selector._fixed
+        }
+        for label, times in decision_times(online, len(observed)).items():
+            metrics[label]["decision_ms"] = times
     optimum, optimum_notes = add_gaps(metrics, chosen, system, binding)
     info = {
         "channels": len(channels),
-        "users": channels.shape[1],
+        "users": observed.users,
+        "time_steps": observed.time_steps,
+        "subcarriers": observed.subcarriers,
         "psll_target_db": goal.psll_target_db,
         "psll_target_kind": goal.psll_target_kind,
         **outage.model_dump(mode="json"),
@@ -118,8 +132,9 @@ def compare(
         "optimum": optimum,
         "own_arrays": {label: one.system.array.model_dump(mode="json") for label, one in apart.items()},
         "csi_error_db": run.csi_error_db,
+        "csi": csi.model_dump(),
         "seed": run.seed,
-        "notes": notes + _null_notes(metrics) + optimum_notes,
+        "notes": notes + null_notes(metrics) + optimum_notes,
         "versions": versions(),
         "config": None,
     }
@@ -151,44 +166,37 @@ def _as_selector(label: str, entry: Any, system: System, goal: Goal, seed: int) 
     return FixedMask(system, checked_mask(entry, label, system.array))
 
 
-def _digests(observed: Observed, selectors: Iterable[Selector]) -> np.ndarray:
-    """The channels' fingerprints. They cost more than most selectors, so only those that learned get them."""
-    if not any(len(selector._seen) for selector in selectors):
-        return np.zeros(0, np.int64)
-    return np.concatenate([fingerprints(observed.true(part)) for part in observed.parts()])
+def _realizations(channels: Any, system: System) -> np.ndarray:
+    values = as_channels(channels, system.array.ports, (2, 3, 5))
+    return values[None] if values.ndim == 2 else values
 
 
-def _notes(label: str, selector: Selector, system: System, digests: np.ndarray) -> list[str]:
-    """What a reader of this selector's figures has to know."""
-    origin = f"Selector {label!r}"
-    own = selector.fluid if isinstance(selector, Conventional) else selector.system
-    differences = selector._mismatch + check_fit(origin, own, system, electrical=selector._tuned_to_model)
-    notes = [f"{origin} {caveat}" for caveat in selector._caveats]
-    if selector._keeps_zones and (empty := int((zone_quotas(system.array) == 0).sum())):
-        notes.append(
-            f"{origin} can never use {empty} of its zones, because there are more zones than active ports. "
-            "Set array.zones=null to open the whole array to it."
-        )
-    if seen := int(np.isin(digests, selector._seen).sum()):
-        notes.append(
-            f"{origin} learned from, or was chosen on, {seen} of these {len(digests)} channels, so its "
-            "figures are optimistic. Keep data.split as it was then, and use split=test."
-        )
-    for note in notes:
-        logger.warning("%s", note)
-    return [mismatch_message(origin, differences), *notes] if differences else notes
+def _training_channels(training: Any, csi: Csi, system: System) -> np.ndarray | None:
+    """The checked `training` channels, if an estimator may need them."""
+    if csi.pilot_rounds is None or csi.estimator == "ls" or training is None:
+        return None
+    return _realizations(training, system)
 
 
-def _null_notes(metrics: Mapping[str, Metrics]) -> list[str]:
-    """One note for all selectors whose realized pattern has no beam at broadside."""
-    nulls = {label: int((m["psll_realized_db"] > BROADSIDE_NULL_DB).sum()) for label, m in metrics.items()}
-    listed = ", ".join(f"{label!r} on {counted(count, 'channel')}" for label, count in nulls.items() if count)
-    if not listed:
-        return []
-    note = (
-        f"The realized pattern has a null at broadside, more than {BROADSIDE_NULL_DB:g} dB below its peak, "
-        f"for {listed}. Such a mask has no realized PSLL, and misses any realized target. Check that the "
-        "elements of array.pattern_file have one polarity, and that the idle load does not resonate."
-    )
-    logger.warning("%s", note)
-    return [note]
+def _conventional_knowledge(
+    label: str, conventional: Conventional, fluid: Observed, csi: Csi, training: np.ndarray | None
+) -> Knowledge:
+    """The conventional array gets its own channels, on the same paths, and an estimator for its own ports."""
+    system = conventional.system
+    observed = ObservedBeside(conventional.channels_like(fluid.first_port()), fluid, system)
+    if isinstance(csi.estimator, OwnCode):
+        csi = csi.replace(estimator="lmmse")
+    if training is not None:
+        training = conventional.training_like(Observed(training, None, 0, fluid.system).first_port())
+    return Knowledge(label, conventional, observed, csi, make_estimator(csi, system.positions, training))
+
+
+def _decision(
+    selector: Selector, knowledge: Knowledge, first_masks: np.ndarray, index: int
+) -> Callable[[], Any]:
+    """The call that is timed on one realization. In a sequence it is the second, which has a last mask."""
+    observed, part = knowledge.observed, slice(index, index + 1)
+    step = knowledge.csi._decision_steps(observed.time_steps)[:2][-1]
+    known = knowledge.of_selector(part, step, observed.bands(part, step))
+    h = known if observed.subcarriers > 1 else known[0, 0]
+    return partial(selector, h, first_masks[index]) if step else partial(selector, h)

@@ -15,8 +15,9 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.archive import read_archive, stamp, write_archive
 from faa_lightning._io.atomic import write_json
 from faa_lightning._version import __version__
+from faa_lightning.evaluation._csi import Csi
 from faa_lightning.evaluation._statistics import half_width
-from faa_lightning.evaluation._summary import summary_row
+from faa_lightning.evaluation._summary import independent_samples, summary_row
 from faa_lightning.physics._settings import Array
 from faa_lightning.physics._system import System, describe_system, restore_system
 
@@ -29,6 +30,10 @@ _OLDER_INFO: dict[str, Any] = {
     "outage_rate": "sum_rate",
     "objective": "sum_rate",
     "optimum": None,
+    "time_steps": 1,
+    "subcarriers": 1,
+    "csi": Csi().model_dump(),
+    "related_channels": None,
 }
 
 
@@ -74,20 +79,24 @@ class Results:
 
     def difference(self, first: str, second: str) -> tuple[float, float | None]:
         """The mean of R_EM(first) − R_EM(second), and half of its paired 95% interval."""
-        paired = self[first]["rate_em"] - self[second]["rate_em"]
-        return float(paired.mean()), half_width(paired)
+        return self._paired(first, second, "rate_em")
+
+    def _paired(self, first: str, second: str, key: str) -> tuple[float, float | None]:
+        paired = self[first][key] - self[second][key]
+        return float(paired.mean()), half_width(paired, independent_samples(self._info))
+
+    def _difference_row(self, first: str, second: str) -> dict[str, Any]:
+        net = self._paired(first, second, "rate_net") if "rate_net" in self[first] else (None, None)
+        keys = ("first", "second", "rate_em", "rate_em_ci95", "rate_net", "rate_net_ci95")
+        return dict(zip(keys, (first, second, *self.difference(first, second), *net), strict=True))
 
     @property
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
-        keys = ("first", "second", "rate_em", "rate_em_ci95")
         return {
             **stamp("results"),
             "selectors": {name: self._summary_row(name) for name in self.names},
-            "differences": [
-                dict(zip(keys, (*pair, *self.difference(*pair)), strict=True))
-                for pair in itertools.combinations(self.names, 2)
-            ],
+            "differences": [self._difference_row(*pair) for pair in itertools.combinations(self.names, 2)],
             "system": describe_system(self.system)[0],
             **self._info,
         }

@@ -10,6 +10,7 @@ from faa_lightning._errors import InputError
 from faa_lightning._search.settings import Goal
 from faa_lightning._settings import Positive, RunSettings, Settings, section
 from faa_lightning.channels._settings import SOURCES, Source
+from faa_lightning.evaluation._csi import Csi
 from faa_lightning.physics._settings import Array, Backend
 
 
@@ -39,6 +40,7 @@ class Common:
     source: Source
     goal: Goal
     run: RunSettings
+    csi: Csi
 
 
 def common_settings(config: Mapping[str, Any]) -> Common:
@@ -53,4 +55,5 @@ def common_settings(config: Mapping[str, Any]) -> Common:
         source,
         section(Goal, config),
         section(RunSettings, config),
+        section(Csi, config),
     )

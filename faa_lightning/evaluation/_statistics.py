@@ -4,15 +4,22 @@ import numpy as np
 from scipy.special import betaincinv, stdtrit
 
 
-def half_width(values: np.ndarray) -> float | None:
-    """Half of Student's 95% interval for the mean of `values` [n]; None for a single value."""
-    count = len(values)
-    if count < 2:
+def half_width(values: np.ndarray, samples: np.ndarray | None = None) -> float | None:
+    """Half of Student's 95% interval for the mean of `values` [n]; None for a single sample.
+
+    `samples` [n] numbers the independent samples from 0, where several values belong to one.
+    """
+    residuals = values - values.mean() if len(values) else values
+    if samples is not None:
+        residuals = np.bincount(samples, residuals)
+    if (count := len(residuals)) < 2:
         return None
-    return float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / np.sqrt(count))
+    return float(
+        stdtrit(count - 1, 0.975) * np.sqrt(count / (count - 1) * (residuals @ residuals)) / len(values)
+    )
 
 
-def clopper_pearson(events: int, count: int) -> tuple[float, float]:
+def clopper_pearson(events: float, count: int) -> tuple[float, float]:
     """The exact 95% interval for a probability of which `events` in `count` trials were seen.
 
     It covers at least 95% for any probability, however small. With no event, it ends near 3.7/count.

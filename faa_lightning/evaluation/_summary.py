@@ -17,10 +17,18 @@ Row = dict[str, Any]
 _SAME_RATE = 1e-9
 
 
+def independent_samples(info: Mapping[str, Any]) -> np.ndarray | None:
+    """For each channel the number of its sample, if some are subcarriers or time steps of the same users."""
+    if not (related := info["related_channels"]):
+        return None
+    return (related["offset"] + np.arange(info["channels"])) // related["count"]
+
+
 def summary_row(arrays: Arrays, info: Mapping[str, Any], backend: Backend) -> Row:
     """`arrays` are a selector's entries in results.npz, and `info` holds the comparison's settings."""
-    row = figures(arrays, info["psll_target_db"], info["psll_target_kind"])
-    row["outage"] = _outage(arrays[RATE_KEYS[info["outage_rate"]]], info["outage_thresholds"])
+    samples = independent_samples(info)
+    row = figures(arrays, info["psll_target_db"], info["psll_target_kind"], samples)
+    row["outage"] = _outage(arrays[RATE_KEYS[info["outage_rate"]]], info["outage_thresholds"], samples)
     budgets = backend.max_power, backend.max_current_sq, backend.max_voltage_sq
     row["budget_usage"] |= {
         name: None for name, limit in zip(LIMITS[1:], budgets, strict=True) if limit is None
@@ -28,16 +36,25 @@ def summary_row(arrays: Arrays, info: Mapping[str, Any], backend: Backend) -> Ro
     return row
 
 
-def figures(arrays: Arrays, target_db: float | None, target_kind: str = "equal_amplitude") -> Row:
-    """The part of a row that needs no settings but the PSLL target."""
+def figures(
+    arrays: Arrays,
+    target_db: float | None,
+    target_kind: str = "equal_amplitude",
+    samples: np.ndarray | None = None,
+) -> Row:
+    """The part of a row that needs no settings but the PSLL target, and the `independent_samples`."""
     rate, other, times = arrays["rate_em"], arrays.get("rate_em_other_channel"), arrays.get("decision_ms")
+    pairs = None if samples is None else samples[: len(samples) // 2]
     return {
-        "rate_em": float(rate.mean()),
-        "rate_em_ci95": half_width(rate),
-        "min_user_rate": float(arrays["min_user_rate"].mean()),
-        "min_user_rate_ci95": half_width(arrays["min_user_rate"]),
+        **_with_interval(arrays, "rate_em", samples),
+        **_with_interval(arrays, "rate_net", samples),
+        **_with_interval(arrays, "min_user_rate", samples),
         "served_users": _mean(arrays.get("served_users")),
         "jain_index": _mean(arrays.get("jain_index")),
+        **_with_interval(arrays, "switches", samples),
+        "selector_error_db": _mean_db(arrays.get("selector_error")),
+        "precoder_error_db": _mean_db(arrays.get("precoder_error")),
+        **_with_interval(arrays, "optimum_gap", samples),
         **_against_optimum(arrays),
         **_drive(arrays),
         **_sidelobes(arrays, target_db, target_kind),
@@ -48,7 +65,7 @@ def figures(arrays: Arrays, target_db: float | None, target_kind: str = "equal_a
         "timed_channels": 0 if times is None else times.shape[1],
         "rate_em_other_channel": _mean(other),
         "csi_gain": None if other is None else float((rate - other).mean()),
-        "csi_gain_ci95": None if other is None else half_width(pair_means(rate - other)),
+        "csi_gain_ci95": None if other is None else half_width(pair_means(rate - other), pairs),
     }
 
 
@@ -56,10 +73,26 @@ def _mean(values: np.ndarray | None) -> float | None:
     return None if values is None else float(values.mean())
 
 
-def _outage(rates: np.ndarray, thresholds: list[float]) -> list[Row]:
+def _with_interval(arrays: Arrays, key: str, samples: np.ndarray | None) -> Row:
+    values = arrays.get(key)
+    return {key: _mean(values), f"{key}_ci95": None if values is None else half_width(values, samples)}
+
+
+def _mean_db(powers: np.ndarray | None) -> float | None:
+    mean = _mean(powers)
+    return float(10 * np.log10(mean)) if mean else None
+
+
+def _outage(rates: np.ndarray, thresholds: list[float], samples: np.ndarray | None) -> list[Row]:
+    """Related channels count as one trial, which errs on the side of a wide interval."""
+    trials = len(rates) if samples is None else int(samples[-1]) + 1
     counts = {threshold: int((rates < threshold).sum()) for threshold in thresholds}
     return [
-        {"threshold": threshold, "probability": n / len(rates), "ci95": [*clopper_pearson(n, len(rates))]}
+        {
+            "threshold": threshold,
+            "probability": n / len(rates),
+            "ci95": [*clopper_pearson(n * trials / len(rates), trials)],
+        }
         for threshold, n in counts.items()
     ]
 
@@ -67,8 +100,6 @@ def _outage(rates: np.ndarray, thresholds: list[float]) -> list[Row]:
 def _against_optimum(arrays: Arrays) -> Row:
     gap = arrays.get("optimum_gap")
     return {
-        "optimum_gap": _mean(gap),
-        "optimum_gap_ci95": None if gap is None else half_width(gap),
         "at_optimum_fraction": None if gap is None else _mean(abs(gap) <= _SAME_RATE),
         "above_optimum_fraction": None if gap is None else _mean(gap < -_SAME_RATE),
         "keeps_rules_fraction": None if gap is None else _mean(arrays["keeps_rules"]),

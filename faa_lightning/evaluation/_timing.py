@@ -16,7 +16,8 @@ _MOST_CHANNELS = 500
 # Selectors take turns of this many channels, so that a change in the machine's load hits them alike.
 _TURN = 20
 
-Select = Callable[[np.ndarray], Any]
+# Given the index of a channel, it prepares the input and returns the call that is timed.
+Decision = Callable[[int], Callable[[], Any]]
 
 
 @contextmanager
@@ -30,17 +31,15 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def decision_times(
-    selectors: Mapping[str, Select], channel: Callable[[int], np.ndarray], count: int
-) -> dict[str, np.ndarray]:
-    """Milliseconds [REPEATS, timed channels] for each, after a call to warm up. `channel(i)` gives [K, N]."""
+def decision_times(selectors: Mapping[str, Decision], count: int) -> dict[str, np.ndarray]:
+    """Milliseconds [REPEATS, timed channels] for each, on up to `count` channels, after a call to warm up."""
     indices, spent = range(min(count, _MOST_CHANNELS)), dict.fromkeys(selectors, 0.0)
     turns: dict[str, list[np.ndarray]] = {label: [] for label in selectors}
 
     def timed(label: str, index: int) -> float:
-        select, h = selectors[label], channel(index)
+        decide = selectors[label](index)
         start = time.perf_counter()
-        select(h)
+        decide()
         return time.perf_counter() - start
 
     def turn(label: str, offered: range) -> np.ndarray:

@@ -5,15 +5,15 @@ import torch
 from torch import Tensor
 
 from faa_lightning._errors import InputError
+from faa_lightning._own_code import OwnCode
 from faa_lightning.physics._budgets import Budgets
-from faa_lightning.physics._precoder_choice import OwnPrecoder
 from faa_lightning.physics._precoders import Precoder
 
 
 class CheckedPrecoder(Precoder):
     """Calls the user's code, and refuses currents from which no rate could be trusted."""
 
-    def __init__(self, own: OwnPrecoder) -> None:
+    def __init__(self, own: OwnCode) -> None:
         if own.code is None:
             raise InputError(
                 f"The precoder {own} is known here by name only, and a name in a file or a mapping is never "

@@ -1,67 +1,15 @@
 """The values of `backend.precoder`: a built-in name, or a record of the user's own precoder."""
 
-import functools
-import json
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import PlainSerializer, PlainValidator
 
-from faa_lightning._targets import qualified_name
+from faa_lightning._own_code import OwnCode, parse_choice, stored_choice
 
 PRECODERS = ("rzf", "mrt", "zf", "mmse", "wmmse")
 
-
-@dataclass(frozen=True)
-class OwnPrecoder:
-    """A user's precoder as the settings hold it.
-
-    Text and mappings, which are all that a file can store, only ever give a record without `code`. So no
-    file can make us import or call what it names.
-
-    Attributes:
-        name: `module.name`, for messages and stored files.
-        keys: the other keys of its config entry, as JSON.
-        code: the function or `Precoder` itself, if the user handed it over in this process.
-    """
-
-    name: str
-    keys: str = "{}"
-    code: Callable[..., Any] | None = field(default=None, compare=False, repr=False)
-
-    def __str__(self) -> str:
-        listed = ", ".join(f"{key}={value}" for key, value in json.loads(self.keys).items())
-        return f"{self.name}({listed})" if listed else self.name
-
-
-def _parse(value: Any) -> str | OwnPrecoder:
-    if isinstance(value, OwnPrecoder) or (isinstance(value, str) and value in PRECODERS):
-        return value
-    if isinstance(value, Mapping) and isinstance(name := value.get("_target_", value.get("name")), str):
-        given = {key: entry for key, entry in value.items() if key != "_target_"}
-        keys = given if "_target_" in value else value.get("keys", {})
-        if isinstance(keys, Mapping):
-            return OwnPrecoder(name, json.dumps(dict(keys), sort_keys=True, default=str))
-    if isinstance(value, type):
-        raise ValueError(f"it is a class. Give an instance, {value.__name__}(...)")
-    if callable(value):
-        bound = value.keywords if isinstance(value, functools.partial) else getattr(value, "__dict__", {})
-        function = value.func if isinstance(value, functools.partial) else value
-        plain = {key: entry for key, entry in bound.items() if _is_a_setting(key, entry)}
-        return OwnPrecoder(qualified_name(function), json.dumps(plain, sort_keys=True), value)
-    raise ValueError(f"choose from {', '.join(PRECODERS)}, or give your own as {{_target_:module.function}}")
-
-
-def _is_a_setting(key: str, value: Any) -> bool:
-    """Whether an argument or attribute tells two precoders of one name apart, and can be stored."""
-    is_plain = isinstance(value, int | str) or (isinstance(value, float) and math.isfinite(value))
-    return is_plain and not key.startswith("_") and key != "training"  # a torch module's mode
-
-
-def _stored(choice: str | OwnPrecoder) -> Any:
-    return choice if isinstance(choice, str) else {"name": choice.name, "keys": json.loads(choice.keys)}
-
-
-PrecoderChoice = Annotated[str | OwnPrecoder, PlainValidator(_parse), PlainSerializer(_stored)]
+PrecoderChoice = Annotated[
+    str | OwnCode,
+    PlainValidator(lambda value: parse_choice(PRECODERS, value)),
+    PlainSerializer(stored_choice),
+]

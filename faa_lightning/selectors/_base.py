@@ -27,6 +27,8 @@ class Selector:
 
     # Whether it gives the same mask on every channel.
     _fixed = False
+    # Whether its masks vary without regard to the channel, so that it needs no pilots of its own.
+    _blind = False
     # Whether its masks may have another number of active ports than `array.active`.
     _any_count = False
     # The method of a checkpoint, so that no table shows it under the other's name.
@@ -108,7 +110,7 @@ class Selector:
     @property
     def _uses_band(self) -> bool:
         """Whether all subcarriers count in its choice, or it makes none."""
-        return self._fixed or type(self).decide is not Selector.decide
+        return self._fixed or self._blind or type(self).decide is not Selector.decide
 
     def _masks(self, channels: np.ndarray) -> np.ndarray:
         """`_decided` for channels [n, K, N] with no subcarriers and no past."""

@@ -34,6 +34,8 @@ class Triangular(FixedMask):
 class RandomPorts(Selector):
     """M ports drawn anew for each channel, from one seeded stream."""
 
+    _blind = True
+
     def __init__(self, system: System, seed: int) -> None:
         super().__init__(system)
         self._rng = np.random.default_rng(seed)

@@ -107,7 +107,7 @@ def test_with_imperfect_csi_selector_and_precoder_see_the_estimate_and_the_rate_
 @pytest.mark.parametrize("error_db", [-20, 0, 6])
 def test_the_csi_error_has_its_power_and_is_circular(error_db):
     h = rayleigh(20, 8, 256)
-    estimate = Observed(h * 1e-7, error_db, seed=0).known(slice(0, 20))
+    estimate = Observed(h * 1e-7, error_db, seed=0).estimate(slice(0, 20))
     np.testing.assert_allclose(estimate, unit_power(estimate), atol=1e-5)
     variance = 10 ** (error_db / 10)
     error = estimate * np.sqrt(1 + variance) - h
@@ -171,7 +171,7 @@ def test_a_machine_that_slows_down_favours_no_selector(monkeypatch):
         clock.append(clock[-1] + 1e-3 * (1 + len(clock) / 1000))
 
     monkeypatch.setattr(timing, "time", SimpleNamespace(perf_counter=lambda: clock[-1]))
-    first, second = timing.decision_times({"a": select, "b": select}, lambda _: H[0], 250).values()
+    first, second = timing.decision_times(dict.fromkeys("ab", lambda _: lambda: select(H[0])), 250).values()
     assert first.shape == second.shape == (3, 250)
     assert np.median(second) / np.median(first) == pytest.approx(1, abs=0.05)  # one after the other: 1.5
 

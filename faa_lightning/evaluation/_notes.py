@@ -1,0 +1,119 @@
+"""What the reader of a comparison has to know about its figures."""
+
+import logging
+from collections.abc import Mapping
+
+import numpy as np
+
+from faa_lightning._own_code import OwnCode
+from faa_lightning._reporting.table import counted
+from faa_lightning.channels._checked import fingerprints
+from faa_lightning.channels._observed import Observed
+from faa_lightning.channels._scale_notes import scale_notes
+from faa_lightning.evaluation._csi import Csi
+from faa_lightning.evaluation._metrics import Metrics
+from faa_lightning.physics._geometry import zone_quotas
+from faa_lightning.physics._limits import BROADSIDE_NULL_DB
+from faa_lightning.physics._system import System
+from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._compatibility import check_fit, mismatch_message
+from faa_lightning.selectors._conventional import Conventional
+
+logger = logging.getLogger(__name__)
+
+
+def comparison_notes(
+    selectors: Mapping[str, Selector], observed: Observed, csi: Csi, training: np.ndarray | None
+) -> list[str]:
+    """The notes that are known before anything is measured. A selector for another array is refused."""
+    system, notes = observed.system, []
+    # Fingerprints cost more than most selectors, so they are taken only if something has learned.
+    has_learned = training is not None or any(len(selector._seen) for selector in selectors.values())
+    digests = _digests(observed) if has_learned else np.zeros(0, np.int64)
+    for label, selector in selectors.items():
+        origin = f"Selector {label!r}"
+        own = selector.fluid if isinstance(selector, Conventional) else selector.system
+        if differences := selector._mismatch + check_fit(
+            origin, own, system, electrical=selector._tuned_to_model
+        ):
+            notes.append(mismatch_message(origin, differences))
+        notes += _logged(_selector_notes(label, selector, system, digests))
+    notes += _logged(_estimator_notes(selectors, observed, csi, training, digests))
+    if observed.subcarriers > 1:
+        notes += _logged(_band_notes(selectors, observed.subcarriers))
+    if not system.backend.normalise:
+        notes += scale_notes(system.backend, observed.bands(next(observed.parts()))[:64, 0])
+    return notes
+
+
+def _logged(notes: list[str]) -> list[str]:
+    for note in notes:
+        logger.warning("%s", note)
+    return notes
+
+
+def _digests(observed: Observed) -> np.ndarray:
+    return np.concatenate([fingerprints(observed.bands(part)) for part in observed.parts()])
+
+
+def _estimator_notes(
+    selectors: Mapping[str, Selector],
+    observed: Observed,
+    csi: Csi,
+    training: np.ndarray | None,
+    digests: np.ndarray,
+) -> list[str]:
+    notes = [
+        f"Selector {label!r} has other ports than the estimator {csi.estimator} knows, and uses lmmse."
+        for label, selector in selectors.items()
+        if isinstance(selector, Conventional) and isinstance(csi.estimator, OwnCode)
+    ]
+    learned = [] if training is None else _digests(Observed(training, None, 0, observed.system))
+    if seen := int(np.isin(digests, learned).sum()):
+        notes.append(
+            f"The estimator's training channels hold {seen} of these {len(digests)} channels, so its "
+            "estimates are optimistic. Use split=test."
+        )
+    return notes
+
+
+def _band_notes(selectors: Mapping[str, Selector], subcarriers: int) -> list[str]:
+    notes = [f"All {subcarriers} subcarriers are driven through the impedance of the carrier."]
+    if narrow := [repr(label) for label, selector in selectors.items() if not selector._uses_band]:
+        notes.append(
+            f"A selector that takes one channel chooses on the centre subcarrier alone: {', '.join(narrow)}. "
+            "Its rate is still the mean over all."
+        )
+    return notes
+
+
+def _selector_notes(label: str, selector: Selector, system: System, digests: np.ndarray) -> list[str]:
+    """What a reader of this selector's figures has to know."""
+    origin = f"Selector {label!r}"
+    notes = [f"{origin} {caveat}" for caveat in selector._caveats]
+    if selector._keeps_zones and (empty := int((zone_quotas(system.array) == 0).sum())):
+        notes.append(
+            f"{origin} can never use {empty} of its zones, because there are more zones than active ports. "
+            "Set array.zones=null to open the whole array to it."
+        )
+    if seen := int(np.isin(digests, selector._seen).sum()):
+        notes.append(
+            f"{origin} learned from, or was chosen on, {seen} of these {len(digests)} channels, so its "
+            "figures are optimistic. Keep data.split as it was then, and use split=test."
+        )
+    return notes
+
+
+def null_notes(metrics: Mapping[str, Metrics]) -> list[str]:
+    """One note for all selectors whose realized pattern has no beam at broadside."""
+    nulls = {label: int((m["psll_realized_db"] > BROADSIDE_NULL_DB).sum()) for label, m in metrics.items()}
+    listed = ", ".join(f"{label!r} on {counted(count, 'channel')}" for label, count in nulls.items() if count)
+    if not listed:
+        return []
+    note = (
+        f"The realized pattern has a null at broadside, more than {BROADSIDE_NULL_DB:g} dB below its peak, "
+        f"for {listed}. Such a mask has no realized PSLL, and misses any realized target. Check that the "
+        "elements of array.pattern_file have one polarity, and that the idle load does not resonate."
+    )
+    logger.warning("%s", note)
+    return [note]
