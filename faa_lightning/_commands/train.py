@@ -70,7 +70,7 @@ def train(job: Job) -> float | None:
             f"trainer.max_epochs={settings.trainer.max_epochs} ends the run before its second stage, in "
             "which the built-in network learns to use CSI. Lower annealing.epochs, or resume for longer."
         )
-    job.finish(results, splits, report=False)
+    job.finish(results, splits)
     return float(read_checkpoint(best)[ENTRY]["best"]["rate_em"])
 
 

@@ -1,6 +1,7 @@
 """What `reproduce` shows: on the terminal, and on its page."""
 
 import dataclasses
+from collections import Counter
 from pathlib import Path
 
 from faa_lightning._paper import own_figures, own_tables, paper, paper_tables, studies
@@ -8,8 +9,11 @@ from faa_lightning._paper.claims import claims_table
 from faa_lightning._paper.cuts import axis_cuts, shown_channel, shown_masks
 from faa_lightning._paper.findings import Findings
 from faa_lightning._paper.paper_figures import cut_figure
+from faa_lightning._paper.verdicts import FAILS, HOLDS, OPEN
 from faa_lightning._reporting.evaluation import add_apertures, add_settings
+from faa_lightning._reporting.main_table import main_tables
 from faa_lightning._reporting.page import Page
+from faa_lightning._reporting.ranking import ranking_of
 from faa_lightning._reporting.rate_figures import BOX_CAPTION, PSLL_CAPTION, rate_against_psll, rate_box
 from faa_lightning._reporting.result_tables import (
     conditions,
@@ -19,35 +23,65 @@ from faa_lightning._reporting.result_tables import (
     realized_table,
     result_tables,
 )
-from faa_lightning._reporting.table import counted
-from faa_lightning._reporting.terminal import notes_text, paragraph, table_text
+from faa_lightning._reporting.table import Column, Table, counted
+from faa_lightning._reporting.terminal import results_text
+from faa_lightning._reporting.verdict import listed, verdict
 
 
 def closing_text(findings: Findings) -> str:
-    summary = findings.main.summary
-    tables = [
-        paper_tables.table_one(findings),
-        paper_tables.table_two(findings),
-        claims_table(findings),
-        *own_tables.own_tables(findings),
-    ]
-    texts = (f"{table_text(table)}\n{paragraph(table.caption)}" for table in tables)
-    return "\n\n".join([paragraph(conditions(summary)), *texts, *notes_text(findings.notes)])
+    summary = {**findings.main.summary_of(findings.main.methods), "notes": findings.notes}
+    return results_text(summary, (_beside_the_paper(findings, table) for table in main_tables(summary)))
+
+
+def _beside_the_paper(findings: Findings, table: Table) -> Table:
+    """The main table with the count of the claims, and with the paper's rates where they are comparable."""
+    caption = f"{table.caption} {_claims_text(claims_table(findings))}".strip()
+    if not findings.plan.is_papers_setup:
+        return dataclasses.replace(table, caption=caption)
+    selector, rate, *others = table.columns
+    return dataclasses.replace(
+        table,
+        columns=[selector, rate, Column("paper", "Paper", rate.unit, ".2f"), *others],
+        rows=[{**row, "paper": paper.TABLE_I.get(row["selector"], {}).get("rate_em")} for row in table.rows],
+        caption=f"The rates of {listed(paper.FITTED)} are fitted to the paper's. {caption}",
+    )
+
+
+def _claims_text(claims: Table) -> str:
+    counts = Counter(row["verdict"] for row in claims.rows)
+    return (
+        f"Of the paper's {len(claims.rows)} claims that were checked, the results support {counts[HOLDS]}, "
+        f"contradict {counts[FAILS]} and leave {counts[OPEN]} unresolved."
+    )
 
 
 def write_reproduction_report(findings: Findings, folder: Path) -> None:
     summary = findings.main.summary
     page = Page(folder, "Reproduction of the IA-ZPA paper", conditions(summary), findings.notes)
+    _add_opening(page, findings)
     page.part("The paper", f"The experiments of {paper.CITATION}, run with this package.")
     _add_tables(page, findings)
     _add_figures(page, findings)
-    page.part(
-        "Beyond the paper", "Nothing from here on is the paper's: these selectors and studies are ours."
-    )
+    if findings.searched or findings.front or findings.csi_errors:
+        ours = "Nothing from here on is the paper's: these selectors and studies are ours."
+        page.part("Beyond the paper", ours)
     _add_own_selectors(page, findings)
     _add_trades(page, findings)
     add_settings(page, summary)
     page.write()
+
+
+def _add_opening(page: Page, findings: Findings) -> None:
+    caption = "Mean R_EM on the test channels; up and left is better. Gain-based is left out."
+    page.figure("headline", own_figures.headline_figure(findings), caption + _remarks(findings))
+    ranking = ranking_of(findings.main.summary_of(findings.main.methods))
+    page.verdict([_claims_text(claims_table(findings)), *verdict(ranking)])
+
+
+def _remarks(findings: Findings) -> str:
+    """What the captions say about the points of adaptive and search."""
+    curve = " The line through Adaptive follows its trials setting." if len(findings.trials) > 1 else ""
+    return curve + own_figures.search_remark(findings)
 
 
 def _add_tables(page: Page, findings: Findings) -> None:
@@ -102,13 +136,9 @@ def _add_figures(page: Page, findings: Findings) -> None:
 
 
 def _add_own_selectors(page: Page, findings: Findings) -> None:
-    page.section("Our selectors")
-    remark = own_figures.search_remark(findings)
-    curve = " The line through Adaptive follows its trials setting." if len(findings.trials) > 1 else ""
-    caption = f"Mean R_EM on the test channels; up and left is better. Gain-based is left out.{curve}{remark}"
-    page.figure("headline", own_figures.headline_figure(findings), caption)
     if findings.searched is None:
         return
+    page.section("Our selectors")
     for table in own_tables.own_tables(findings):
         page.table(table)
     main, names = findings.main, ("designed", "adaptive")
@@ -118,7 +148,7 @@ def _add_own_selectors(page: Page, findings: Findings) -> None:
     add_apertures(page, main.system, shown_masks(main, names), shown_channel(main), "own_")
     page.section("Decision time")
     page.figure(
-        "rate_time", own_figures.time_figure(findings), f"Mean R_EM against median time.{curve}{remark}"
+        "rate_time", own_figures.time_figure(findings), f"Mean R_EM against median time.{_remarks(findings)}"
     )
     page.table(studies.trials_table(findings))
 

@@ -11,10 +11,12 @@ from faa_lightning._reporting.aperture_figures import mask_figure, pattern_figur
 from faa_lightning._reporting.columns import RATE_KEYS, RATE_NAMES
 from faa_lightning._reporting.distributions import cdf_figure, outage_figure, percentile_table
 from faa_lightning._reporting.page import Page
+from faa_lightning._reporting.ranking import ranking_of
 from faa_lightning._reporting.rate_figures import (
     BOX_CAPTION,
     PSLL_CAPTION,
     REALIZED_CAPTION,
+    about,
     rate_against_psll,
     rate_box,
 )
@@ -26,6 +28,7 @@ from faa_lightning._reporting.result_tables import (
     has_realized,
     result_tables,
 )
+from faa_lightning._reporting.verdict import verdict
 from faa_lightning.physics._radiation import Radiation
 from faa_lightning.physics._system import System
 
@@ -45,23 +48,33 @@ def write_evaluation_report(
     `apart` holds the systems of those that are arrays of their own, such as the conventional one.
     """
     page = Page(folder, "Selector comparison", conditions(summary), summary["notes"])
+    ranking, realized = ranking_of(summary), binds_realized(summary)
+    level = "psll_realized_db" if realized else "psll_db"
+    masks = {name: metrics[name]["mask"][0] for name in metrics}
+    # A single isotropic port radiates the same in all directions, so there is no pattern to show.
+    has_patterns = has_realized(summary) or any(mask.sum() > 1 for mask in masks.values())
+    has_levels = has_patterns and any(row[level] is not None for row in summary["selectors"].values())
+
+    def add_picture(key: str, against_psll: bool) -> None:
+        name = "rate" if key == "rate_em" else key
+        if against_psll:
+            figure = rate_against_psll(summary["selectors"], summary["psll_target_db"], realized, key)
+            caption = REALIZED_CAPTION if realized else PSLL_CAPTION
+        else:
+            figure, caption = rate_box({label: metrics[label][key] for label in metrics}, key), BOX_CAPTION
+        page.figure(f"{name}_{'psll' if against_psll else 'box'}", figure, about(key, caption))
+
+    add_picture(ranking.key, has_levels)
+    page.verdict(verdict(ranking))
     page.section("Results")
     for table in result_tables(summary):
         page.table(table)
     page.table(difference_table(summary), folded=len(summary["differences"]) > _OPEN_PAIRS)
     page.section("Rates")
+    for against_psll in dict.fromkeys([False, has_levels]):
+        if (ranking.key, has_levels) != ("rate_em", against_psll):  # that one opens the page
+            add_picture("rate_em", against_psll)
     _add_distributions(page, summary, metrics)
-    realized = binds_realized(summary)
-    level = "psll_realized_db" if realized else "psll_db"
-    masks = {name: metrics[name]["mask"][0] for name in metrics}
-    # A single isotropic port radiates the same in all directions, so there is no pattern to show.
-    has_patterns = has_realized(summary) or any(mask.sum() > 1 for mask in masks.values())
-    if has_patterns and any(row[level] is not None for row in summary["selectors"].values()):
-        page.figure(
-            "rate_psll",
-            rate_against_psll(summary["selectors"], summary["psll_target_db"], realized),
-            REALIZED_CAPTION if realized else PSLL_CAPTION,
-        )
     page.section("Masks and patterns" if has_patterns else "Masks")
     add_apertures(page, system, masks, 0, apart=apart, with_patterns=has_patterns)
     add_settings(page, summary)
@@ -70,7 +83,6 @@ def write_evaluation_report(
 
 def _add_distributions(page: Page, summary: Summary, metrics: Mapping[str, Mapping[str, np.ndarray]]) -> None:
     rates = {name: arrays["rate_em"] for name, arrays in metrics.items()}
-    page.figure("rate_box", rate_box(rates), BOX_CAPTION)
     page.figure("rate_cdf", cdf_figure(rates), "The share of channels whose R_EM is at most a given rate.")
     page.table(percentile_table(rates), folded=True)
     if summary["outage_thresholds"]:

@@ -31,8 +31,15 @@ class Page:
 
     def __init__(self, folder: Path, title: str, lead: str, notes: Iterable[str] = ()) -> None:
         self._folder = folder
-        self._head = {"title": title, "lead": lead, "notes": list(notes)}
+        self._head: dict[str, Any] = {"title": title, "lead": lead, "notes": list(notes)}
+        self._head |= {"verdict": [], "picture": None}
         self._blocks: list[dict[str, Any]] = []
+
+    def verdict(self, paragraphs: Iterable[str]) -> None:
+        """Open the page with `paragraphs`, and with the figure that was added last, if there is one."""
+        figures = [index for index, block in enumerate(self._blocks) if block["kind"] == "figure"]
+        self._head["verdict"] = list(paragraphs)
+        self._head["picture"] = self._blocks.pop(figures[-1]) if figures else None
 
     def part(self, title: str, text: str) -> None:
         """A heading above those of the sections."""

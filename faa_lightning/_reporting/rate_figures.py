@@ -9,6 +9,8 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from faa_lightning._reporting.columns import RATE_UNIT
+from faa_lightning._reporting.ranking import MEASURES
 from faa_lightning._reporting.style import COLUMN, GUIDE, RATE_AXIS, Look, add_legend, looks, paper_style
 
 BOX_CAPTION = (
@@ -26,13 +28,23 @@ REALIZED_CAPTION = (
 _RESOLUTION = 1 / 2000
 
 
+def about(key: str, caption: str) -> str:
+    """One of the captions above, for a figure of the rate `key`."""
+    text = caption if key == "rate_em" else caption.replace("R_EM", MEASURES[key])
+    return text[0].upper() + text[1:]
+
+
+def _rate_axis(key: str) -> str:
+    return RATE_AXIS if key == "rate_em" else f"{MEASURES[key].capitalize()} ({RATE_UNIT})"
+
+
 def _told_apart(values: np.ndarray, span: float) -> np.ndarray:
     """One of the `values` for each place that a figure can show, so that a million make no heavy file."""
     return values[np.unique(np.round(values / (span * _RESOLUTION or 1)), return_index=True)[1]]
 
 
 @paper_style()
-def rate_box(rates: Mapping[str, np.ndarray]) -> Figure:
+def rate_box(rates: Mapping[str, np.ndarray], key: str = "rate_em") -> Figure:
     styles = looks(rates)
     longest = max(len(look.label) for look in styles.values())
     figure = Figure(figsize=(COLUMN + 0.06 * max(0, longest - 12), 0.65 + 0.24 * len(rates)))
@@ -52,16 +64,19 @@ def rate_box(rates: Mapping[str, np.ndarray]) -> Figure:
         axes.plot(values.mean(), row, **look.points)
     axes.use_sticky_edges = False
     axes.set_yticks(range(len(styles)), [look.label for look in styles.values()])
-    axes.set(xlabel=RATE_AXIS, ylim=(len(styles) - 0.4, -0.6))
+    axes.set(xlabel=_rate_axis(key), ylim=(len(styles) - 0.4, -0.6))
     axes.grid(axis="y", visible=False)
     return figure
 
 
 @paper_style()
 def rate_against_psll(
-    selectors: Mapping[str, Mapping[str, Any]], target_db: float | None, realized: bool = False
+    selectors: Mapping[str, Mapping[str, Any]],
+    target_db: float | None,
+    realized: bool = False,
+    key: str = "rate_em",
 ) -> Figure:
-    """`selectors` as in summary.json. Those without a PSLL are left out."""
+    """`selectors` as in summary.json. Those without a PSLL are left out. `key` names the rate."""
     if realized:
         selectors = {
             name: {**row, "psll_db": row["psll_realized_db"], "psll_worst_db": row["psll_realized_worst_db"]}
@@ -71,18 +86,18 @@ def rate_against_psll(
     figure = Figure(figsize=(COLUMN, 2.6))
     axes, styles = figure.subplots(), looks(selectors)
     for name, look in styles.items():
-        draw_psll_point(axes, selectors[name], look)
+        draw_psll_point(axes, selectors[name], look, key)
     target = [] if target_db is None else [draw_target(axes, target_db)]
     add_legend(figure, [*(look.handle() for look in styles.values()), *target])
-    axes.set(xlabel=f"Mean {'realized ' if realized else ''}PSLL (dB)", ylabel=RATE_AXIS)
+    axes.set(xlabel=f"Mean {'realized ' if realized else ''}PSLL (dB)", ylabel=_rate_axis(key))
     return figure
 
 
-def draw_psll_point(axes: Axes, values: Mapping[str, Any], look: Look) -> None:
-    rate, psll = values["rate_em"], values["psll_db"]
+def draw_psll_point(axes: Axes, values: Mapping[str, Any], look: Look, key: str = "rate_em") -> None:
+    rate, psll = values[key], values["psll_db"]
     if (worst := values["psll_worst_db"]) is not None:
         axes.plot([psll, worst], [rate, rate], color=look.colour, linewidth=0.5, alpha=0.6)
-    axes.errorbar(psll, rate, values["rate_em_ci95"], elinewidth=0.9, zorder=3, **look.points)
+    axes.errorbar(psll, rate, values[f"{key}_ci95"], elinewidth=0.9, zorder=3, **look.points)
 
 
 def draw_target(axes: Axes, target_db: float, upright: bool = True) -> Line2D:

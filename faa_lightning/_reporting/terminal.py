@@ -4,7 +4,8 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable
 
-from faa_lightning._reporting.result_tables import Summary, conditions, result_tables, timing_remark
+from faa_lightning._reporting.main_table import main_tables
+from faa_lightning._reporting.result_tables import Summary, conditions, timing_remark
 from faa_lightning._reporting.table import Table
 
 WIDTH = 110
@@ -14,10 +15,16 @@ _NARROWEST_TEXT = 12
 _PLAIN = str.maketrans({"γ": "gamma", "λ": "lambda", "−": "-"})
 
 
-def results_text(summary: Summary) -> str:
-    heading = conditions(summary) + (" ± is half a 95% interval." if summary["channels"] > 1 else "")
-    tables = (table_text(table) for table in result_tables(summary))
-    return "\n\n".join([paragraph(heading + timing_remark(summary)), *tables, *notes_text(summary["notes"])])
+def results_text(summary: Summary, tables: Iterable[Table] | None = None) -> str:
+    """The conditions, the first of `tables` that fits, and the notes. The default is the main table."""
+    has_intervals = any(row["rate_em_ci95"] is not None for row in summary["selectors"].values())
+    heading = conditions(summary) + " ± is half a 95% interval." * has_intervals + timing_remark(summary)
+    for table in tables or main_tables(summary):
+        text = table_text(table)
+        if max(map(_width, text.splitlines())) <= WIDTH:
+            break
+    captioned = f"{text}\n{paragraph(table.caption)}".rstrip()
+    return "\n\n".join([paragraph(heading), captioned, *notes_text(summary["notes"])])
 
 
 def paragraph(text: str, indent: str = "") -> str:

@@ -7,6 +7,7 @@ import pytest
 import torch
 from physics.references import SMALL, rayleigh
 from reporting import made_up
+from reporting.made_up import all_tables
 
 from faa_lightning import Backend, ModelMismatchWarning, Results, System, compare, load_selector
 from faa_lightning._reporting.aperture_figures import pattern_figure
@@ -27,7 +28,7 @@ def test_the_kind_decides_what_passes(tmp_path):
         compare(["uniform"], H, system, psll_target_db=target, psll_target_kind=kind).save(tmp_path)
         results = Results.load(tmp_path)
         assert results.summary["selectors"]["uniform"]["psll_pass_fraction"] == (level <= target)
-        before, _, after = str(results).partition("Realized sidelobes")
+        before, _, after = all_tables(results).partition("Realized sidelobes")
         assert "On target" in (after if kind == "realized" else before)
         figure = rate_against_psll(results.summary["selectors"], target, kind == "realized")
         assert figure.axes[0].lines[0].get_xdata()[0] == pytest.approx(level)
@@ -46,7 +47,7 @@ def test_a_null_at_broadside_is_named(tmp_path):
         1,
         0,
     )
-    assert "null at broadside" in results.summary["notes"][0] and "Null at broadside" in str(results)
+    assert "null at broadside" in results.summary["notes"][0] and "Null at broadside" in all_tables(results)
     figure = pattern_figure(system, {"uniform": results["uniform"]["mask"][0]}, Radiation(system))
     assert "null at broadside" in figure.axes[1].get_title()
 
@@ -70,7 +71,7 @@ def test_equal_rates_for_some_users_give_their_share_as_jains_index(served):
 def test_results_from_before_fairness_was_stored_leave_it_out():
     results = Results.load(STORED)
     assert {row["jain_index"] for row in results.summary["selectors"].values()} == {None}
-    assert "Jain" not in str(results)
+    assert "Jain" not in all_tables(results)
 
 
 @pytest.mark.parametrize("file", ["designed.npz", "run/checkpoints/best.ckpt"])

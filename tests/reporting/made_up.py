@@ -3,6 +3,8 @@
 import numpy as np
 
 from faa_lightning import Array, Results, System
+from faa_lightning._reporting.result_tables import result_tables
+from faa_lightning._reporting.terminal import table_text
 
 SMALL = {"shape": (6, 4), "aperture": (2.0, 1.5), "active": 6, "zones": None}
 
@@ -42,3 +44,8 @@ def results(selectors, system=None, **info):
         "config": None,
     }
     return Results(selectors, system or System(Array(**SMALL)), defaults | info)
+
+
+def all_tables(found):
+    """The tables of a report, as text."""
+    return "\n".join(map(table_text, result_tables(found.summary)))

@@ -4,7 +4,7 @@ import shutil
 import subprocess
 
 import pytest
-from reporting.made_up import metrics, results
+from reporting.made_up import all_tables, metrics, results
 
 from faa_lightning._reporting.csv_table import csv_text
 from faa_lightning._reporting.latex_table import latex_text
@@ -29,7 +29,7 @@ def summary_of(labels):
     return results({label: metrics([50 + i, 52 + i]) for i, label in enumerate(labels)}).summary
 
 
-def test_the_terminal_shows_each_figure_of_a_selector():
+def test_the_terminal_shows_the_main_figures_and_the_tables_all():
     found = results(
         {
             "mine": metrics([70, 72, 74], [-14, -14, -11], times=[1.5, 2.5, 3.5], other=[69, 70, 71]),
@@ -38,12 +38,15 @@ def test_the_terminal_shows_each_figure_of_a_selector():
         notes=["Mind the gap."],
     )
     lines = [" ".join(line.split()) for line in str(found).splitlines()]
+    assert "mine 72.00 ± 4.97 - -13.00 66.7 2.50" in lines
+    assert "uniform 61.00 ± 2.48 -11.00 ± 2.48 -10.00 0.0 -" in lines
+    assert lines[-1] == "Note: Mind the gap."
+    lines = [" ".join(line.split()) for line in all_tables(found).splitlines()]
     assert "mine 72.00 ± 4.97 - 7.20 2.50 3.50" in lines
     assert "uniform 61.00 ± 2.48 -11.00 ± 2.48 6.10 - -" in lines
     assert "mine -13.00 -11.00 66.7 0.03000 0.400" in lines
     assert "mine 0.1800 voltage 100.0 25.0 50.0 100.0" in lines
     assert "mine 72.00 70.00 +2.00" in lines
-    assert "Note: Mind the gap." in lines
     assert "Realized sidelobes" not in lines
 
 
@@ -53,14 +56,15 @@ def test_the_gap_to_the_best_is_negative_in_either_order():
 
 
 def test_realized_sidelobes_show_where_they_differ():
-    text = str(results({"uniform": metrics([60, 61], psll_realized_db=[-8, -7])}))
-    assert "uniform -10.00 -7.50 -7.00" in " ".join(text.split())
+    found = results({"uniform": metrics([60, 61], psll_realized_db=[-8, -7])})
+    assert "-10.00 0.0 -7.50" in " ".join(str(found).split())
+    assert "uniform -10.00 -7.50 -7.00" in " ".join(all_tables(found).split())
 
 
 def test_long_labels_wrap_within_the_width_and_lose_nothing():
     text = str(results({"x" * 150 + "1": metrics([1, 2]), "中" * 60: metrics([1, 3])}))
     assert max(len(line) + line.count("中") for line in text.splitlines()) <= 110
-    assert text.count("中") == 3 * 60
+    assert text.count("中") == 60
 
 
 def test_one_channel_has_no_intervals():

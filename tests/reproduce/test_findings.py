@@ -13,6 +13,7 @@ from faa_lightning._paper.own_figures import plotted_rows
 from faa_lightning._paper.own_tables import own_tables
 from faa_lightning._paper.paper_tables import table_one, table_two
 from faa_lightning._paper.pooled import Pooled
+from faa_lightning._paper.report import closing_text
 from faa_lightning._paper.verdicts import FAILS, HOLDS, OPEN, above_zero
 from faa_lightning.evaluation._statistics import half_width
 
@@ -121,3 +122,13 @@ def test_search_on_fewer_channels_is_only_compared_on_those():
     assert (everything["designed"]["rate_em"], few["designed"]["rate_em"]) == (80, 78)
     assert few["search"]["over_designed"] == 1.5
     assert plotted_rows(found)["search"]["rate_em"] == 81.5
+
+
+def test_the_terminal_shows_one_table_beside_the_paper_and_counts_the_claims():
+    found = findings({"uniform": {"rate_em": 99.0}})
+    text, verdicts = (
+        " ".join(closing_text(found).split()),
+        [row["verdict"] for row in claims_table(found).rows],
+    )
+    assert "uniform 99.00 ± 4.11 74.92 -" in text and text.count("Selector") == 1
+    assert f"support {verdicts.count(HOLDS)}, contradict {verdicts.count(FAILS)} and" in text
