@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from faa_lightning._reporting.columns import RATE
 from faa_lightning._reporting.curves import Curves, interval
 from faa_lightning._reporting.rate_figures import draw_target
 from faa_lightning._reporting.style import (
@@ -90,7 +91,7 @@ def draw_curves(axes: Axes, curves: Curves, metric: Column, setting: int | None 
             if curves.logarithmic and row.get(metric.key) == 0:
                 axes.plot(position, interval(row, metric)[1], **_bound_marker(look.colour, bounds[position]))
                 bounds[position] += 1
-    axes.set_ylabel(RATE_AXIS if metric.key == "rate_em" else _axis_title(metric))
+    axes.set_ylabel(RATE_AXIS if metric.title == RATE.title else _axis_title(metric))
     if curves.logarithmic:
         axes.set_yscale("log")
         levels = [row[metric.key] or interval(row, metric)[1] for row in defined]
@@ -204,7 +205,8 @@ def _lay_out_x(axes: Axes, x: Column, given: Sequence[Any]) -> dict[Any, float]:
 
 
 def _axis_title(column: Column) -> str:
-    return _literal(f"{column.title} ({column.unit})" if column.unit else column.title)
+    title = _literal(f"{column.title} ({column.unit})" if column.unit else column.title)
+    return title.replace(RATE.title, r"$R_{\mathrm{EM}}$")
 
 
 def _literal(text: str) -> str:

@@ -237,3 +237,9 @@ def test_the_axis_says_when_the_weakest_user_is_in_outage():
     runs = [run({SNR: snr, "outage_rate": "min_rate"}, gain=outage(5)) for snr in (0, 10)]
     (column,) = curves_over(runs, SNR, "outage")[0].metrics
     assert column.title == "Weakest user's outage at 1 bit/s/Hz"
+
+
+def test_the_axis_says_when_a_rate_is_relative_to_a_selector():
+    runs = [run({SNR: snr}, uniform=1.0) for snr in (0, 10)]
+    curves, _ = curves_over(runs, SNR, "rate_em", "uniform")
+    assert "over Uniform" in curve_figure(curves).axes[0].get_ylabel()
