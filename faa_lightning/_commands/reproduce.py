@@ -7,7 +7,7 @@ from pathlib import Path
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.targets import with_own_precoder
 from faa_lightning._errors import InputError
-from faa_lightning._paper.plan import check_sidelobes, reproduce_plan
+from faa_lightning._paper.plan import check_plain, check_sidelobes, reproduce_plan
 from faa_lightning._paper.stages import Stages
 from faa_lightning._reporting.table import counted
 from faa_lightning._settings import Settings, Text, section
@@ -25,6 +25,7 @@ def reproduce(job: Job) -> None:
         store.check(plan.keys())
     system, splits = job.open(with_own_precoder(plan.common, job.given))
     check_sidelobes(system)
+    check_plain(splits)
 
     from faa_lightning._paper.bench import Bench
     from faa_lightning._paper.findings import run_stages

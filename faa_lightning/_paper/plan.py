@@ -12,12 +12,14 @@ from faa_lightning._limits import MAX_USERS
 from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, SearchSettings
 from faa_lightning._settings import Count, Natural, Number, Positive, Settings, section
 from faa_lightning.channels._settings import SyntheticSource
+from faa_lightning.evaluation._csi import Csi
 from faa_lightning.evaluation._settings import Common, common_settings
 from faa_lightning.physics._settings import Array, Backend, require_grid
 from faa_lightning.selectors._genetic.settings import CompactSettings, IterativeSettings
 from faa_lightning.training._settings import TrainSettings, train_settings
 
 if TYPE_CHECKING:
+    from faa_lightning.channels._splits import Splits
     from faa_lightning.physics._system import System
 
 _Ascending = AfterValidator(lambda values: tuple(sorted(set(values))))
@@ -132,8 +134,26 @@ def check_sidelobes(system: "System") -> None:
         )
 
 
+def check_plain(splits: "Splits") -> None:
+    """The paper's channels are on one frequency, and nobody moves."""
+    found = [f"{splits.subcarriers} subcarriers"] * (splits.subcarriers > 1)
+    found += [f"{splits.time_steps} time steps"] * (splits.time_steps > 1)
+    if found:
+        raise InputError(
+            f"reproduce follows the paper, whose channels have one frequency and no motion, and these have "
+            f"{' and '.join(found)}. Take one of each (data.subcarrier and data.time for a file, "
+            "data.subcarriers=1 and data.time_steps=1 otherwise), or use design, train and evaluate."
+        )
+
+
 def _check(plan: Plan) -> None:
     run, trainer, source = plan.common.run, plan.training.trainer, plan.common.source
+    for key, value in plan.common.csi:
+        if value != getattr(Csi(), key):
+            raise InputError(
+                f"csi.{key}={value} does not apply to reproduce, whose selectors see all ports at once, as "
+                "in the paper. Leave the csi keys out, and use them with evaluate."
+            )
     if run.csi_error_db is not None:
         raise InputError(
             f"csi_error_db={run.csi_error_db:g} does not apply to reproduce, whose tables have perfect CSI. "

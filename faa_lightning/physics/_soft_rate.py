@@ -62,6 +62,7 @@ def soft_user_rates(
     penalty: float,
     cutoff: float | None = None,
     precoder: Precoder | None = None,
+    noise: Tensor | None = None,
 ) -> Tensor:
     """Each user's rate [n, K], for masks [n, N] or one mask [N], in the precision of the inputs.
 
@@ -72,8 +73,10 @@ def soft_user_rates(
         cutoff: ports with a mask value up to this count as idle and get no gradient. The matrices then have
             only the other ports' rows, which is several times faster once a mask is nearly binary.
         precoder: one to use in place of the system's.
+        noise: N₀ in place of each channel's own. With it, h may be [F, n, K, N], and the rates [F, n, K].
     """
-    backend, matrices, noise = system.backend, port_matrices(system, mask), _noise_power(system, h)
+    backend, matrices = system.backend, port_matrices(system, mask)
+    noise = _noise_power(system, h) if noise is None else noise
     if matrices.current is not None:
         h = h @ matrices.current
     if cutoff is not None:

@@ -10,7 +10,7 @@ from torch.nn.functional import softplus
 
 from faa_lightning._io.checkpoint import ENTRY
 from faa_lightning._search import Problem
-from faa_lightning.channels._checked import as_seen
+from faa_lightning.channels._bands import band_noise, bands_as_seen
 from faa_lightning.physics._precoders import Mmse
 from faa_lightning.physics._soft_psll import RealizedSidelobes, sidelobe_levels_db
 from faa_lightning.physics._soft_rate import soft_user_rates
@@ -32,6 +32,8 @@ _CUTOFF, _CSI_CUTOFF = 0.01, 0.02
 _AVERAGING = 0.1
 # The training channels on which the built-in network whitens its features.
 _WHITENING_CHANNELS = 256
+# A step learns from at most this many subcarriers, drawn anew each time, which bounds its cost.
+_STEP_SUBCARRIERS = 8
 # The share of the learning rate that is left at the end of the schedule.
 _LAST_RATE = 0.02
 
@@ -49,6 +51,8 @@ class EmZpaModule(SelectorModule):
     L = −λ_R·R_EM(a) + λ_sl·softplus(PSLL(a) − target + margin) + λ_bin·Σ a(1 − a), where a is the soft mask
     of the scores plus a noise that fades. The arguments are those of `SelectorModule`, with the defaults of
     `+experiment=em_zpa`. Train it for `annealing.epochs` + `annealing.csi_epochs` epochs.
+
+    On bands, the scores and R_EM are means over the subcarriers, of which a step takes up to 8 at random.
     """
 
     _kind = "em_zpa"
@@ -101,7 +105,7 @@ class EmZpaModule(SelectorModule):
             and not network.uses_csi
             and self.current_epoch >= self._annealing.epochs
         ):
-            network.fix_anchor(self._problem.mask(self._anchor()), self._whitening_channels)
+            network.fix_anchor(self._problem.mask(self._anchor()), self._whitening_bands)
 
     def on_train_batch_end(self, *_: Any, **__: Any) -> None:
         if isinstance(self.scorer, EmZpaNetwork):
@@ -116,7 +120,17 @@ class EmZpaModule(SelectorModule):
 
     def _prepare(self, train: np.ndarray) -> None:
         count = min(len(train), _WHITENING_CHANNELS)
-        self._whitening_channels = as_seen(self.system, train[np.arange(count) * len(train) // count])
+        kept = min(train.shape[1], _STEP_SUBCARRIERS)
+        rows, subcarriers = np.arange(count) * len(train) // count, np.arange(kept) * train.shape[1] // kept
+        self._whitening_bands = np.array(
+            [bands_as_seen(self.system, train[[row]])[0, subcarriers] for row in rows]
+        )
+
+    def _band_scores(self, bands: np.ndarray) -> Tensor:
+        like = self._like()
+        scores = self(torch.from_numpy(bands).to(like.device).flatten(0, 1)).to(like)
+        # Scores that ignore the channel stay one row in memory, by which `_terms` knows them.
+        return scores[: len(bands)] if scores.stride(0) == 0 else scores.unflatten(0, bands.shape[:2]).mean(1)
 
     def _selector(self) -> EmZpa:
         return EmZpa(self._problem, self.scorer, self._anchor())
@@ -160,8 +174,10 @@ class EmZpaModule(SelectorModule):
 
     def _terms(self, batch: TrainBatch, epoch: int, step: int, rng: np.random.Generator) -> dict[str, Tensor]:
         loss, like, stage = self._settings.loss, self._like(), self._stage(epoch, step)
-        h = batch.channels.to(like.dtype.to_complex())
-        scores = self(h).to(like)
+        h, bands = batch.channels.to(like.dtype.to_complex()), batch.bands
+        if bands.shape[1] > _STEP_SUBCARRIERS:
+            bands = bands.take(rng.choice(bands.shape[1], _STEP_SUBCARRIERS, replace=False), axis=1)
+        scores = self._band_scores(bands)
         self._batch_scores = batch.weight * scores.detach().sum(0)
         with torch.autocast(like.device.type, enabled=False):
             # All channels of a batch get the same noise. So scores that ignore the channel give one mask, and
@@ -170,7 +186,7 @@ class EmZpaModule(SelectorModule):
             mask, soft = self.relaxation((scores[0] if scores.stride(0) == 0 else scores) + noise)
             if not soft.isfinite().all():  # for `LossLog` to report, and not the precoder
                 return {"loss": scores.sum(-1)}
-            rate = self._soft_rate(h, soft, stage)
+            rate = self._soft_rate(bands, band_noise(self.system, batch.bands), soft, stage)
             sidelobes, binary = self._sidelobe_penalty(soft).expand(len(h)), binary_loss(soft).expand(len(h))
             total = (
                 -loss.lambda_rate * rate
@@ -182,12 +198,16 @@ class EmZpaModule(SelectorModule):
                 terms, LossInputs(self.system, h, scores, mask.expand_as(scores), soft.expand_as(scores))
             )
 
-    def _soft_rate(self, h: Tensor, soft: Tensor, stage: _Stage) -> Tensor:
+    def _soft_rate(self, bands: np.ndarray, noise: np.ndarray, soft: Tensor, stage: _Stage) -> Tensor:
+        """The mean R_EM [n] over `bands` [n, F, K, N] at the noise [n], for masks [n, N] or one mask [N]."""
         like = soft
         if not self.system.backend.normalise:  # powers of a real path loss leave single precision
-            h, soft = h.to(torch.complex128), soft.double()
-        rates = soft_user_rates(self.system, h, soft, stage.penalty, stage.cutoff, self._surrogate)
-        return rates.sum(-1).to(like)
+            soft = soft.double()
+        # With the subcarriers in front, they all share their mask's matrices.
+        h = torch.from_numpy(bands).to(soft.device, soft.dtype.to_complex()).transpose(0, 1).squeeze(0)
+        powers = torch.from_numpy(noise).to(soft).expand(h.shape[:-2])
+        rates = soft_user_rates(self.system, h, soft, stage.penalty, stage.cutoff, self._surrogate, powers)
+        return rates.sum(-1).reshape(-1, len(bands)).mean(0).to(like)
 
     def _sidelobe_penalty(self, soft: Tensor) -> Tensor:
         """About the dB by which the smooth PSLL is above the target less the margin, and near 0 below it."""

@@ -1,5 +1,6 @@
 """The callback that judges the deployed masks on the current-domain backend."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -7,9 +8,11 @@ import torch.distributed
 from lightning.pytorch import Callback, LightningModule, Trainer
 
 from faa_lightning._errors import InputError
+from faa_lightning.channels._bands import band_noise
 from faa_lightning.channels._checked import at_unit_power
 from faa_lightning.evaluation._metrics import Metrics, aperture_metrics, link_metrics, proxy_metrics
 from faa_lightning.evaluation._statistics import half_width
+from faa_lightning.physics._system import System
 from faa_lightning.training._board import counts_epochs, log_scalars
 from faa_lightning.training._data import HeldOutBatch
 
@@ -19,11 +22,36 @@ if TYPE_CHECKING:
 _MEANS = ("rate_em", "gamma", "min_user_rate", "rate_proxy", "psll_db", "mean_coupling")
 
 
+def _band_metrics(system: System, batch: HeldOutBatch, masks: np.ndarray) -> Metrics:
+    """The rates and γ of each mask, [n], as means over its band."""
+    count, subcarriers, *plain = batch.bands.shape
+    true, known, unit = (
+        bands.reshape(-1, *plain)
+        for bands in (batch.bands, batch.known_bands, at_unit_power(system, batch.bands))
+    )
+    masks, noise = masks.repeat(subcarriers, axis=0), band_noise(system, batch.bands).repeat(subcarriers)
+    found = link_metrics(system, true, masks, None if batch.estimates is None else known, noise=noise)
+    found |= proxy_metrics(system, unit, masks)
+    return {key: found[key].reshape(count, -1).mean(axis=1) for key in found.keys() & _MEANS}
+
+
+def summary_figures(summary: Mapping[str, Any], label: str) -> dict[str, float]:
+    """The figures of `CurrentDomainEvaluation` that a summary.json has too, for the selector `label`."""
+    names = [*_MEANS, "psll_pass_fraction"] + ["psll_realized_db"] * (
+        summary["psll_target_kind"] == "realized"
+    )
+    row = summary["selectors"][label]
+    return {name: row[name] for name in names if row.get(name) is not None} | {
+        "channels": summary["channels"]
+    }
+
+
 class CurrentDomainEvaluation(Callback):
     """Logs `val/rate_em` and the other `val/…` and `test/…` figures, for the masks of a `ProjectionCallback`.
 
-    Each channel counts once, on any number of processes. A figure that is not defined,
-    such as the share on target when there is none, is left out.
+    Each channel counts once, on any number of processes. So does a band or a sequence, with its mean rate
+    and the PSLL of its worst mask. A figure that is not defined, such as the share on target when there is
+    none, is left out.
 
     Attributes:
         latest: the last validation's figures, the same on every process.
@@ -34,6 +62,7 @@ class CurrentDomainEvaluation(Callback):
         self.latest: dict[str, float] = {}
         self.epoch = 0
         self._parts: list[Metrics] = []
+        self._logs_test = True
 
     def on_load_checkpoint(
         self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]
@@ -60,19 +89,17 @@ class CurrentDomainEvaluation(Callback):
         if not len(masks := outputs["masks"]):
             return
         module = cast("SelectorModule", pl_module)
-        channels, estimates = (None if part is None else part.numpy(force=True) for part in batch)
-        assert channels is not None
         system, goal = module.system, module._settings.goal
-        found = (
-            link_metrics(system, channels, masks, estimates)
-            | proxy_metrics(system, at_unit_power(system, channels), masks)
-            | aperture_metrics(system, masks)
-        )
+        found = _band_metrics(system, batch, masks) | aperture_metrics(system, masks)
         bound = (
             found["psll_db"] if goal.psll_target_kind == "equal_amplitude" else goal.level_db(system, masks)
         )
         terms = {name: values.double().numpy(force=True) for name, values in outputs["terms"].items()}
-        self._parts.append({key: found[key] for key in _MEANS} | terms | {"psll_target_level_db": bound})
+        rows = {key: found[key] for key in _MEANS} | terms | {"psll_target_level_db": bound}
+        sequences = {key: values.reshape(-1, batch.time_steps) for key, values in rows.items()}
+        self._parts.append(
+            {key: v.max(1) if key.startswith("psll") else v.mean(1) for key, v in sequences.items()}
+        )
 
     def on_validation_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if not trainer.sanity_checking:
@@ -83,7 +110,8 @@ class CurrentDomainEvaluation(Callback):
     on_test_batch_end = on_validation_batch_end
 
     def on_test_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self._publish(trainer, "test", self._figures(trainer, cast("SelectorModule", pl_module)))
+        if self._logs_test:
+            self._publish(trainer, "test", self._figures(trainer, cast("SelectorModule", pl_module)))
 
     def _publish(self, trainer: Trainer, group: str, figures: dict[str, float]) -> None:
         if counts_epochs(trainer):

@@ -1,7 +1,7 @@
 """One training run, from checked settings to `best.ckpt`. Free of Hydra."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,11 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.checkpoint import ENTRY, read_checkpoint
 from faa_lightning._settings import dotted
 from faa_lightning._targets import build, qualified_name
+from faa_lightning.channels._bands import as_bands
 from faa_lightning.channels._splits import PARTS, Splits
 from faa_lightning.physics._system import System, describe_system
 from faa_lightning.selectors._checkpoint import stored_system
-from faa_lightning.training._board import HParams
+from faa_lightning.training._board import HParams, log_scalars
 from faa_lightning.training._checkpoints import BestAndLast, missed_target
 from faa_lightning.training._continuation import FIRST_KEEP_RULE, KEEP_KEY, check_continuation
 from faa_lightning.training._data import ChannelDataModule
@@ -53,6 +54,7 @@ def fit(
     *,
     resume: bool = False,
     test: bool = True,
+    test_figures: Callable[[Path], Mapping[str, float]] | None = None,
     hparams: Mapping[str, Any] | None = None,
     callbacks: Sequence[Callback] = (),
 ) -> Path:
@@ -62,6 +64,8 @@ def fit(
         resume: continue from the folder's `last.ckpt`, or start if it has none. A finished run is not
             trained again. Without it, a folder with checkpoints is refused.
         test: whether to log the kept epoch's test figures to TensorBoard.
+        test_figures: gives them for `best.ckpt`, where the test follows a protocol that Lightning's test loop
+            does not. That loop then runs only for the pictures and the user's callbacks.
         hparams: further nested keys for the HParams tab.
         callbacks: further ones, run after ours and before the checkpoint.
     """
@@ -80,12 +84,13 @@ def fit(
     if is_first_process():
         _clear_leftovers(folder, fresh=last is None)
     evaluation = CurrentDomainEvaluation()
+    evaluation._logs_test = test_figures is None
     listed = [
         HParams(dict(dotted({**entry["settings"], **entry["system"], **(hparams or {})}))),
         LossLog(),
         ProjectionCallback(),
         evaluation,
-        Pictures(splits.validation[0], evaluation),
+        Pictures(as_bands(splits.validation[:1])[0], evaluation),
         *own_callbacks,
         *callbacks,
         BestAndLast(folder, evaluation, rule, settings.psll_target_db),
@@ -105,6 +110,10 @@ def fit(
             trainer.test(module, datamodule=data, ckpt_path=best, verbose=False, weights_only=True)
     if trainer.is_global_zero and (message := missed_target(best, rule)):
         logger.warning("%s", message)
+    if test and test_figures and is_first_process():
+        log_scalars(trainer, "test", test_figures(best), read_checkpoint(best)["epoch"] + 1)
+        for board in trainer.loggers:
+            board.finalize("success")
     return best
 
 

@@ -19,7 +19,8 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.checkpoint import ENTRY, read_checkpoint
 from faa_lightning._settings import merged
 from faa_lightning._targets import TARGET, qualified_name
-from faa_lightning.channels._checked import as_channels, as_seen, fingerprints
+from faa_lightning.channels._bands import as_bands, bands_as_seen, centre_subcarrier
+from faa_lightning.channels._checked import as_channels, fingerprints
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._checkpoint import (
@@ -115,7 +116,11 @@ class SelectorModule(LightningModule):
         return {}
 
     def _prepare(self, train: np.ndarray) -> None:
-        """Called once before training, with the training channels [n, K, N] at any scale."""
+        """Called once before training, with the training samples [n, F, K, N] at any scale."""
+
+    def _band_scores(self, bands: np.ndarray) -> Tensor:
+        """The scores [n, N] that the projection gets for `bands` [n, F, K, N] as the model uses them."""
+        return self(torch.tensor(centre_subcarrier(self._system, bands), device=self.device))
 
     def _stored(self) -> dict[str, Any]:
         """Plain entries that a checkpoint needs beside the weights and the settings."""
@@ -274,20 +279,24 @@ class SelectorModule(LightningModule):
 
     def _meet(self, data: ChannelDataModule) -> None:
         """Check the channels and the network before the first epoch, and note what it learns from."""
-        parts = [as_channels(part, self._system.array.ports) for part in (data._train, data._validation)]
+        parts = [
+            as_channels(part, self._system.array.ports, (5,)) for part in (data._train, data._validation)
+        ]
         digests = [
-            fingerprints(as_seen(self._system, h[part], part.start))
+            fingerprints(bands_as_seen(self._system, h[part, step], part.start))
             for h in parts
-            for part in chunks(len(h), h[0].size)
+            for step in range(h.shape[1])
+            for part in chunks(len(h), h[0, 0].size)
         ]
         seen = np.concatenate(digests)
         if self._prepared_for == (mark := hash(tuple(seen.tolist()))):
             return
         if self._settings.own.model:
-            self._try_network(torch.tensor(as_seen(self._system, parts[0][:3])).to(self.device))
+            trial = centre_subcarrier(self._system, bands_as_seen(self._system, parts[0][:3, 0]))
+            self._try_network(torch.tensor(trial).to(self.device))
         self._selector()  # what the projection refuses, it refuses now
-        self._prepare(parts[0])
-        self._users = parts[0].shape[1]
+        self._prepare(as_bands(parts[0]))
+        self._users = parts[0].shape[-2]
         self._seen, self._prepared_for = np.concatenate([seen, self._seen]), mark
 
     def _try_network(self, h: Tensor) -> None:

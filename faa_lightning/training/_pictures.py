@@ -43,10 +43,10 @@ def _laid_out(values: np.ndarray, system: System) -> np.ndarray:
 
 
 class Pictures(Callback):
-    """Logs `val/…` as training goes, and `best/…` for the kept epoch. `channel` is [K, N]."""
+    """Logs `val/…` as training goes, and `best/…` for the kept epoch. `band` is [F, K, N]."""
 
-    def __init__(self, channel: np.ndarray, evaluation: CurrentDomainEvaluation) -> None:
-        self._channels, self._evaluation = channel[None], evaluation
+    def __init__(self, band: np.ndarray, evaluation: CurrentDomainEvaluation) -> None:
+        self._bands, self._evaluation = band[None], evaluation
         self._due = 0
 
     def on_validation_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
@@ -61,8 +61,8 @@ class Pictures(Callback):
         if not trainer.is_global_zero:
             return
         array = module.system.array
-        scores = module(torch.tensor(self._channels, device=module.device)).double().numpy(force=True)
-        mask = module.selector().choose(self._channels)[0].astype(float)
+        scores = module._band_scores(self._bands).double().numpy(force=True)
+        mask = module.selector().decide(self._bands, None)[0].astype(float)
         grid = DirectionGrid(array, _PIXELS // 2 + 1)
         level = 1 - pattern_db(torch.from_numpy(mask), grid).numpy() / _FLOOR_DB
         level[np.hypot(grid.u[:, None], grid.v) > 1] = np.nan

@@ -22,7 +22,10 @@ class ProjectionCallback(Callback):
         self._selector = cast("SelectorModule", pl_module).selector()
 
     def project(self, channels: np.ndarray) -> np.ndarray:
-        """Bool masks [n, N] for normalised channels [n, K, N], as the selector would know them."""
+        """Bool masks [n, N] for normalised channels [n, K, N], as the selector would know them.
+
+        Of a band, your own `project` gets the centre subcarrier.
+        """
         return self._selector(channels)
 
     def on_validation_batch_end(
@@ -35,9 +38,12 @@ class ProjectionCallback(Callback):
         dataloader_idx: int = 0,
     ) -> None:
         known = batch.channels if batch.estimates is None else batch.estimates
-        outputs["masks"] = (
-            self.project(known.numpy(force=True)) if len(known) else np.zeros((0, known.shape[-1]), bool)
-        )
+        if not len(known):
+            outputs["masks"] = np.zeros((0, known.shape[-1]), bool)
+        elif type(self).project is ProjectionCallback.project:
+            outputs["masks"] = self._selector(batch.known_bands)
+        else:
+            outputs["masks"] = self.project(known.numpy(force=True))
 
     def on_validation_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         del self._selector

@@ -8,9 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from faa_lightning._chunks import chunks
 from faa_lightning._errors import InputError
 from faa_lightning._search import Neighbourhood, Problem
-from faa_lightning.channels._checked import as_seen
+from faa_lightning.channels._bands import bands_as_seen, centre_subcarrier
 from faa_lightning.physics._geometry import zone_ports
 from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._design_files import Designed
@@ -67,7 +68,9 @@ class SwapScorerModule(SelectorModule):
         return {"design": {"goal": dict(self._around.problem.goal), "ports": self._around.ports.tolist()}}
 
     def _prepare(self, train: np.ndarray) -> None:
-        around, seed, channels = self._around, self._settings.seed, as_seen(self.system, train)
+        around, seed, system = self._around, self._settings.seed, self.system
+        bands = (bands_as_seen(system, train[part]) for part in chunks(len(train), train[0].size))
+        channels = np.concatenate([centre_subcarrier(system, part) for part in bands])
         scale = around.typical_gain(channels[:8], np.random.default_rng(seed))
 
         def taught(index: int) -> np.ndarray:

@@ -18,8 +18,8 @@ class LossInputs:
 
     Attributes:
         system: the array that is being trained for.
-        channels: normalised, complex [n, K, N].
-        scores: the network's output, [n, N].
+        channels: normalised, complex [n, K, N]. Of a band, the centre subcarrier.
+        scores: the network's output, [n, N]. In EM-ZPA on a band, its mean over subcarriers.
         mask: [n, N], exactly 0 or 1 in value, with the gradient of `soft_mask`.
         soft_mask: the relaxation's mask, [n, N] in [0, 1].
     """

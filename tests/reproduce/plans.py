@@ -7,6 +7,10 @@ from faa_lightning._commands.app import config_folder
 from faa_lightning._paper.plan import reproduce_plan
 
 
-def plan(*overrides):
+def config(*overrides):
     with initialize_config_dir(str(config_folder()), version_base="1.3"):
-        return reproduce_plan(OmegaConf.to_container(compose("reproduce", list(overrides))))
+        return OmegaConf.to_container(compose("reproduce", list(overrides)))
+
+
+def plan(*overrides):
+    return reproduce_plan(config(*overrides))

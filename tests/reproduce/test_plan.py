@@ -1,7 +1,10 @@
+import numpy as np
 import pytest
-from reproduce.plans import plan
+from reproduce.plans import config, plan
 
 from faa_lightning import InputError
+from faa_lightning._commands.job import Job
+from faa_lightning._commands.reproduce import reproduce
 
 
 def test_the_defaults_are_the_papers_setup_with_nothing_changed():
@@ -26,6 +29,8 @@ def test_another_model_is_not_comparable(overrides):
     "override",
     [
         "csi_error_db=-10",
+        "csi.pilot_rounds=2",
+        "csi.hold_steps=3",
         "projection.impedance=false",
         "trainer.devices=2",
         "data.split=[5,0,5]",
@@ -37,3 +42,18 @@ def test_another_model_is_not_comparable(overrides):
 def test_a_bad_key_is_named(override):
     with pytest.raises(InputError, match=f"^{override.split('=')[0]}="):
         plan(override)
+
+
+@pytest.mark.parametrize(
+    ("axis", "key", "found"), [("subcarrier", "joint", "3 subcarriers"), ("time", "sequence", "3 time steps")]
+)
+def test_bands_and_sequences_are_refused_before_any_stage(tmp_path, axis, key, found):
+    np.save(tmp_path / "h.npy", np.random.default_rng(0).normal(size=(5, 3, 2, 256)) + 1j)
+    keys = (
+        f"data.path={tmp_path / 'h.npy'}",
+        f"data.axes=[realization,{axis},user,port]",
+        f"data.{axis}={key}",
+    )
+    with pytest.raises(InputError, match=f"these have {found}"):
+        reproduce(Job(config("data=file", "threads=1", *keys), tmp_path))
+    assert not (tmp_path / "stages").exists()

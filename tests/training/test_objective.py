@@ -95,7 +95,7 @@ def test_noise_follows_seed_epoch_and_step_and_the_jitter_spans_its_range(monkey
         monkeypatch.setattr(
             module, "_objective", lambda h, *noise: seen.extend(map(torch.tensor, noise)) or {}
         )
-        module._batch_terms(TrainBatch(None, None, np.arange(400), 400, 1.0), epoch, step)
+        module._batch_terms(TrainBatch(None, None, np.arange(400), 400, 1.0, None), epoch, step)
         return seen
 
     gumbel, snr = draws(0, 0, 0)

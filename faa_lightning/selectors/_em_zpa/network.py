@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from faa_lightning.channels._bands import band_noise
 from faa_lightning.physics._link import link
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._em_zpa.features import FEATURES, AnchorFeatures
@@ -76,12 +77,16 @@ class EmZpaNetwork(nn.Module):
         """Shrink the prior a little. Call it after each step of the optimiser."""
         self.prior.mul_(1 - _FORGETTING)
 
-    def fix_anchor(self, anchor: np.ndarray, channels: np.ndarray) -> None:
-        """Switch to the features around `anchor`, bool [N], whitened on training `channels` [n, K, N]."""
+    def fix_anchor(self, anchor: np.ndarray, bands: np.ndarray) -> None:
+        """Switch to the features around `anchor`, bool [N], whitened on training `bands` [n, F, K, N]."""
         self.anchor.copy_(torch.from_numpy(anchor))
-        usage = link(self._system, torch.from_numpy(channels), np.flatnonzero(anchor))[1].usage
+        h, noise = (
+            torch.from_numpy(bands).flatten(0, 1),
+            band_noise(self._system, bands).repeat(bands.shape[1]),
+        )
+        usage = link(self._system, h, np.flatnonzero(anchor), noise=noise)[1].usage
         self.budget_weights.copy_(usage.argmax(-1).bincount(minlength=3) / len(usage))
-        samples = np.concatenate([self.features()(h[None]) for h in channels], dtype=float)
+        samples = np.array([self.features()(band).mean(axis=0) for band in bands], float)
         centre = samples.mean(axis=0)
         # A feature that hardly varies, as with a single training channel, must not be blown up.
         spread = samples.std(axis=0) + 1e-3 * np.abs(centre) + 1e-12
