@@ -6,6 +6,9 @@ import platform
 import tempfile
 from pathlib import Path
 
+from benchmarks import THREAD_LIMITS
+from benchmarks.release import rows as release
+
 _PARTS = (
     "speed",
     "learning",
@@ -16,10 +19,11 @@ _PARTS = (
     "channels",
     "outage",
     "exhaustive",
+    "release",
 )
 
 
-def main() -> None:
+def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(_PARTS)}; default: speed")
     parser.add_argument(
@@ -27,12 +31,28 @@ def main() -> None:
         type=Path,
         help="a design for the paper's array; default: a short one, with less rate",
     )
+    parser.add_argument(
+        "--toy", action="store_true", help="check growth or release at sizes that mean nothing"
+    )
+    group = parser.add_argument_group("release")
+    group.add_argument("--against", default="a04ba40", metavar="REF", help="a commit; default: %(default)s")
+    group.add_argument("--only", nargs="+", choices=release.PARTS, default=release.PARTS)
+    group.add_argument(
+        "--keep",
+        type=Path,
+        metavar="DIR",
+        help="keep the runs and logs here; a later run takes the earlier release's times from them",
+    )
     arguments = parser.parse_args()
-    parts = arguments.parts or ["speed"]
-    if unknown := set(parts) - set(_PARTS):
+    if unknown := set(arguments.parts) - set(_PARTS):
         parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(_PARTS)}")
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ[variable] = "1"  # before NumPy loads
+    return arguments
+
+
+def main() -> None:
+    arguments = _arguments()
+    parts = arguments.parts or ["speed"]
+    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))  # before NumPy loads
 
     from benchmarks import (
         channels,
@@ -77,6 +97,9 @@ def main() -> None:
             "channels": channels.report,
             "outage": outage.report,
             "exhaustive": exhaustive.report,
+            "release": lambda: release.report(
+                arguments.against, arguments.only, arguments.keep, arguments.toy
+            ),
         }
         for part in parts:
             print(f"\n## {part}\n", flush=True)
