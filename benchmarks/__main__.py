@@ -91,7 +91,7 @@ def main() -> None:
             "speed": lambda: speed.report(checkpoint, design),
             "startup": lambda: startup.report(checkpoint, design),
             "learning": learning.report,
-            "growth": growth.report,
+            "growth": lambda: growth.report(arguments.toy),
             "optimum": optimum.report,
             "precoders": precoders.report,
             "channels": channels.report,

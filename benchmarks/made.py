@@ -7,18 +7,30 @@ from faa_lightning._search.design import make_design
 from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, Goal
 from faa_lightning.channels._splits import Splits
 from faa_lightning.selectors._design_files import save_design
+from faa_lightning.training import EmZpaModule
+from faa_lightning.training._fit import fit, fit_ia_zpa
+from faa_lightning.training._settings import TrainSettings
+from faa_lightning.training._trainer_settings import TrainerSettings
 
 
 def one_epoch(system: System, splits: Splits, folder: Path) -> Path:
     """The path of a checkpoint."""
-    from faa_lightning.training._fit import fit_ia_zpa
-    from faa_lightning.training._settings import TrainSettings
-    from faa_lightning.training._trainer_settings import TrainerSettings
-
     settings = TrainSettings(
         trainer=TrainerSettings(max_epochs=1, enable_progress_bar=False), psll_target_db=-1.0
     )
     return fit_ia_zpa(settings, system, splits, folder, test=False)
+
+
+def short_em_zpa(system: System, splits: Splits, folder: Path, goal: Goal) -> Path:
+    """The path of a checkpoint from the second stage, whose network looks at the channel."""
+    module = EmZpaModule(
+        system,
+        psll_target_db=goal.psll_target_db,
+        annealing={"epochs": 1, "csi_epochs": 1},
+        optimizer={"epoch_steps": 2},
+        trainer={"max_epochs": 2, "enable_progress_bar": False},
+    )
+    return fit(module, splits, folder, test=False).with_name("last.ckpt")
 
 
 def short_design(system: System, splits: Splits, folder: Path, goal: Goal, effort: DesignedSettings) -> Path:
