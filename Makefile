@@ -15,7 +15,7 @@ train: setup
 	$(BIN)/python -m faa_lightning.train +experiment=ia_zpa $(ARGS)
 
 test: setup
-	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .

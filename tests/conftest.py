@@ -1,3 +1,5 @@
+import functools
+import gc
 import os
 
 # Tests run two at a time; one thread each keeps them from fighting over the cores.
@@ -9,13 +11,49 @@ from pathlib import Path  # noqa: E402
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
+from faa_lightning._reporting import style  # noqa: E402
+
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+TESTS = Path(__file__).resolve().parent
+# `make test` hands the files to two workers in this order, and then all others. The first is the longest
+# test, and compiles most kernels while the other worker runs folders that need few. Short files come last,
+# so that both workers end together.
+ORDER = (
+    "reproduce/test_command.py",
+    *("inputs", "channels", "reporting", "physics", "test_package.py"),
+    *("commands", "training", "search", "test_docs.py", "evaluation", "reproduce"),
+)
+
+
+def pytest_configure():
+    # Hydra and Numba make millions of small objects, and each full collection walks all of torch's.
+    gc.set_threshold(50_000)
+
+
+def pytest_collection_modifyitems(items):
+    @functools.cache
+    def place(path):
+        return next((i for i, name in enumerate(ORDER) if path.is_relative_to(TESTS / name)), len(ORDER))
+
+    items.sort(key=lambda item: place(item.path))
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def quick_fonts(request, monkeypatch):
+    """Embedding TrueType fonts takes half of a report's time, so only the tests of the report do it."""
+    if request.path != TESTS / "reporting/test_report.py":
+        monkeypatch.setitem(style._SETTINGS, "pdf.fonttype", 3)
 
 
 @pytest.fixture(scope="session")
 def shared_data():
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = TESTS.parents[1] / "shared" / "data"
     if not folder.is_dir():
         pytest.skip("the reference data in ../shared is not part of the repository")
     return folder

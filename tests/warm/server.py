@@ -158,5 +158,6 @@ if __name__ == "__main__":
     preload()
     gc.freeze()  # a collection in a fork would copy every page
     gc.enable()
+    gc.set_threshold(50_000)
     request = serve(socket.socket(fileno=int(sys.argv[1])))
     exit_after(lambda: become(request, sys.argv[2]))
