@@ -14,6 +14,7 @@ ROUND = 512
 _ATTEMPTS = (4_000, 16_000, 64_000, 256_000, 256_000)
 _GEOMETRY_TEMPERATURES = (0.15, 0.015)
 # The price of violation moves by this factor each round, so that the walk stays near the edge of the rules.
+# It rises twice as fast after a round that met no feasible mask.
 _PRICE_STEP = 1.15
 # The first price of a dB, in units of `swap_scale`. Under mrt a mask can gain far more by breaking the
 # target, and a short annealing that started as cheaply as the others would never come back to it.
@@ -38,10 +39,19 @@ def _random_plan(
     return Plan(swaps, slack, UNLIMITED, len(swaps), price, gain, _ANNEALING_LOOK)
 
 
+def _no_channels(problem: Problem) -> PreparedChannels:
+    empty = np.zeros((0, 1, problem.system.array.ports), complex)
+    return PreparedChannels(empty, np.zeros(0), empty)
+
+
+def violation_of(problem: Problem, ports: np.ndarray) -> float:
+    """By how much a mask breaks the rules: the dB above the target, plus one for each close pair."""
+    return problem.walk(ports, _no_channels(problem), climbing_plan(problem.swaps[:0]))[0].violation
+
+
 def feasible_ports(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     """Any mask that meets the goal, found from the geometry alone."""
-    empty = np.zeros((0, 1, problem.system.array.ports), complex)
-    none = PreparedChannels(empty, np.zeros(0), empty)
+    none = _no_channels(problem)
     best, least = problem.zones.random_ports(rng), np.inf
     for moves in _ATTEMPTS:
         ports = problem.zones.random_ports(rng)
@@ -103,8 +113,12 @@ def anneal(
     temperatures: np.ndarray,
     scale: float,
     rng: np.random.Generator,
+    moves: int = ROUND,
+    slots: np.ndarray | None = None,
 ) -> list[tuple[float, np.ndarray]]:
     """One round at each of `temperatures`·`scale`, on the channels `channels_at(share of rounds done)`.
+
+    A round tries `moves` swaps. If `slots` are given, the other slots keep their ports.
 
     Returns:
         The rate and ports of the best feasible mask of each round that met one.
@@ -112,12 +126,11 @@ def anneal(
     found, price = [], scale * (_FIRST_PRICE_UNDER_MRT if problem.followed == "mrt" else _FIRST_PRICE)
     for index, temperature in enumerate(temperatures):
         plan = _random_plan(
-            problem.zones.random_swaps(ports, ROUND, rng), rng, temperature * scale, price, scale
+            problem.zones.random_swaps(ports, moves, rng, slots), rng, temperature * scale, price, scale
         )
         outcome, ports = problem.walk(ports, channels_at(index / len(temperatures)), plan)
-        price = float(
-            np.clip(price * _PRICE_STEP ** (1 if outcome.violation else -1), 0.1 * scale, 1e3 * scale)
-        )
+        steps = 2 if outcome.best_violation else 1 if outcome.violation else -1
+        price = float(np.clip(price * _PRICE_STEP**steps, 0.1 * scale, 1e3 * scale))
         if outcome.best_violation == 0:
             found.append((outcome.best_rate, outcome.best))
     return found

@@ -7,30 +7,31 @@ from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from faa_lightning._search.annealing import feasible_ports
 from faa_lightning._search.backend import PreparedChannels
-from faa_lightning._search.evolution import Evolution
+from faa_lightning._search.evolution import Evolution, evolution_work
 from faa_lightning._search.own_precoder import plain_climb, with_best_stand_in
 from faa_lightning._search.problem import Problem, model_rates
+from faa_lightning._search.progress import Progress
 from faa_lightning._search.samples import spread_bands, spread_channels
-from faa_lightning._search.schedule import Codebook, choose_codebook, learn_swaps
+from faa_lightning._search.schedule import CODEBOOK_SIZE, Codebook, choose_codebook, learn_swaps
 from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, Goal
 from faa_lightning.channels._checked import fingerprints
 from faa_lightning.physics._system import System
 
 logger = logging.getLogger(__name__)
 
-# A few validation channels are a noisy judge, so they choose only among the best on training.
 _FINALISTS = 3
 # More channels than these add time and memory, but no rate: to the search, to the choice of the codebook
 # (where a band counts as one), and to each of its masks' forecasts.
-_MOST_CHANNELS, _CODEBOOK_BANDS, _FORECAST_CHANNELS = 2048, 600, 160
+_MOST_CHANNELS, _CODEBOOK_BANDS, _FORECAST_CHANNELS = 2048, 400, 96
 # Of training and of validation, for a precoder that the kernels do not compute and that may be slow.
 _CONFIRMING_CHANNELS = 128
 # The last climb under a user's precoder gets one trial for so many of `designed.moves`.
-_MOVES_PER_PLAIN_TRIAL = 8
+_MOVES_PER_PLAIN_TRIAL = 3
+# The `Progress` of polishing one finalist, of choosing the codebook, and of learning one of its masks.
+_POLISHING_WORK, _CHOOSING_WORK, _TEACHING_WORK = 4096, 8192, 3072
 
 
 @dataclass(frozen=True)
@@ -45,63 +46,56 @@ class Design:
     record: dict[str, Any]  # how it was made, for people
 
 
-class _Progress:
-    """A bar on a terminal, and a line now and then in a log."""
-
-    def __init__(self, name: str, total: int, shown: bool, measure: str = "") -> None:
-        self._name, self._total, self._shown, self._done = name, total, shown, 0
-        self._measure = measure
-        self._bar = tqdm(total=total, desc=name, leave=False, disable=None if shown else True)
-
-    def step(self, rate: float | None = None) -> None:
-        self._done += 1
-        note = "" if rate is None else f"training {self._measure} {rate:.2f}"
-        self._bar.set_postfix_str(note, refresh=False)
-        self._bar.update()
-        if self._shown and self._bar.disable and self._done % -(-self._total // 8) == 0:
-            logger.info("%s: step %d of %d. %s", self._name, self._done, self._total, note)
-
-    def close(self) -> None:
-        self._bar.close()
-
-
 def _teach_adaptive(
     problem: Problem,
     masks: list[np.ndarray],
     train: PreparedChannels,
     width: int,
     pool: Executor,
-    progress: bool,
+    progress: Progress,
 ) -> Codebook:
-    """The codebook, chosen from `masks` and their mirror images, with `masks[0]` first.
+    """The codebook, chosen from `masks`, with `masks[0]` first.
 
     Each `width` channels in a row of `train` are subcarriers of one band, and share a mask.
     """
-    candidates = [masks[0], *(image for ports in masks for image in problem.mirror_images(ports))]
+    progress.begin("choosing adaptive's masks")
     model, weighted = problem.near(masks[0], train)
-    rates = np.array(list(pool.map(lambda ports: model_rates(ports, model, weighted), candidates)))
-    rates = rates.reshape(len(candidates), -1, width).mean(axis=2)
+    rate = progress.counting(lambda ports: model_rates(ports, model, weighted), _CHOOSING_WORK / len(masks))
+    rates = np.array(list(pool.map(rate, masks))).reshape(len(masks), -1, width).mean(axis=2)
     chosen = choose_codebook(rates)
     shortfall = rates[chosen].max(axis=0) - rates
 
     def learn(index: int) -> tuple[np.ndarray, np.ndarray]:
         suited = np.argsort(shortfall[index], kind="stable")[:_FORECAST_CHANNELS]
-        return learn_swaps(problem, candidates[index], train.take(suited * width + suited % width))
+        return learn_swaps(problem, masks[index], train.take(suited * width + suited % width))
 
-    bar, learned = _Progress("adaptive", len(chosen), progress), []
-    for pair in pool.map(learn, chosen):
-        learned.append(pair)
-        bar.step()
-    bar.close()
-    return Codebook(np.array(candidates)[chosen], *map(np.array, zip(*learned, strict=True)))
+    progress.begin("teaching adaptive", len(chosen) * _TEACHING_WORK)
+    learned = list(pool.map(progress.counting(learn, _TEACHING_WORK), chosen))
+    return Codebook(np.array(masks)[chosen], *map(np.array, zip(*learned, strict=True)))
 
 
 def _winner(
     problem: Problem, finalists: list[np.ndarray], training: PreparedChannels, judge: PreparedChannels
 ) -> np.ndarray:
-    """The best finalist under the real precoder: on validation, and on training too if that is news."""
-    judges = [judge] if problem.is_exact else [judge, training]
-    return max(finalists, key=lambda ports: sum(problem.rates(ports, part).sum() for part in judges))
+    """The best finalist under the real precoder, on training and validation together.
+
+    A few validation channels alone would be a noisy judge.
+    """
+    return max(
+        finalists, key=lambda ports: sum(problem.rates(ports, part).sum() for part in (judge, training))
+    )
+
+
+def _distinct(masks: list[np.ndarray]) -> list[np.ndarray]:
+    """The first of each set of equal `masks`, in their order."""
+    first = np.unique(np.sort(masks, axis=1), axis=0, return_index=True)[1]
+    return [masks[index] for index in np.sort(first)]
+
+
+def _measure(problem: Problem) -> str:
+    if not problem.is_exact:
+        return "training surrogate rate"
+    return "training weakest user's rate" if problem.model.weakest else "training R_EM"
 
 
 def _surrogate_note(problem: Problem) -> str:
@@ -137,6 +131,7 @@ def make_design(
         training if problem.is_exact else spread_channels(train, system, min(most, most_channels)),
         spread_channels(validation, system, most),
     )
+    bar = Progress(_measure(problem), progress)
     try:
         with threadpool_limits(1, "blas"):
             start = feasible_ports(problem, rng)
@@ -145,29 +140,31 @@ def make_design(
             if not problem.is_exact:
                 logger.info("%s", _surrogate_note(problem))
             evolution = Evolution(problem, training, start, seed)
-            steps = designed.population * (designed.generations + 1)
-            measure = "weakest user's rate" if problem.model.weakest else "R_EM"
-            bar = _Progress("designed", steps, progress, measure if problem.is_exact else "surrogate rate")
-            population, founders = evolution.run(designed, pool, bar.step)
-            bar.close()
+            later = _CHOOSING_WORK + CODEBOOK_SIZE * _TEACHING_WORK
+            polishing = _FINALISTS * _POLISHING_WORK
+            bar.begin("evolving", evolution_work(designed) + polishing + later)
+            population, founders = evolution.run(designed, pool, bar)
+            bar.begin("polishing", polishing + later)
             finalists = list(
-                pool.map(
-                    lambda member: evolution.polished(member[1], designed.moves), population[:_FINALISTS]
-                )
+                pool.map(bar.counting(evolution.polished, _POLISHING_WORK), population[:_FINALISTS])
             )
             finalists = [ports for ports in finalists if problem.holds_in_double(ports)] or [start]
             best = _winner(problem, finalists, confirming, judge)
             if problem.is_own:
-                logger.info("Climbing under %s itself.", system.backend.precoder)
+                logger.info(
+                    "Climbing under %s itself, which the time estimate leaves out.", system.backend.precoder
+                )
                 trials = -(-designed.moves // _MOVES_PER_PLAIN_TRIAL)
                 swaps = rng.permutation(problem.zones.short_swaps(best))
                 climbed = plain_climb(problem, best, confirming, swaps, trials)
                 best = climbed if problem.holds_in_double(climbed) else best
-            masks = [best, *(ports for _, ports in population + founders)]
+            images = [image for ports in (best, *population, *founders) for image in evolution.images(ports)]
+            masks = _distinct([best, *images])
             bands, width = spread_bands(train, system, _CODEBOOK_BANDS, most_channels)
-            codebook = _teach_adaptive(problem, masks, problem.as_served(best, bands), width, pool, progress)
+            codebook = _teach_adaptive(problem, masks, problem.as_served(best, bands), width, pool, bar)
     finally:
         pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for a whole generation
+        bar.close()
     if not problem.is_feasible(problem.mask(best)):
         raise RuntimeError("The search and the evaluation disagree on a mask's feasibility.")
     record = {

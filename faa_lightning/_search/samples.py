@@ -67,10 +67,11 @@ def _fitting(sequences: np.ndarray, most: int) -> int:
 
 def _prepared(sequences: np.ndarray, places: np.ndarray, system: System) -> PreparedChannels:
     """The channels at `places` [C, 3]. One band at a time is read whole, for its noise."""
-    prepared = prepare_channels(sequences[tuple(places.T)], system)
+    picked = sequences[tuple(places.T)]
     if sequences.shape[2] == 1:
-        return prepared
+        return prepare_channels(picked, system)
     bands, band_of = np.unique(places[:, :2], axis=0, return_inverse=True)
     noise = np.concatenate([band_noise(system, sequences[r, t][None]) for r, t in bands])[band_of.ravel()]
-    # `prepared.noise` is each subcarrier's own, at the scale that the kernels use.
-    return prepared._replace(noise=prepared.noise * noise / band_noise(system, prepared.given[:, None]))
+    # Prepared as one band, the channels share a noise, which is then exchanged for that of their own bands.
+    prepared = prepare_channels(picked[None], system)
+    return prepared._replace(noise=prepared.noise * noise / band_noise(system, picked[None]))

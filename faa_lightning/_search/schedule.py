@@ -20,7 +20,7 @@ _SHORTLIST = 384
 # and they are found by trying all swaps on so many channels.
 _PROBES = 6
 # The schedule needs only each swap's mean gain, for which fewer channels do than for the forecast.
-_SCHEDULE_CHANNELS = 64
+_SCHEDULE_CHANNELS = 32
 
 
 class Codebook(NamedTuple):

@@ -55,9 +55,9 @@ class Goal(Settings):
 class DesignedSettings(Settings):
     _section: ClassVar[str] = "designed"
 
-    population: Count = 16
-    generations: Natural = 6
-    moves: Count = 3072
+    population: Count = 8
+    generations: Natural = 8
+    moves: Count = 1024
 
 
 class AdaptiveSettings(Settings):

@@ -52,15 +52,24 @@ class Zones:
         slots, ranks = np.nonzero(targets >= 0)
         return np.column_stack([slots, targets[slots, ranks]])
 
-    def random_swaps(self, ports: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Swaps [count, 2] for an annealing that stands at `ports`, most of them short."""
-        short = self.short_swaps(ports)
-        if len(short) == len(self.swaps):
-            return rng.choice(self.swaps, count)
-        room = cdist(self._positions, self._positions[ports]).min(axis=1)[self.swaps[:, 1]]
+    def random_swaps(
+        self, ports: np.ndarray, count: int, rng: np.random.Generator, slots: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Swaps [count, 2] for an annealing that stands at `ports`, of any slot or of one of `slots`.
+
+        Most are short, and those come in shuffled sweeps: a swap that has just lost would mostly lose again.
+        """
+        short, swaps = self.short_swaps(ports), self.swaps
+        if slots is not None:
+            short, swaps = (each[np.isin(each[:, 0], slots)] for each in (short, swaps))
+        sweeps = rng.permuted(np.tile(np.arange(len(short)), (-(-count // len(short)), 1)), axis=1)
+        swept = short[sweeps.ravel()[:count]]
+        if len(short) == len(swaps):
+            return swept
+        room = cdist(self._positions, self._positions[ports]).min(axis=1)[swaps[:, 1]]
         odds = (room / (room.max() or 1)) ** _HOLE_PREFERENCE + 1e-9
-        into_holes = rng.choice(self.swaps, count, p=odds / odds.sum())
-        return np.where(rng.random((count, 1)) < _LONG_SHARE, into_holes, rng.choice(short, count))
+        into_holes = rng.choice(swaps, count, p=odds / odds.sum())
+        return np.where(rng.random((count, 1)) < _LONG_SHARE, into_holes, swept)
 
     @cached_property
     def _nearby(self) -> np.ndarray:

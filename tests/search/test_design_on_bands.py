@@ -70,7 +70,7 @@ def test_samples_of_a_huge_set_read_only_their_own_bands():
     assert (np.diff(found.reshape(-1, width)) == 10).all()
 
 
-@pytest.mark.parametrize("backend", [Backend(), Backend(precoder="mmse")])
+@pytest.mark.parametrize("backend", [Backend(), Backend(precoder="mmse", normalise=False)])
 def test_the_mask_and_the_codebook_are_the_best_for_whole_bands(backend):
     system = System(ARRAY, backend)
     gains = np.ones((4, 1, 6))
