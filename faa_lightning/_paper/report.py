@@ -16,6 +16,7 @@ from faa_lightning._reporting.page import Page
 from faa_lightning._reporting.ranking import ranking_of
 from faa_lightning._reporting.rate_figures import BOX_CAPTION, PSLL_CAPTION, rate_against_psll, rate_box
 from faa_lightning._reporting.result_tables import (
+    Summary,
     conditions,
     control_table,
     difference_table,
@@ -29,8 +30,25 @@ from faa_lightning._reporting.verdict import listed, verdict
 
 
 def closing_text(findings: Findings) -> str:
-    summary = {**findings.main.summary_of(findings.main.methods), "notes": findings.notes}
+    summary = {**_ranked(findings), "notes": _notes(findings)}
     return results_text(summary, (_beside_the_paper(findings, table) for table in main_tables(summary)))
+
+
+def _ranked(findings: Findings) -> Summary:
+    """The summary of all methods that ran on every test channel."""
+    results = findings.main if _search_is_apart(findings) else findings.searched or findings.main
+    return {**results.summary_of(results.methods), "config": findings.main.summary["config"]}
+
+
+def _search_is_apart(findings: Findings) -> bool:
+    return findings.searched is not None and findings.searched.count < findings.main.count
+
+
+def _notes(findings: Findings) -> list[str]:
+    apart = (
+        "Search ran on fewer channels, so it is not ranked with the others. The report has a table for it."
+    )
+    return [*findings.notes, *([apart] if _search_is_apart(findings) else [])]
 
 
 def _beside_the_paper(findings: Findings, table: Table) -> Table:
@@ -57,7 +75,7 @@ def _claims_text(claims: Table) -> str:
 
 def write_reproduction_report(findings: Findings, folder: Path) -> None:
     summary = findings.main.summary
-    page = Page(folder, "Reproduction of the IA-ZPA paper", conditions(summary), findings.notes)
+    page = Page(folder, "Reproduction of the IA-ZPA paper", conditions(summary), _notes(findings))
     _add_opening(page, findings)
     page.part("The paper", f"The experiments of {paper.CITATION}, run with this package.")
     _add_tables(page, findings)
@@ -74,8 +92,7 @@ def write_reproduction_report(findings: Findings, folder: Path) -> None:
 def _add_opening(page: Page, findings: Findings) -> None:
     caption = "Mean R_EM on the test channels; up and left is better. Gain-based is left out."
     page.figure("headline", own_figures.headline_figure(findings), caption + _remarks(findings))
-    ranking = ranking_of(findings.main.summary_of(findings.main.methods))
-    page.verdict([_claims_text(claims_table(findings)), *verdict(ranking)])
+    page.verdict([_claims_text(claims_table(findings)), *verdict(ranking_of(_ranked(findings)))])
 
 
 def _remarks(findings: Findings) -> str:

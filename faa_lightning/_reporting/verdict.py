@@ -26,6 +26,8 @@ def verdict(ranking: Ranking) -> list[str]:
     compared = {*field[:2], *ranking.level_with(field[0], field)}
     if top == field[0]:
         compared |= {order[1], *ranking.level_with(top, order)}
+    elif field[0] == order[1] and not ranking.level_with(top, order):
+        compared.add(top)
     if all(half is None for half in ranking.paired.values()):
         return [*paragraphs, "A single sample gives no interval, so no difference is resolved."]
     baselines = [name for name in _BASELINES if name in order and name not in compared]

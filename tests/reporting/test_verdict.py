@@ -42,6 +42,10 @@ def test_the_highest_rate_the_best_on_target_and_the_baselines():
     )
 
 
+def test_no_difference_is_stated_twice():
+    assert said({"conventional": at(86, -13), "adaptive": at(85)}).count("1.00 ± 0.00") == 1
+
+
 def test_a_lead_has_to_be_resolved_from_every_rival():
     text = said({"a": at(85), "b": at(84, jitter=0.1), "c": at(83, jitter=2), "d": at(82, jitter=3)})
     assert "leads" not in text and "lead of 2.00 ± 3.67 over c is not resolved, nor is that over d." in text
