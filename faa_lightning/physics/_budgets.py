@@ -36,7 +36,10 @@ class Budgets:
 
     @classmethod
     def of(cls, impedance: Tensor, backend: Backend) -> "Budgets":
-        """R_acc = (Z + Zᴴ)/2 and Q_v = (Z + R_s)ᴴ(Z + R_s), for the active ports' Z [..., M, M] in ohms."""
+        """The budgets of a mask, such as a precoder gets them.
+
+        R_acc = (Z + Zᴴ)/2 and Q_v = (Z + R_s)ᴴ(Z + R_s), for the active ports' Z [..., M, M] in ohms.
+        """
         identity = torch.eye(impedance.shape[-1], dtype=impedance.dtype, device=impedance.device)
         loop = impedance + backend.source_resistance * identity
         return cls(((impedance + impedance.mH) / 2, identity, loop.mH @ loop), backend._limits)
@@ -55,7 +58,7 @@ class Budgets:
         return torch.stack(torch.broadcast_tensors(*shares), dim=-1)
 
     def metric(self, weights: Tensor | None = None) -> Tensor:
-        """Ξ_μ = Σ μ_i · matrices[i] / limits[i], [..., M, M].
+        """The three budgets merged into one matrix: Ξ_μ = Σ μ_i · matrices[i] / limits[i], [..., M, M].
 
         `weights` is μ [..., 3]. By default it is equal over the budgets that are set, and sums to 1.
         """
@@ -72,7 +75,7 @@ class Budgets:
         forms = [matrix * (1 / limit) for matrix, limit in zip(self.matrices, self.limits, strict=True)]
         return torch.stack(torch.broadcast_tensors(*forms), dim=-3)
 
-    def scaled(self, currents: Tensor, *, amplify: bool = True) -> Drive:
+    def _scaled(self, currents: Tensor, *, amplify: bool = True) -> Drive:
         """`currents`, scaled until the tightest budget is used up. Without `amplify`, γ is at most 1."""
         demand = self.usage(currents)
         # The first entry stands for "no limit binds". When amplifying, only currents of zero end there.

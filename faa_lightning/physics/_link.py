@@ -34,5 +34,5 @@ def link(
     circuit = system._circuit(torch.as_tensor(ports, dtype=torch.int64, device=h.device))
     true = circuit.channel(h)
     known = true if estimates is None else circuit.channel(estimates.to(h))
-    drive = system.precoder.drive(known, noise, Budgets.of(circuit.impedance, system.backend))
+    drive = system.precoder._drive(known, noise, Budgets.of(circuit.impedance, system.backend))
     return user_rates(true @ drive.currents, noise), drive

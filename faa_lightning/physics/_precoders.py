@@ -38,9 +38,9 @@ class Precoder:
     def _check_size(self, users: int, active: int) -> None:
         """Refuse a number of users that this precoder cannot serve, so that a run can stop early."""
 
-    def drive(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Drive:
+    def _drive(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Drive:
         """This precoder's currents, scaled to the drive limits."""
-        return budgets.scaled(self(h, noise, budgets), amplify=self._amplified)
+        return budgets._scaled(self(h, noise, budgets), amplify=self._amplified)
 
 
 class _ClosedForm(Precoder):

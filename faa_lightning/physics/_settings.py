@@ -234,7 +234,11 @@ def check_parity_quota(array: Array) -> None:
 
 
 class Backend(Settings):
-    """The precoder, its drive limits, and the noise: the `backend.*` keys."""
+    """The precoder, its drive limits, and the noise: the `backend.*` keys.
+
+    Give only those that differ from the paper's, as in `Backend(precoder="mmse", snr_db=20)`. `precoder` may
+    also be a function of your own, or a `Precoder`.
+    """
 
     _section: ClassVar[str] = "backend"
 

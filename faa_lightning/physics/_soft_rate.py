@@ -99,7 +99,7 @@ def soft_user_rates(
     if not isinstance(precoder, Rzf):
         power, current, voltage = map(penalised, budgets.matrices, diagonals)
         return user_rates(
-            h @ precoder.drive(h, noise, Budgets((power, current, voltage), limits)).currents, noise
+            h @ precoder._drive(h, noise, Budgets((power, current, voltage), limits)).currents, noise
         )
     # RZF's r̄ and q̄ must be those of the active ports. It needs only Ξ with the penalty in it.
     unscaled = precoder.with_metric(h, penalised(forms.rzf_metric(backend), diagonals[1]))

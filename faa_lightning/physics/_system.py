@@ -30,7 +30,7 @@ _ONLY_FOR = {"lambda_rzf": "rzf", "eta_current": "rzf", "eta_voltage": "rzf", "w
 
 
 class System:
-    """The hardware that selectors choose on and are judged on.
+    """The hardware that selectors choose on and are judged on. It cannot be changed: make a new one.
 
     Args:
         array: the ports. Default: the paper's.
@@ -39,7 +39,9 @@ class System:
             induced-EMF matrix.
 
     Attributes:
-        positions: [N, 2] wavelengths.
+        array (Array): the ports.
+        backend (Backend): the precoder and its drive limits.
+        positions (ndarray): x and y of each port, [N, 2] in wavelengths.
     """
 
     def __init__(
@@ -72,7 +74,10 @@ class System:
 
     @cached_property
     def impedance(self) -> np.ndarray:
-        """Z [N, N] in ohms, with every other port open. Without `array.coupling` it is diagonal."""
+        """The impedance matrix Z [N, N] in ohms. Without `array.coupling` it is diagonal.
+
+        Z_mn is the voltage at port m for a unit current in port n, with every other port open.
+        """
         given, array = self._given_impedance, self.array
         if given is not None:
             return given if array.coupling else np.diag(given.diagonal())
@@ -82,7 +87,7 @@ class System:
 
     @cached_property
     def coupling(self) -> np.ndarray:
-        """The pair kernel C [N, N]."""
+        """How strongly two ports couple: the kernel C_mn = |Z_mn / Z_self|², [N, N], with C_nn = 0."""
         return coupling_kernel(self.impedance, self.array.loss_resistance)
 
     @cached_property

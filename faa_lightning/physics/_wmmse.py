@@ -28,7 +28,7 @@ class Wmmse(Precoder):
         self._iterations = iterations
 
     def __call__(self, h: Tensor, noise: Tensor, budgets: Budgets) -> Tensor:
-        drive = Mmse().drive(h, noise, budgets)
+        drive = Mmse()._drive(h, noise, budgets)
         gains = earlier = h @ drive.currents
         best, best_rate = drive.currents, user_rates(gains, noise).sum(-1)
         balance = _BudgetWeights(drive.usage, budgets.limits)
@@ -40,7 +40,7 @@ class Wmmse(Precoder):
                 ahead = gains + min(done / (done + 3), _MOMENTUM) * (gains - earlier)
                 earlier = gains
                 mixing, gains = _weighted_mmse_step(gram, ahead, noise)
-            drive = budgets.scaled(beams @ mixing)
+            drive = budgets._scaled(beams @ mixing)
             rate = user_rates(h @ drive.currents, noise).sum(-1)
             improved = rate > best_rate
             best = torch.where(improved[..., None, None], drive.currents, best)

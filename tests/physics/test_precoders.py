@@ -102,7 +102,7 @@ def test_wmmse_fills_water_over_orthogonal_users_and_drops_the_weakest():
     gains, identity = torch.tensor([8.0, 2.0, 0.1], dtype=torch.float64), torch.eye(3, dtype=torch.complex128)
     budgets = Budgets((identity, identity, identity), (1.0, 5.0, 9.0))
     precoder = system_with("wmmse").precoder
-    currents = precoder.drive(gains.sqrt() * identity, torch.tensor(1.0), budgets).currents
+    currents = precoder._drive(gains.sqrt() * identity, torch.tensor(1.0), budgets).currents
     level = (1 + 1 / 8 + 1 / 2) / 2
     np.testing.assert_allclose(currents.abs().square().sum(0), [level - 1 / 8, level - 1 / 2, 0], atol=1e-4)
 

@@ -20,7 +20,7 @@ def tensor(values):
 
 
 def drive(h, backend, impedance=IMPEDANCE):
-    return System(SMALL, backend).precoder.drive(
+    return System(SMALL, backend).precoder._drive(
         tensor(h), torch.tensor(1.0), Budgets.of(tensor(impedance), backend)
     )
 
