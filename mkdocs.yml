@@ -28,13 +28,15 @@ extra:
 
 markdown_extensions:
   - attr_list
-  - pymdownx.highlight
+  - pymdownx.highlight:
+      pygments_lang_class: true
   - pymdownx.superfences
   - toc:
       permalink: true
 
 plugins:
-  - search
+  - search:
+      separator: '[\s\-.,:=()\[\]{}"]+'  # so that a key is found in a command
   - offline
   - mkdocstrings:
       handlers:

@@ -17,6 +17,8 @@ ROOT = Path(__file__).resolve().parents[1]
 _LONE_LINK = re.compile(r"(?<=\n\n)\[[^\]\n]+\]\((\.\./[^)\n]+\.(?:py|yaml))\)$", re.MULTILINE)
 # Only HTML can size a picture on a Git host, and MkDocs checks only Markdown's pictures.
 _PICTURE = re.compile(r'<img src="([^"]+)" width="(\d+)"\s+alt="([^"]+)">')
+# The parts of a config file that set no key of ours.
+_HYDRAS_OWN = re.compile(r"^(?:# @package .*\n|(?:defaults|hydra):\n(?: .*\n)+\n?)", re.MULTILINE)
 _LOADED_FROM_ELSEWHERE = re.compile(r'<(?:script|link|img|iframe)\b[^>]*\b(?:src|href)="(?:\w+:)?//[^"]*')
 
 
@@ -48,7 +50,10 @@ def _content(path: Path) -> str:
     name = path.relative_to(ROOT)
     if path.name == "__init__.py":
         return _reference(".".join(name.parent.parts))
-    return f'```{path.suffix[1:]} title="{name.as_posix()}"\n{path.read_text("utf-8")}```'
+    text = path.read_text("utf-8")
+    if path.suffix == ".yaml":
+        text = _HYDRAS_OWN.sub("", text)
+    return f'```{path.suffix[1:]} title="{name.as_posix()}"\n{text.strip()}\n```'
 
 
 def _reference(package: str) -> str:
