@@ -2,6 +2,7 @@
 
 import ctypes
 import dataclasses
+import logging
 import multiprocessing
 import re
 import tempfile
@@ -24,7 +25,7 @@ from faa_lightning.evaluation._timing import one_thread
 from faa_lightning.selectors import Selector
 
 _EFFORT = DesignedSettings(population=1, generations=0, moves=1)
-_LOOSE = Goal(psll_target_db=-3.0)
+_LOOSE = Goal(psll_target_db=-1.0)
 _PILOTS = {"csi": Csi(pilot_rounds=2), "csi_error_db": -20.0}
 _DECISIONS, _PATHS = 12, 4
 _WMMSE_SHARE = 8  # it is slow, so it gets one of so many realizations
@@ -58,8 +59,8 @@ def _tables(toy: bool) -> list[dict[str, tuple[_Case, _Case]]]:
     """For each column its base, and the case that is ten times as large."""
     usual, wide = _Case(Array()), Array(shape=(64, 40), aperture=(21.0, 6.5))
     if toy:
-        small = Array(shape=(4, 4), aperture=(1.0, 1.0), active=4, zones=(2, 2))
-        usual, wide = _Case(small, 2, 16), small.replace(shape=(16, 10), aperture=(5.0, 3.0))
+        small = Array(shape=(8, 4), aperture=(2.5, 1.5), active=8, zones=(4, 2))
+        usual, wide = _Case(small, 2, 16), small.replace(shape=(32, 10), aperture=(5.0, 3.0))
     count, ports, active = usual.realizations, usual.array.ports, usual.array.active
     users, free = -(-usual.users // 4), ports // 2
     like = partial(dataclasses.replace, usual)
@@ -135,6 +136,7 @@ def _selectors(system: System, few: Splits, folder: Path) -> dict[str, Selector]
 
 
 def _measure(case: _Case) -> Figures:
+    logging.disable(logging.WARNING)  # notes on what the rates mean
     count, meter, system = case.realizations, _Meter(), System(case.array)
     source = SyntheticSource(users=case.users, split=(8, 2, 0))
     # LMMSE needs at least as many users' channels as there are ports.
@@ -150,6 +152,7 @@ def _measure(case: _Case) -> Figures:
         )
         meter.figures["The channels, MB"] = channels.nbytes / 2**20
         for name, select in selectors.items():
+            select(as_sequences(channels)[0, :1])  # loads the kernels
             times = [_seconds(partial(select, h[:1]))[0] for h in as_sequences(channels)[:_DECISIONS]]
             meter.figures[f"`{name}`'s decision, ms"] = 1e3 * float(np.median(times))
 
@@ -161,12 +164,15 @@ def _measure(case: _Case) -> Figures:
         )
         meter.evaluate("`adaptive` with pilots and LMMSE", pilots, channels)
         wmmse = partial(run, ["random"], system=System(case.array, Backend(precoder="wmmse")))
-        meter.evaluate("`random` under `wmmse`", wmmse, channels[: count // _WMMSE_SHARE])
+        meter.evaluate("`random` under `wmmse`", wmmse, channels[::_WMMSE_SHARE])
         if case.is_plain and "ia_zpa" in selectors:
             fitted = Splits(source.replace(split=(count, count // 8, 0)), case.array)
             _ = fitted.train, fitted.validation
             meter.time("An epoch of `ia_zpa`", partial(one_epoch, system, fitted, Path(folder, "timed")))
-    return meter.figures | {"Peak memory of it all, MB": max(meter.peak_mb, _peak_mb())}
+    return meter.figures | {
+        "Peak memory of it all, MB": max(meter.peak_mb, _peak_mb()),
+        "It all, with making the selectors, s": time.process_time(),
+    }
 
 
 def _cell(row: str, base: Figures, large: Figures) -> str:
