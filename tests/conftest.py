@@ -9,6 +9,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 from pathlib import Path  # noqa: E402
 
 import pytest  # noqa: E402
+import warm  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
 from faa_lightning._reporting import style  # noqa: E402
@@ -22,8 +23,8 @@ TESTS = Path(__file__).resolve().parent
 # so that both workers end together.
 ORDER = (
     "reproduce/test_command.py",
-    *("inputs", "channels", "reporting", "physics", "test_package.py"),
-    *("commands", "training", "search", "test_docs.py", "evaluation", "reproduce"),
+    *("inputs", "channels", "reporting", "physics"),
+    *("commands", "training", "search", "test_package.py", "test_docs.py", "evaluation", "reproduce"),
 )
 
 
@@ -49,6 +50,14 @@ def quick_fonts(request, monkeypatch):
     """Embedding TrueType fonts takes half of a report's time, so only the tests of the report do it."""
     if request.path != TESTS / "reporting/test_report.py":
         monkeypatch.setitem(style._SETTINGS, "pdf.fonttype", 3)
+
+
+@pytest.fixture
+def no_reports(monkeypatch):
+    """For tests of commands that never look at the report, in this process and under `warm.python()`."""
+    monkeypatch.setattr("faa_lightning.Results.write_report", lambda *_: None)
+    for name, value in warm.NO_REPORTS.items():
+        monkeypatch.setenv(name, value)
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 from hydra import compose, initialize_config_dir
+from numba.core.caching import UserProvidedCacheLocator
 from omegaconf import OmegaConf
 
 import faa_lightning
@@ -89,7 +90,16 @@ def test_help_loads_nothing_heavy(command, tmp_path):
 
 def install(source, target):
     python(
-        "-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--target", target, source
+        "-m",
+        "pip",
+        "install",
+        "--no-index",
+        "--no-deps",
+        "--no-build-isolation",
+        "--no-compile",
+        "--target",
+        target,
+        source,
     )
     where = python(
         "-c", "import faa_lightning; print(faa_lightning.__file__)", cwd=target, PYTHONPATH=str(target)
@@ -97,14 +107,34 @@ def install(source, target):
     assert Path(where.stdout.strip()).is_relative_to(target)
 
 
+def lend_kernels(site):
+    """Give an installation the checkout's compiled kernels, which it takes if its sources are the same."""
+    for module in PACKAGE.rglob("__init__.py"):
+        own, cache = site / module.parent.relative_to(PACKAGE.parent), os.environ.get("NUMBA_CACHE_DIR")
+        compiled = module.parent / "__pycache__"
+        if cache:
+            compiled = Path(cache, UserProvidedCacheLocator.get_suitable_cache_subpath(str(module)))
+        (own / "__pycache__").mkdir(exist_ok=True)
+        for path in compiled.glob("*.nb[ic]"):
+            shutil.copy(path, own / "__pycache__")
+
+
 def test_training_runs_from_a_wheel_outside_the_checkout(tmp_path):
     python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
     install(next(tmp_path.glob("*.whl")), tmp_path / "site")
+    lend_kernels(tmp_path / "site")
     keys = ["+experiment=ia_zpa", "trainer.max_epochs=1", "data.split=[4,2,3]", "threads=1"]
-    python("-m", "faa_lightning.train", *keys, cwd=tmp_path, PYTHONPATH=str(tmp_path / "site"))
+    python(
+        "-m",
+        "faa_lightning.train",
+        *keys,
+        cwd=tmp_path,
+        PYTHONPATH=str(tmp_path / "site"),
+        NUMBA_CACHE_DIR="",
+    )
     (summary,) = tmp_path.glob("outputs/train/*/summary.json")
     assert json.loads(summary.read_text())["channels"] == 3
-    assert list((tmp_path / "site").rglob("*.jinja")), "the report's template is missing from the wheel"
+    assert summary.with_name("report.html").is_file()
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists() or not shutil.which("git"), reason="needs a git checkout")

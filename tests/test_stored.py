@@ -60,7 +60,7 @@ def test_a_selector_gives_the_masks_and_rates_that_it_gave(folder, name):
 
 
 @every_version
-def test_a_run_resumes(folder, tmp_path):
+def test_a_run_resumes(folder, tmp_path, no_reports):
     run = shutil.copytree(folder / "run", tmp_path / "run")
     command = [warm.python(), "-m", "faa_lightning.train", f"resume={run}", "trainer.max_epochs=21"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

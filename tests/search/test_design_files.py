@@ -46,7 +46,7 @@ def test_the_csv_lists_the_designed_ports(run):
     np.testing.assert_allclose([x, y], [0.4 * i - 1.4, 0.3 * j - 0.75], atol=1e-8)
 
 
-def test_evaluate_warns_of_another_load_and_of_seen_channels(run, tmp_path):
+def test_evaluate_warns_of_another_load_and_of_seen_channels(run, tmp_path, no_reports):
     keys = ["selectors=[designed,adaptive,search]", "search.moves=512", "array.idle_load=50", "split=all"]
     done = command("evaluate", tmp_path, f"design={run}", "timing=false", *keys)
     assert done.returncode == 0, done.stderr

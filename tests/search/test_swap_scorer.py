@@ -18,6 +18,7 @@ from faa_lightning._commands.train import train
 from faa_lightning.physics._geometry import zone_ports
 from faa_lightning.selectors._design_files import save_design
 
+pytestmark = pytest.mark.usefixtures("no_reports")
 SCORER = ["+experiment=swap_scorer", "data.split=[200,20,40]", "trainer.enable_progress_bar=false"]
 
 

@@ -1,9 +1,12 @@
 """A tiny training job, run in this process unless a test needs another."""
 
+import copy
+import functools
 import os
 import subprocess
 from collections import defaultdict
 from pathlib import Path
+from unittest import mock
 
 import pytest
 import torch
@@ -12,6 +15,7 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 from tensorboard.backend.event_processing.event_file_loader import LegacyEventFileLoader
 
+from faa_lightning import Results
 from faa_lightning._commands.app import config_folder
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.train import train
@@ -39,8 +43,23 @@ TINY = (
 )
 
 
+@functools.cache
+def composed(*arguments):
+    with initialize_config_dir(str(config_folder()), version_base="1.3"):
+        return OmegaConf.to_container(compose("train", list(arguments)), resolve=True)
+
+
+@functools.lru_cache(8)
+def logged(path, _size, _time):
+    """TensorBoard's reader is slow, so a file is read again only after a change."""
+    return list(LegacyEventFileLoader(str(path)).Load())
+
+
 class Tiny:
-    """Each method takes overrides on top of TINY. With `bare`, they are the whole command line."""
+    """Each method takes overrides on top of TINY. With `bare`, they are the whole command line.
+
+    No report is drawn, which would take longer than the training.
+    """
 
     def arguments(self, *overrides, bare=False):
         keys = {override.split("=")[0] for override in overrides}
@@ -48,9 +67,7 @@ class Tiny:
         return [*(() if bare else (o for o in TINY if o.split("=")[0] not in keys)), *overrides]
 
     def config(self, *overrides, bare=False):
-        with initialize_config_dir(str(config_folder()), version_base="1.3"):
-            config = compose("train", self.arguments(*overrides, bare=bare))
-        return OmegaConf.to_container(config, resolve=True)
+        return copy.deepcopy(composed(*self.arguments(*overrides, bare=bare)))
 
     def parts(self, *overrides):
         config = self.config(*overrides)
@@ -63,7 +80,8 @@ class Tiny:
 
     def train(self, folder, *overrides, bare=False, multirun=False):
         arguments = tuple(self.arguments(*overrides, bare=bare))
-        return train(Job(self.config(*arguments, bare=True), folder, arguments, multirun))
+        with mock.patch.object(Results, "write_report"):
+            return train(Job(self.config(*arguments, bare=True), folder, arguments, multirun))
 
     def start(self, cwd, *overrides, bare=False, flags=()):
         command = [
@@ -74,7 +92,7 @@ class Tiny:
             *self.arguments(*overrides, bare=bare),
         ]
         env = {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, Path(__file__).resolve().parents[1:3]))}
-        return subprocess.Popen(command, cwd=cwd, env=env, text=True, stdout=-1, stderr=-1)
+        return subprocess.Popen(command, cwd=cwd, env=env | warm.NO_REPORTS, text=True, stdout=-1, stderr=-1)
 
     def run(self, cwd, *overrides, **options):
         process = self.start(cwd, *overrides, **options)
@@ -93,7 +111,7 @@ class Tiny:
         """Each TensorBoard tag's (step, value) pairs, in the order written."""
         found = defaultdict(list)
         for path in sorted((folder / "tensorboard").glob("events.*"), key=lambda p: p.stat().st_mtime_ns):
-            for event in LegacyEventFileLoader(str(path)).Load():
+            for event in logged(path, path.stat().st_size, path.stat().st_mtime_ns):
                 for value in event.summary.value:
                     found[value.tag].append((event.step, value))
         return dict(found)

@@ -19,6 +19,8 @@ from pathlib import Path
 HERE = Path(__file__).parent
 # Taken before any test changes it.
 ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+# In the environment of a command whose report no test looks at.
+NO_REPORTS = {"WARM_NO_REPORTS": "1"}
 
 
 @functools.cache

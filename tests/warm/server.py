@@ -37,6 +37,7 @@ def preload():
     ours = [module.name for module in pkgutil.walk_packages(faa_lightning.__path__, "faa_lightning.")]
     for name in (*LIBRARIES, *(name for name in ours if "._" in name)):
         importlib.import_module(name)
+    sys.modules["faa_lightning._reporting.style"]._SETTINGS["pdf.fonttype"] = 3  # see `quick_fonts`
     sys.modules["numba"].njit(lambda: 0)()  # Numba sets itself up on first use
 
 
@@ -110,6 +111,8 @@ def become(request, executable):
         os.execve(sys.executable, [sys.executable, *request["arguments"]], environment)
     os.environ.clear()
     os.environ.update(environment)
+    if "WARM_NO_REPORTS" in environment:
+        sys.modules["faa_lightning"].Results.write_report = lambda *_: None
     sys.executable = executable
     multiprocessing.set_executable(executable)
     signal.signal(signal.SIGINT, signal.default_int_handler)
