@@ -6,14 +6,17 @@ task that is running. Only our own objects are pickled here, and only through pi
 
 import contextlib
 import io
+import itertools
 import logging
 import logging.handlers
 import os
 import pickle
+import queue
 import signal
 import subprocess
 import sys
 import threading
+import time
 import traceback
 import warnings
 from collections.abc import Callable, Mapping
@@ -23,49 +26,57 @@ from typing import IO, Any
 from faa_lightning._errors import InputError
 
 _WORKER = f"from {__name__} import _work; _work()"
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 logger = logging.getLogger(__name__)
 
 
 def run_side_by_side(tasks: Mapping[str, Callable[[], Any]], most: int) -> None:
-    """Run `tasks`, up to `most` at a time. Their log comes back under their names, and their results do not.
+    """Run `tasks` in their order on up to `most` processes, each of which has one thread for linear algebra.
 
-    The first error or interruption stops them all. They run in turn in this process if there is nothing
-    to gain, or if one holds something that cannot be sent to another, such as a lambda.
+    Their log and their times come back under their names, and their results do not. The first error or
+    interruption stops them all. They run in turn in this process if there is nothing to gain, or if one
+    holds something that cannot be sent to another, such as a lambda.
     """
-    if min(most, len(tasks)) < 2 or not all(map(_can_be_sent, tasks.values())):
+    most, finished = min(most, len(tasks)), itertools.count(1)
+
+    def timed(name: str, run: Callable[[], Any]) -> None:
+        start = time.monotonic()
+        run()
+        logger.info("%s took %.0f s (%d of %d)", name, time.monotonic() - start, next(finished), len(tasks))
+
+    if most < 2 or not all(map(_can_be_sent, tasks.values())):
         for name, task in tasks.items():
-            logger.info("%s", name)
-            task()
+            timed(name, task)
         return
-    started: list[subprocess.Popen[bytes]] = []
-    stopped, lock = threading.Event(), threading.Lock()
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    # A worker takes one task after another, since its imports cost seconds.
+    idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
 
     def run(name: str) -> None:
-        with lock:
-            if stopped.is_set():
-                return
-            pipe = subprocess.PIPE
-            worker = subprocess.Popen(
-                [sys.executable, "-c", _WORKER], stdin=pipe, stdout=pipe, env=environment
-            )
-            started.append(worker)
-        logger.info("%s", name)
-        with contextlib.suppress(BrokenPipeError), worker:
-            _supervise(name, tasks[name], worker)
-            return
-        raise RuntimeError(f"{name}: its process ended before it could start.")
-
-    with ThreadPoolExecutor(most) as pool:
+        worker = idle.get()
         try:
-            for future in as_completed([pool.submit(run, name) for name in tasks]):
-                future.result()
+            timed(name, lambda: _supervise(name, tasks[name], worker))
         finally:
-            with lock:
-                stopped.set()
-                for worker in started:
-                    worker.kill()
+            idle.put(worker)
+
+    pool, workers, pipe = ThreadPoolExecutor(most), [], subprocess.PIPE
+    try:
+        for _ in range(most):
+            workers.append(
+                subprocess.Popen([sys.executable, "-c", _WORKER], stdin=pipe, stdout=pipe, env=environment)
+            )
+            idle.put(workers[-1])
+        for future in as_completed([pool.submit(run, name) for name in tasks]):
+            future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for worker in workers:
+            worker.kill()
+        pool.shutdown()
+        for worker in workers:
+            with contextlib.suppress(BrokenPipeError), worker:  # which closes its pipes
+                worker.wait()
 
 
 def _can_be_sent(task: Callable[[], Any]) -> bool:
@@ -79,22 +90,21 @@ def _can_be_sent(task: Callable[[], Any]) -> bool:
 def _supervise(name: str, task: Callable[[], Any], worker: "subprocess.Popen[bytes]") -> None:
     """Send the task, and pass on the worker's log until it reports its end: None, or an error."""
     assert worker.stdin and worker.stdout
-    pickle.dump(task, worker.stdin)
-    worker.stdin.flush()
     try:
+        pickle.dump(pickle.dumps(task), worker.stdin)  # as bytes, so that its imports run on the main thread
+        worker.stdin.flush()
         while isinstance(message := pickle.load(worker.stdout), logging.LogRecord):
             logging.getLogger(message.name).log(message.levelno, "%s: %s", name, message.getMessage())
-    except EOFError:
+    except (BrokenPipeError, EOFError):
         raise RuntimeError(
             f"{name}: its process was stopped with code {worker.wait()}. If memory ran out, lower threads."
         ) from None
-    worker.wait()
     if message is not None:
         raise message
 
 
 class _Reporter(logging.handlers.QueueHandler):
-    """Sends a worker's log, and at last its outcome, to the process that started it."""
+    """Sends a worker's log, and each task's outcome, to the process that started it."""
 
     def __init__(self, stream: IO[bytes]) -> None:
         logging.Handler.__init__(self)
@@ -117,19 +127,28 @@ def _work() -> None:
     logging.getLogger("faa_lightning").setLevel(logging.INFO)
     warnings.showwarning = lambda message, *_, **__: logger.warning("%s", message)
 
-    def end_with_parent() -> None:
-        os.read(orders.fileno(), 1)  # returns when the pipe closes, even if the parent was killed
+    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_receive, args=(orders, inbox), daemon=True).start()
+    while True:
+        outcome = _outcome(inbox.get())
+        sys.stdout.flush()
+        reporter.enqueue(outcome)
+
+
+def _receive(orders: IO[bytes], inbox: "queue.SimpleQueue[bytes]") -> None:
+    """Pass on each task, and end the process when the pipe closes, even if the parent was killed."""
+    try:
+        while True:
+            inbox.put(pickle.load(orders))
+    finally:
         os._exit(1)
 
-    outcome: Exception | None = None
+
+def _outcome(task: bytes) -> Exception | None:
     try:
-        task = pickle.load(orders)
-        threading.Thread(target=end_with_parent, daemon=True).start()
-        task()
+        pickle.loads(task)()
     except InputError as error:
-        outcome = InputError(str(error))
+        return InputError(str(error))
     except Exception:
-        outcome = RuntimeError(f"A task failed in its own process.\n\n{traceback.format_exc()}")
-    reporter.enqueue(outcome)
-    sys.stdout.flush()
-    os._exit(0)  # a thread that the task left behind must not keep the parent waiting
+        return RuntimeError(f"A task failed in its own process.\n\n{traceback.format_exc()}")
+    return None

@@ -55,6 +55,15 @@ def test_tasks_run_at_the_same_time_and_their_log_comes_back(tasks, tmp_path, ca
     assert {"A: met b", "B: met a"} <= set(caplog.messages)
 
 
+def test_a_worker_takes_one_task_after_another_and_each_is_timed(tasks, tmp_path, caplog):
+    files = [tmp_path / name for name in "abcde"]
+    with caplog.at_level(logging.INFO):
+        run_side_by_side({file.name: partial(tasks.meet, file, file) for file in files}, 2)
+    workers = {int(file.read_text()) for file in files}
+    assert len(workers) <= 2 and os.getpid() not in workers
+    assert sorted(message[0] for message in caplog.messages if " took " in message) == list("abcde")
+
+
 @pytest.mark.parametrize(
     ("fault", "kind", "message"),
     [

@@ -14,6 +14,7 @@ from tqdm import tqdm
 from faa_lightning._io.patterns import pattern_files
 from faa_lightning._paper.plan import Plan
 from faa_lightning._paper.stages import Stages
+from faa_lightning._processes import run_side_by_side
 from faa_lightning.channels._splits import PARTS, Splits
 from faa_lightning.evaluation._protocol import compare
 from faa_lightning.evaluation._results import Results
@@ -22,6 +23,10 @@ from faa_lightning.physics._system import System
 
 _K = TypeVar("_K")
 _V = TypeVar("_V")
+# Stages that need no other, under the names that the log gives them. Each stores its own result.
+Tasks = dict[str, Callable[[], Any]]
+# Each process has its own torch and channels, so only further seeds get more processes than this.
+_PROCESSES = 4
 
 logger = logging.getLogger(__name__)
 
@@ -66,6 +71,11 @@ class Bench:
         return compare(
             selectors, channels, self.system, seed=self.seed, progress=options["timing"], **options
         )
+
+    def side_by_side(self, tasks: Tasks) -> None:
+        """Untimed work that holds Python's interpreter lock, in processes with one thread each."""
+        with one_thread():
+            run_side_by_side(tasks, min(self.threads, max(self.plan.reproduce.checkpoints, _PROCESSES)))
 
     def in_parallel(self, tasks: Mapping[_K, Callable[[], _V]]) -> dict[_K, _V]:
         """Untimed work on all threads. Open files beforehand: their warning filters are not thread-safe."""

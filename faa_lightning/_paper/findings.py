@@ -13,7 +13,7 @@ from faa_lightning._paper.pooled import Pooled
 from faa_lightning._paper.sweeps import Rows, run_sweeps, sweep_systems
 from faa_lightning.evaluation._results import Results
 
-_STEPS = 11
+_STEPS = 10
 
 logger = logging.getLogger(__name__)
 
@@ -44,35 +44,36 @@ class Findings:
 
 def run_stages(bench: Bench) -> Findings:
     """Stages that time decisions run alone; the others use all threads."""
-    with _step(1, "Training IA-ZPA"):
-        paper_stages.train_checkpoints(bench)
-    with _step(2, "Genetic searches"):
+    # The design comes first, so that the processes of the next step find the search compiled.
+    with _step(1, "Design"):
+        design = own_stages.main_design(bench)
+    with _step(2, "Training IA-ZPA, designs for the front, and genetic searches"):
         systems = sweep_systems(bench)
-        genetic = paper_stages.genetic_masks(bench, systems)
+        long_tasks = paper_stages.training_tasks(bench) | own_stages.front_tasks(bench)
+        # The short tasks come last, so that all processes end at about the same time.
+        bench.side_by_side(long_tasks | paper_stages.genetic_tasks(bench, systems))
     with _step(3, "Table I, with decision times"):
-        table = paper_stages.comparison(bench, genetic)
+        table = paper_stages.comparison(bench)
     with _step(4, "Table II"):
         ablation = Pooled([table, *paper_stages.ablations(bench)])
     with _step(5, "Zero-shot sweeps"):
-        sweeps = run_sweeps(bench, systems, genetic)
-    with _step(6, "Design"):
-        design = own_stages.main_design(bench)
+        sweeps = run_sweeps(bench, systems)
     main, searched, trials = Pooled([table]), None, {}
     if design:
-        with _step(7, "Designed and adaptive, with decision times"):
+        with _step(6, "Designed and adaptive, with decision times"):
             own = own_stages.comparison(bench, design)
             main = Pooled([table, own])
-        with _step(8, "Search, with decision times"):
+        with _step(7, "Search, with decision times"):
             search = own_stages.search(bench, design)
             searched = Pooled([table, own, search], bench.plan.reproduce.search_channels)
-        with _step(9, "Rate against decision time"):
+        with _step(8, "Rate against decision time"):
             variants = own_stages.trials(bench, design) if bench.plan.reproduce.trials else {}
             trials = {count: Pooled([own, found]) for count, found in variants.items()}
             trials = trials or {bench.plan.adaptive.trials: Pooled([own])}
-    with _step(10, "Rate-PSLL front"):
+    with _step(9, "Rate-PSLL front"):
         points = own_stages.front(bench).items()
         front = {target: Pooled([p]) if isinstance(p, Results) else p for target, p in points}
-    with _step(11, "Rate against CSI error"):
+    with _step(10, "Rate against CSI error"):
         errors = {error: Pooled([found]) for error, found in own_stages.csi_errors(bench, design).items()}
     notes = [*_setup_notes(bench.plan), *bench.splits.notes, *bench.notes, *(searched or main)._info["notes"]]
     return Findings(bench.plan, main, ablation, *sweeps, searched, trials, front, errors, notes)

@@ -1,13 +1,14 @@
 """The stages that go beyond the paper: designs, the search, and what they trade."""
 
-import logging
+import dataclasses
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from faa_lightning._paper.bench import Bench
+from faa_lightning._paper.bench import Bench, Tasks
 from faa_lightning._paper.paper_stages import checkpoints
 from faa_lightning._paper.stages import Arrays
 from faa_lightning._search import NoFeasibleMask, make_design
@@ -22,27 +23,30 @@ from faa_lightning.selectors._registry import make_selector
 # The most training channels for each design of the front.
 FRONT_CHANNELS = 300
 
-logger = logging.getLogger(__name__)
-
 
 def main_design(bench: Bench) -> Path | None:
     """The folder of the design for `psll_target_db`, if there is one."""
-    refusal = _design(bench, "design", bench.plan.common.goal, bench.plan.designed, bench.splits.train)
+    refusal = _design(bench, "design", bench.plan.common.goal, bench.plan.designed, progress=True)
     if refusal is None:
         return bench.stages.folder("design")
     bench.note(f"Designed, adaptive and search are left out. {refusal}")
     return None
 
 
-def _design(
-    bench: Bench, stage: str, goal: Goal, designed: DesignedSettings, train: np.ndarray
-) -> str | None:
-    """Store a design in the stage's folder. If none meets `goal`, return the reason."""
+def _design(bench: Bench, stage: str, goal: Goal, designed: DesignedSettings, **options: Any) -> str | None:
+    """Store a design in the stage's folder, or return why there is none. `options` go to `make_design`."""
 
     def compute() -> Arrays:
-        inputs = bench.system, train, bench.splits.validation, goal, designed, bench.plan.adaptive
+        inputs = (
+            bench.system,
+            bench.splits.train,
+            bench.splits.validation,
+            goal,
+            designed,
+            bench.plan.adaptive,
+        )
         try:
-            design = make_design(*inputs, seed=bench.seed, threads=bench.threads, progress=True)
+            design = make_design(*inputs, seed=bench.seed, threads=bench.threads, **options)
         except NoFeasibleMask as error:
             return {"refusal": np.array(str(error))}
         save_design(design, bench.stages.folder(stage))
@@ -93,23 +97,32 @@ def trials(bench: Bench, design: Path) -> dict[int, Results]:
     return {n: Results({"adaptive": found[f"trials_{n}"]}, found.system, found._info) for n in counts}
 
 
+def front_tasks(bench: Bench) -> Tasks:
+    """The designs of the front that are missing, each for one thread."""
+    alone = dataclasses.replace(bench, threads=1)
+    return {
+        f"Design for {target:g} dB": partial(_front_design, alone, target)
+        for target in bench.plan.reproduce.front_targets_db
+        if bench.stages.finished_arrays(f"front_{target}") is None
+    }
+
+
+def _front_design(bench: Bench, target_db: float) -> str | None:
+    goal = bench.plan.common.goal.replace(psll_target_db=target_db)
+    return _design(bench, f"front_{target_db}", goal, bench.plan.front_designed, most_channels=FRONT_CHANNELS)
+
+
 def front(bench: Bench) -> dict[float, Results | str]:
     """For each target its two selectors' results, or why it has no design."""
 
-    def compute(design: Path, target_db: float) -> Results:
-        return bench.compare(_stored(bench, design), psll_target_db=target_db)
+    def task(target_db: float) -> Callable[[], Results | str]:
+        if (refusal := _front_design(bench, target_db)) is not None:
+            return lambda: refusal
+        selectors = _stored(bench, bench.stages.folder(f"front_{target_db}"))
+        compute = partial(bench.compare, selectors, psll_target_db=target_db)
+        return partial(bench.stages.results, f"front_{target_db}_test", compute)
 
-    plan, points = bench.plan, dict[float, Results | str]()
-    train = bench.splits.train
-    count = min(len(train), FRONT_CHANNELS)
-    train = train[np.arange(count) * len(train) // count]  # a file's first channels may be from one place
-    for target in plan.reproduce.front_targets_db:
-        logger.info("Target %g dB", target)
-        stage, goal = f"front_{target}", plan.common.goal.replace(psll_target_db=target)
-        refusal = _design(bench, stage, goal, plan.front_designed, train)
-        test = partial(compute, bench.stages.folder(stage), target)
-        points[target] = bench.stages.results(f"{stage}_test", test) if refusal is None else refusal
-    return points
+    return bench.in_parallel({target: task(target) for target in bench.plan.reproduce.front_targets_db})
 
 
 def csi_errors(bench: Bench, design: Path | None) -> dict[float, Results]:

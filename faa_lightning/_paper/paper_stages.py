@@ -2,16 +2,18 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from faa_lightning._errors import ModelMismatchWarning
 from faa_lightning._paper import paper
-from faa_lightning._paper.bench import Bench
-from faa_lightning._paper.stages import Arrays
-from faa_lightning._processes import run_side_by_side
+from faa_lightning._paper.bench import Bench, Tasks
+from faa_lightning._paper.plan import Plan
+from faa_lightning._paper.stages import Arrays, Stages
 from faa_lightning.channels._splits import Splits
 from faa_lightning.evaluation._results import Results
 from faa_lightning.evaluation._timing import one_thread
@@ -24,23 +26,20 @@ from faa_lightning.training._settings import TrainSettings
 
 _ABLATIONS = {"score_only": {"checkerboard": False, "impedance": False}, "checkerboard": {"impedance": False}}
 
-# The masks of PSLL-CGA and PSLL-IGA, by name and M.
-Genetic = Mapping[tuple[str, int], Arrays]
 
-
-def train_checkpoints(bench: Bench) -> None:
-    """Side by side as far as the threads allow. Only one of those that run together shows its progress."""
-    tasks: dict[str, Callable[[], Arrays]] = {}
+def training_tasks(bench: Bench) -> Tasks:
+    """The checkpoints that are missing. If they run side by side, only the first shows its progress."""
+    tasks: Tasks = {}
     for number in _numbers(bench):
         folder, settings = _folder(bench, number), bench.plan.training
         if bench.stages.finished_arrays(folder.name) is None:
             trainer = settings.trainer
-            trainer = trainer.replace(enable_progress_bar=False) if len(tasks) % bench.threads else trainer
+            trainer = trainer.replace(enable_progress_bar=False) if tasks and bench.threads > 1 else trainer
             settings = dataclasses.replace(settings, seed=bench.seed + number - 1, trainer=trainer)
             train = partial(_train, settings, bench.system, bench.splits, folder)
-            name = f"Checkpoint {number} of {bench.plan.reproduce.checkpoints}, seed {settings.seed}"
+            name = f"Checkpoint {number} with seed {settings.seed}"
             tasks[name] = partial(bench.stages.arrays, folder.name, train)
-    run_side_by_side(tasks, bench.threads)
+    return tasks
 
 
 def _train(settings: TrainSettings, system: System, splits: Splits, folder: Path) -> Arrays:
@@ -72,38 +71,49 @@ def _folder(bench: Bench, number: int) -> Path:
     return bench.stages.folder(f"train_{number}")
 
 
-def genetic_masks(bench: Bench, systems: Mapping[int, System]) -> Genetic:
-    def search(name: str, system: System) -> Arrays:
-        settings = dict(bench.plan.genetic[name])
-        selector = make_selector(name, system, seed=bench.seed, cache_dir=bench.cache_dir, **settings)
+def genetic_tasks(bench: Bench, systems: Mapping[int, System]) -> Tasks:
+    """The genetic searches that are missing, for the array's own M and for those of the port sweep."""
+    return {
+        f"Genetic masks for M = {active}": partial(
+            _genetic_masks, bench.stages, bench.plan, system, bench.cache_dir
+        )
+        for active, system in {bench.system.array.active: bench.system, **systems}.items()
+        if any(bench.stages.finished_arrays(f"{name}_{active}") is None for name in bench.plan.genetic)
+    }
+
+
+def _genetic_masks(
+    stages: Stages, plan: Plan, system: System, cache_dir: Path | None
+) -> dict[str, np.ndarray]:
+    """The masks of PSLL-CGA and PSLL-IGA, by name. Only one that is not stored yet is searched for."""
+
+    def search(name: str) -> Arrays:
+        settings, seed = dict(plan.genetic[name]), plan.common.run.seed
+        selector = make_selector(name, system, seed=seed, cache_dir=cache_dir, **settings)
         assert isinstance(selector, FixedMask)
         return {"mask": selector.mask}
 
-    return bench.in_parallel(
-        {
-            (name, active): partial(bench.stages.arrays, f"{name}_{active}", partial(search, name, system))
-            for active, system in {bench.system.array.active: bench.system, **systems}.items()
-            for name in bench.plan.genetic
-        }
-    )
+    active = system.array.active
+    return {name: stages.arrays(f"{name}_{active}", partial(search, name))["mask"] for name in plan.genetic}
 
 
-def paper_selectors(bench: Bench, system: System, genetic: Genetic) -> dict[str, Selector]:
+def paper_selectors(bench: Bench, system: System) -> dict[str, Selector]:
     """All eight, new, so that no two stages share a selector's state."""
     selectors: dict[str, Selector] = {}
+    genetic = _genetic_masks(bench.stages, bench.plan, system, bench.cache_dir)
     for name in paper.SELECTORS:
         if name == "ia_zpa":
             selectors.update(checkpoints(bench, system))
-        elif name in bench.plan.genetic:
-            selectors[name] = FixedMask(system, genetic[name, system.array.active]["mask"])
+        elif name in genetic:
+            selectors[name] = FixedMask(system, genetic[name])
         else:
             selectors[name] = make_selector(name, system, seed=bench.seed)
     return selectors
 
 
-def comparison(bench: Bench, genetic: Genetic) -> Results:
+def comparison(bench: Bench) -> Results:
     return bench.stages.results(
-        "table_1", lambda: bench.compare(paper_selectors(bench, bench.system, genetic), timing=True)
+        "table_1", lambda: bench.compare(paper_selectors(bench, bench.system), timing=True)
     )
 
 

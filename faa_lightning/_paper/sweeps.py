@@ -9,7 +9,7 @@ import numpy as np
 from faa_lightning._errors import InputError
 from faa_lightning._paper import paper
 from faa_lightning._paper.bench import Bench
-from faa_lightning._paper.paper_stages import Genetic, paper_selectors
+from faa_lightning._paper.paper_stages import paper_selectors
 from faa_lightning._paper.pooled import method_of
 from faa_lightning._paper.stages import Arrays
 from faa_lightning.channels._checked import at_unit_power
@@ -45,7 +45,7 @@ def sweep_systems(bench: Bench) -> dict[int, System]:
     return systems
 
 
-def run_sweeps(bench: Bench, systems: Mapping[int, System], genetic: Genetic) -> tuple[Rows, Rows]:
+def run_sweeps(bench: Bench, systems: Mapping[int, System]) -> tuple[Rows, Rows]:
     """One row for each point and selector: of the port sweep, and of the user sweep."""
     own_active, own_users = bench.system.array.active, bench.splits.test.shape[1]
     if not systems and not bench.plan.reproduce.sweep_users:
@@ -58,7 +58,7 @@ def run_sweeps(bench: Bench, systems: Mapping[int, System], genetic: Genetic) ->
     tasks = {}
     for active, users in dict.fromkeys(over_active + over_users):
         system = systems.get(active, bench.system)
-        measure = partial(_measure, paper_selectors(bench, system, genetic), system, channels[:, :users])
+        measure = partial(_measure, paper_selectors(bench, system), system, channels[:, :users])
         tasks[active, users] = partial(bench.stages.arrays, f"sweep_{active}_ports_{users}_users", measure)
     found = bench.in_parallel(tasks)
 

@@ -10,9 +10,10 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from reporting.made_up import metrics, results
 from reproduce.plans import plan
 
-from faa_lightning import InputError, System
+from faa_lightning import InputError, System, compare, load_selector
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.reproduce import continuation
+from faa_lightning._io.archive import read_archive
 from faa_lightning._paper import own_stages, paper_stages, sweeps
 from faa_lightning._paper.bench import Bench
 from faa_lightning._paper.pooled import Pooled
@@ -20,6 +21,12 @@ from faa_lightning._paper.stages import Stages
 from faa_lightning.channels._splits import Splits
 
 SMALL = ("array.shape=[6,4]", "array.aperture=[2,1.5]", "array.active=6", "array.zones=null")
+TOY_FRONT = (
+    "reproduce.front_targets_db=[-1]",
+    "designed.population=2",
+    "designed.generations=0",
+    "designed.moves=64",
+)
 
 
 def value(stages, name, fresh):
@@ -107,18 +114,19 @@ def test_a_target_without_a_design_is_recorded_once_and_is_not_fatal(tmp_path, m
     assert calls == [-13.5, -40]
 
 
-def test_the_front_learns_from_evenly_spaced_channels(tmp_path, monkeypatch):
-    seen = []
-
-    def refuse(system, train, *inputs, **options):
-        seen.append(train)
-        raise own_stages.NoFeasibleMask("None found.")
-
-    monkeypatch.setattr(own_stages, "make_design", refuse)
+def test_the_front_learns_from_evenly_spaced_channels_of_an_ordered_file(tmp_path, monkeypatch):
     monkeypatch.setattr(own_stages, "FRONT_CHANNELS", 3)
-    found = bench(tmp_path, "data.split=[9,2,2]", "reproduce.front_targets_db=[-9]")
+    # Each place gives three channels in a row, so the first three would all be from one.
+    places = np.random.default_rng(0).normal(size=(5, 2, 24, 2)) @ [1, 1j]
+    np.save(tmp_path / "h.npy", places.repeat(3, axis=0))
+    data = "data=file", f"data.path='{tmp_path / 'h.npy'}'", "data.split=[9,3,3]"
+    found = bench(tmp_path, *data, *TOY_FRONT)
     own_stages.front(found)
-    assert np.array_equal(seen[0], found.splits.train[[0, 3, 6]])
+    path = found.stages.folder("front_-1.0") / "designed.npz"
+    rates = compare({"designed": load_selector(path)}, places[:3], found.system, timing=False)["designed"]
+    record = read_archive(path, "design")[0]["record"]
+    assert record["training_channels"] == 3
+    assert record["training_rate_em"] == pytest.approx(rates["rate_em"].mean(), rel=1e-4)
 
 
 def test_passes_are_counted_on_the_kind_of_psll_that_the_target_binds(tmp_path):
@@ -128,17 +136,34 @@ def test_passes_are_counted_on_the_kind_of_psll_that_the_target_binds(tmp_path):
     assert Pooled([missing]).rows["ia_zpa"]["psll_pass_fraction"] == 0
 
 
-def test_seeds_trained_side_by_side_get_the_weights_that_they_get_alone(tmp_path, monkeypatch):
+def test_stages_side_by_side_give_what_they_give_alone(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "executable", warm.python())
     keys = "data.split=[8,4,2]", "data.users=2", "trainer.max_epochs=2", "reproduce.checkpoints=2"
-    weights = {}
+    keys += (
+        *TOY_FRONT,
+        "psll_cga.generations=5",
+        "psll_iga.generations=2",
+        "trainer.enable_progress_bar=false",
+    )
+
+    def missing(found):
+        return (
+            paper_stages.training_tasks(found)
+            | own_stages.front_tasks(found)
+            | paper_stages.genetic_tasks(found, {})
+        )
+
+    weights, masks = {}, {}
     for threads in (1, 2):
-        found = bench(tmp_path / str(threads), *keys, "trainer.enable_progress_bar=false", threads=threads)
-        paper_stages.train_checkpoints(found)
-        assert found.stages.finished == 2
+        found = bench(tmp_path / str(threads), *keys, threads=threads)
+        found.side_by_side(missing(found))
+        assert found.stages.finished == 5 and not missing(found)
         paths = sorted((tmp_path / str(threads)).glob("stages/train_*/checkpoints/best.ckpt"))
         weights[threads] = [torch.load(path, weights_only=True)["state_dict"] for path in paths]
+        masks[threads] = [found.stages.finished_arrays(f"{name}_6")["mask"] for name in found.plan.genetic]
+        masks[threads].append(load_selector(found.stages.folder("front_-1.0") / "designed.npz").mask)
     torch.testing.assert_close(weights[1], weights[2], rtol=0, atol=0)
+    np.testing.assert_array_equal(masks[1], masks[2])
     assert any(not torch.equal(value, weights[2][1][key]) for key, value in weights[2][0].items())
 
 
