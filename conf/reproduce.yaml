@@ -16,7 +16,7 @@ reproduce:
   sweep_users: [4, 8, 12, 16, 20]
   search_channels: 100  # the first test channels
   front_targets_db: [-16.5, -15.0, -13.5, -12.0]
-  front_effort: 0.15  # the share of designed.moves and generations for each design of the front
+  front_effort: 0.45  # the share of designed.moves and generations for each design of the front
   trials: [0, 10, 60, 120, 400]  # beside adaptive.trials, for rate against decision time
   csi_errors_db: [-30.0, -25.0, -20.0, -15.0, -10.0]
 

@@ -40,7 +40,7 @@ class ReproduceSettings(Settings):
     sweep_users: Annotated[tuple[_Users, ...], _Ascending] = (4, 8, 12, 16, 20)
     search_channels: Count = 100
     front_targets_db: Annotated[tuple[_Target, ...], _Ascending] = (-16.5, -15.0, -13.5, -12.0)
-    front_effort: Annotated[Positive, Field(le=1)] = 0.15
+    front_effort: Annotated[Positive, Field(le=1)] = 0.45
     trials: Annotated[tuple[Natural, ...], _Ascending] = (0, 10, 60, 120, 400)
     csi_errors_db: Annotated[tuple[_Error, ...], _Ascending] = (-30.0, -25.0, -20.0, -15.0, -10.0)
 
