@@ -20,12 +20,12 @@ _FIRST_MASK = (
     "import sys, faa_lightning as f; select = f.load_selector(sys.argv[1]); "
     "select(f.synthetic_channels(1, select.system.array, users=4)[0])"
 )
-_NO_ZONES = ("array.shape=[21,11]", "array.zones=[1,1]")
-_REDUCED = ("designed.population=8", "designed.generations=2")
+_NO_ZONES = ("array.shape=[21,11]", "array.zones=[1,1]", "designed.population=8", "designed.generations=2")
 _TOY = (
     *("data.split=[8,4,4]", "psll_target_db=-8"),
     *("designed.population=2", "designed.generations=1", "designed.moves=64"),
 )
+_TOY_NO_ZONES = (*_TOY, "array.shape=[11,5]", "array.zones=[1,1]", "array.active=20", "data.users=4")
 _MOST_FALL = 0.05  # of a rate, in bit/s/Hz
 _TURNS = 10
 
@@ -58,8 +58,8 @@ class Comparison:
 
     def no_zones(self) -> Iterator[str]:
         def measure(tree: Tree) -> Timing:
-            tree.command("no_zones_warm_up", "design", *_NO_ZONES, *_TOY)
-            return tree.command("no_zones", "design", *_NO_ZONES, *(_TOY if self.toy else _REDUCED))
+            tree.command("no_zones_warm_up", "design", *_TOY_NO_ZONES)
+            return tree.command("no_zones", "design", *(_TOY_NO_ZONES if self.toy else _NO_ZONES))
 
         yield _timed_line("`design` on 21 × 11 without zones", *self._both(measure), 6)
         yield from self._rates("no_zones")
@@ -127,7 +127,7 @@ def _warm_up(tree: Tree) -> Timing:
 
 def _decision_times(trees: Sequence[Tree]) -> dict[tuple[Tree, str], Timing]:
     """The median milliseconds. The releases take turns, so that a change in the machine's load hits both."""
-    times = defaultdict(list)
+    times: dict[tuple[Tree, str], list[list[float]]] = defaultdict(list)
     with contextlib.ExitStack() as stack:
         processes = {tree: stack.enter_context(_decider(tree)) for tree in trees}
         for turn in range(1 + _TURNS):

@@ -63,16 +63,19 @@ class Tree:
 
     def _measured(self, name: str, command: Sequence[str], cold: bool) -> Timing:
         folder = _emptied(self.folder / name)
-        if cold:
-            _emptied(self.cache)
+        cache = folder / "kernels" if cold else self.cache
+        environment = self.environment | {"NUMBA_CACHE_DIR": str(cache)}
         begun, start, spent = time.time(), time.perf_counter(), _children_seconds()
         with (folder / "log.txt").open("wb") as log:
-            done = subprocess.run(command, cwd=folder, env=self.environment, stdout=log, stderr=log)
+            done = subprocess.run(command, cwd=folder, env=environment, stdout=log, stderr=log)
         wall, processor = time.perf_counter() - start, _children_seconds() - spent
         if done.returncode:
             end = "\n".join((folder / "log.txt").read_text("utf-8", "replace").splitlines()[-15:])
             raise CommandFailed(f"{name} of {self.name} failed after {wall:.0f} s. Its log ends:\n{end}")
-        timing = Timing(wall, processor, sum(p.stat().st_mtime > begun for p in self.cache.rglob("*.nbc")))
+        timing = Timing(wall, processor, sum(p.stat().st_mtime > begun for p in cache.rglob("*.nbc")))
+        if cold and not (self._reuse and self.cache.exists()):  # a kept warm-up must keep its kernels
+            shutil.rmtree(self.cache, ignore_errors=True)
+            shutil.copytree(cache, self.cache)
         record = {"command": list(command), "timing": dataclasses.asdict(timing)}
         (folder / "timing.json").write_text(json.dumps(record), "utf-8")
         return timing
