@@ -45,10 +45,15 @@ def _search_is_apart(findings: Findings) -> bool:
 
 
 def _notes(findings: Findings) -> list[str]:
-    apart = (
-        "Search ran on fewer channels, so it is not ranked with the others. The report has a table for it."
-    )
-    return [*findings.notes, *([apart] if _search_is_apart(findings) else [])]
+    notes = list(findings.notes)
+    if _search_is_apart(findings):
+        notes.append("Search ran on fewer channels, so it has a table of its own in the report, and no rank.")
+    if related := findings.main.summary["related_channels"]:
+        notes.append(
+            f"Each {related['count']} channels in a row are subcarriers or time steps of the same users. "
+            "reproduce takes them as independent, so its intervals are too narrow and its verdicts too sure."
+        )
+    return notes
 
 
 def _beside_the_paper(findings: Findings, table: Table) -> Table:

@@ -132,3 +132,6 @@ def test_the_terminal_shows_one_table_beside_the_paper_and_counts_the_claims():
     )
     assert "uniform 99.00 ± 4.11 74.92 -" in text and text.count("Selector") == 1
     assert f"support {verdicts.count(HOLDS)}, contradict {verdicts.count(FAILS)} and" in text
+    assert "too narrow" not in text
+    found.main._info["related_channels"] = {"count": 2, "offset": 0}
+    assert "too narrow" in " ".join(closing_text(found).split())
