@@ -47,7 +47,7 @@ def drop_null_samples(
 
 def _refuse_gaps(empty: np.ndarray, source: FileSource, origin: str) -> None:
     """Bands need the same subcarriers at every step, and sequences even steps. `empty` is [F, T]."""
-    used_subcarriers, used_steps = ~empty.all(axis=1), ~empty.all(axis=0)
+    used_subcarriers, used_steps = (np.asarray(~empty.all(axis=other)) for other in (1, 0))
     first, last = np.flatnonzero(used_steps)[[0, -1]]
     if source.time == "sequence" and len(gaps := first + np.flatnonzero(~used_steps[first:last])):
         raise InputError(

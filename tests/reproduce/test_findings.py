@@ -126,10 +126,8 @@ def test_search_on_fewer_channels_is_only_compared_on_those():
 
 def test_the_terminal_shows_one_table_beside_the_paper_and_counts_the_claims():
     found = findings({"uniform": {"rate_em": 99.0}})
-    text, verdicts = (
-        " ".join(closing_text(found).split()),
-        [row["verdict"] for row in claims_table(found).rows],
-    )
+    text = " ".join(closing_text(found).split())
+    verdicts = [row["verdict"] for row in claims_table(found).rows]
     assert "uniform 99.00 ± 4.11 74.92 -" in text and text.count("Selector") == 1
     assert f"support {verdicts.count(HOLDS)}, contradict {verdicts.count(FAILS)} and" in text
     assert "too narrow" not in text
