@@ -19,6 +19,7 @@ _LONE_LINK = re.compile(r"(?<=\n\n)\[[^\]\n]+\]\((\.\./[^)\n]+\.(?:py|yaml))\)$"
 _PICTURE = re.compile(r'<img src="([^"]+)" width="(\d+)"\s+alt="([^"]+)">')
 # The parts of a config file that set no key of ours.
 _HYDRAS_OWN = re.compile(r"^(?:# @package .*\n|(?:defaults|hydra):\n(?: .*\n)+\n?)", re.MULTILINE)
+_PRIVATE_NAME = re.compile(r">(_[A-Za-z]\w*[^_\W])<")
 _LOADED_FROM_ELSEWHERE = re.compile(r'<(?:script|link|img|iframe)\b[^>]*\b(?:src|href)="(?:\w+:)?//[^"]*')
 
 
@@ -35,6 +36,8 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
 def on_post_page(output: str, page: Page, **_: object) -> str:
     if found := _LOADED_FROM_ELSEWHERE.search(output):
         raise PluginError(f"{page.file.src_uri} loads from another host: {found[0]}. Put that file in docs/.")
+    if page.file.src_uri.startswith("reference/python/") and (found := _PRIVATE_NAME.search(output)):
+        raise PluginError(f"{page.file.src_uri} shows the private {found[1]}. Use a public name there.")
     return output
 
 
