@@ -62,7 +62,8 @@ def _content(path: Path) -> str:
 def _reference(package: str) -> str:
     """An entry for each public name. The top package only links to those that it takes from another."""
     names = import_module(package).__all__
-    links, entries = {}, []
+    links: dict[str, str] = {}
+    entries = []
     for name in names:
         if (ROOT / package / name).is_dir():
             offered = import_module(f"{package}.{name}").__all__
