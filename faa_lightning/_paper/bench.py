@@ -74,8 +74,7 @@ class Bench:
 
     def side_by_side(self, tasks: Tasks) -> None:
         """Untimed work that holds Python's interpreter lock, in processes with one thread each."""
-        with one_thread():
-            run_side_by_side(tasks, min(self.threads, max(self.plan.reproduce.checkpoints, _PROCESSES)))
+        run_side_by_side(tasks, min(self.threads, max(self.plan.reproduce.checkpoints, _PROCESSES)))
 
     def in_parallel(self, tasks: Mapping[_K, Callable[[], _V]]) -> dict[_K, _V]:
         """Untimed work on all threads. Open files beforehand: their warning filters are not thread-safe."""

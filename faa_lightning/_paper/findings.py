@@ -12,6 +12,7 @@ from faa_lightning._paper.plan import Plan
 from faa_lightning._paper.pooled import Pooled
 from faa_lightning._paper.sweeps import Rows, run_sweeps, sweep_systems
 from faa_lightning.evaluation._results import Results
+from faa_lightning.evaluation._timing import one_thread
 
 _STEPS = 10
 
@@ -42,6 +43,7 @@ class Findings:
     notes: list[str]
 
 
+@one_thread()  # torch's own threads would change the last digits of a rate
 def run_stages(bench: Bench) -> Findings:
     """Stages that time decisions run alone; the others use all threads."""
     # The design comes first, so that the processes of the next step find the search compiled.

@@ -65,7 +65,7 @@ def check_files(run):
     figures = "rate_box cuts port_sweep user_sweep masks patterns headline front rate_time csi_error"
     assert {*figures.split()} <= {path.stem for path in run.folder.glob("figures/*.pdf")}
     page = (run.folder / "report.html").read_text("utf-8")
-    assert page.index("Table II") < page.index("Beyond the paper") < page.index("figures/headline.png")
+    assert page.index("figures/headline.png") < page.index("Table II") < page.index("Beyond the paper")
     assert "This is not the default run" in run.out
     assert max(map(len, run.out.splitlines()[:-1])) <= 110
     assert len(table(run.folder, "port_sweep")) == len(table(run.folder, "user_sweep")) == 2 * 8
