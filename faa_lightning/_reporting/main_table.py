@@ -68,7 +68,7 @@ def _caption(summary: Summary, columns: list[Column], measure: str, thresholds: 
     if _TO_BEST in columns and measure != MEASURES[RATE.key]:
         sentences.append(f"The best is that with the highest {measure}.")
     if shown := sum(column.title == "Outage" for column in columns):
-        some = f" The report has all {thresholds} thresholds." if shown < thresholds else ""
+        some = " The report has more thresholds." if shown < thresholds else ""
         sentences.append(f"{outage_table(summary).title}: the share of channels below each threshold.{some}")
     if _GAP in columns:
         sentences.append(f"{optimum_table(summary).title}: how far the mean lies below it.")

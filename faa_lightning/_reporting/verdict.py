@@ -54,7 +54,7 @@ def _on_target(ranking: Ranking, top: str) -> list[str]:
     if len(ranking.rates) == 1:
         return [first]
     if not compliant:
-        return [f"{first} No selector meets it on every channel."]
+        return [f"{first} No selector always meets it."]
     best, rate = named[compliant[0]], rate_text(ranking.rates[compliant[0]])
     if len(compliant) == 1:
         return [f"{first} Only {best} always meets it, at {rate}."]

@@ -67,7 +67,7 @@ def test_a_lead_is_claimed_just_when_paired_t_tests_find_it(seed, count):
     [
         ({"a": at(5, [-14, -14, -14, -1])}, "bit/s/Hz. a misses the PSLL target of −13.5 dB on 25.0% of"),
         ({"a": at(5), "b": at(5)}, "b has the same rate on every channel. All of a's masks meet"),
-        ({"a": at(5, -9), "b": at(4, -9)}, "No selector meets it on every channel."),
+        ({"a": at(5, -9), "b": at(4, -9)}, "No selector always meets it."),
         ({"a": at(5, -9), "b": at(4)}, "Only b always meets it, at 4.00"),
         ({"a": at(5, np.nan), "b": at(4)}, "a has no PSLL to hold against"),
         ({"a": at(5, psll_realized_db=-7)}, "meet the equal-amplitude PSLL target"),
@@ -118,4 +118,4 @@ def test_the_terminal_has_one_table_that_fits_whatever_is_defined():
             heads = lines[lines.index("Results") + 1]
             for key, title in {"rate_net": "Net rate", "switches": "Switches", "optimum_gap": "Gap"}.items():
                 assert (title in heads) == (key in chosen)
-            assert (heads.count("Outage") < 5) == ("all 5 thresholds" in " ".join(lines))
+            assert (heads.count("Outage") < 5) == ("more thresholds" in " ".join(lines))
