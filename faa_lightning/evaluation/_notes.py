@@ -68,6 +68,14 @@ def _estimator_notes(
         for label, selector in selectors.items()
         if isinstance(selector, Conventional) and isinstance(csi.estimator, OwnCode)
     ]
+    array, probes = observed.system.array, max((csi.pilot_rounds or 0) - 1, 1)
+    is_partial = csi.estimator == "ls" and probes * array.active < array.ports
+    if is_partial and not all(selector._fixed or selector._blind for selector in selectors.values()):
+        notes.append(
+            f"Before a selector chooses, the pilots observe {probes * array.active} of {array.ports} ports, "
+            "and ls only copies them to their neighbours. That is a poor basis for a choice. Use lmmse, or "
+            f"csi.pilot_rounds={-(-array.ports // array.active) + 1} to observe all."
+        )
     learned = [] if training is None else _digests(Observed(training, None, 0, observed.system))
     if seen := int(np.isin(digests, learned).sum()):
         notes.append(
