@@ -1,5 +1,6 @@
 import functools
 import gc
+import logging
 import os
 
 # Tests run two at a time; one thread each keeps them from fighting over the cores.
@@ -16,6 +17,8 @@ from faa_lightning._reporting import style  # noqa: E402
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+# Which test is the first to need a kernel is chance, so the notice must not reach a test of the log.
+logging.getLogger("faa_lightning._compiled").disabled = True
 
 TESTS = Path(__file__).resolve().parent
 # `make test` hands the files to two workers in this order, and then all others. The first is the longest

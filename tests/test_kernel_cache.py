@@ -47,8 +47,14 @@ def run(tiny, **environment):
         capture_output=True,
         text=True,
     )
-    assert (done.returncode, done.stderr) == (0, "")
-    return tuple(map(int, done.stdout.split()))
+    assert done.returncode == 0, done.stderr
+    value, cached = map(int, done.stdout.split())
+    if (tiny / "_compiled.py").read_text(
+        "utf-8"
+    ) != EARLIER:  # the wait is explained once, and only if there is one
+        assert done.stderr.count("\n") == done.stderr.count("Compiling kernels") == (not cached)
+        assert ("NUMBA_CACHE_DIR" in done.stderr) == (tiny / "__pycache__").is_file()
+    return value, cached
 
 
 def test_an_upgrade_of_a_callee_takes_effect_over_any_earlier_cache(tiny):
@@ -75,7 +81,7 @@ def test_kernels_read_nothing_from_a_module_that_the_cache_does_not_watch():
     sources = {
         ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): text
         for path in PACKAGE.rglob("*.py")
-        if "@kernel" in (text := path.read_text("utf-8"))
+        if "@kernel" in (text := path.read_text("utf-8")) or "@intrinsic" in text
     }
     unwatched, kernels = [], 0
     for module, text in sources.items():
@@ -87,7 +93,9 @@ def test_kernels_read_nothing_from_a_module_that_the_cache_does_not_watch():
             elif isinstance(node, ast.Assign | ast.AnnAssign):
                 stored = (n for n in ast.walk(node) if isinstance(getattr(n, "ctx", None), ast.Store))
                 definitions |= {name.id: node.value for name in stored if isinstance(name, ast.Name)}
-            elif isinstance(node, ast.FunctionDef) and "kernel" in map(ast.unparse, node.decorator_list):
+            elif isinstance(node, ast.FunctionDef) and "kernel" in "".join(
+                map(ast.unparse, node.decorator_list)
+            ):
                 pending += [*node.body, *node.args.defaults]
                 kernels += 1
         while pending:

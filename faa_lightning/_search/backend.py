@@ -83,7 +83,6 @@ def swap_model(system: System, precoder: str, objective: str) -> SwapModel:
         current,
         voltage,
         forms,
-        load is not None and load.imag != 0,
         budgets,
         backend.source_resistance,
         backend.eta_current,

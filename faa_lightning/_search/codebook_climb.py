@@ -6,13 +6,15 @@ import numpy as np
 
 from faa_lightning._search.annealing import LEAST_GAIN, climbing_plan
 from faa_lightning._search.backend import PreparedChannels, prepare_channels
+from faa_lightning._search.circuit import MaskCircuit, mask_circuit
 from faa_lightning._search.forecast import Forecast
-from faa_lightning._search.model import SwapModel, codebook_rates
+from faa_lightning._search.model import SwapModel, mask_rates
 from faa_lightning._search.own_precoder import plain_climb
 from faa_lightning._search.problem import CLEAR_GAIN, Problem
+from faa_lightning._search.products import aligned_empty
 from faa_lightning._search.ranking import best_first, forecast_gains, forecast_of, promising_swaps
 from faa_lightning._search.schedule import Codebook
-from faa_lightning._search.swaps import MaskCircuit, Tracker, mask_circuit, start_tracker
+from faa_lightning._search.swaps import Tracker, start_tracker
 from faa_lightning._search.walk import walk
 from faa_lightning.physics._zones import port_zones
 
@@ -25,7 +27,7 @@ class _Circuits(NamedTuple):
 
     circuits: list[MaskCircuit]
     forecasts: list[Forecast]
-    designed: tuple[np.ndarray, np.ndarray, np.ndarray]  # for `codebook_rates`, in double precision
+    designed: tuple[np.ndarray, np.ndarray, np.ndarray]  # for `mask_rates`, in double precision
     others: tuple[np.ndarray, np.ndarray, np.ndarray]  # and in single
 
 
@@ -106,10 +108,11 @@ class CodebookClimb:
             forecast_of(model, circuit, self.problem.swaps, weights)
             for circuit, weights in zip(circuits, self._codebook.forecasts, strict=True)
         ]
-        inverses, blocks = np.array([c.inverse for c in circuits]), np.array([c.block for c in circuits])
-        designed = ports[:1], inverses[:1].copy(), blocks[:1].copy()
-        others = ports[1:], inverses[1:].astype(np.complex64), blocks[1:].astype(np.complex64)
-        return _Circuits(circuits, forecasts, designed, others)
+        matrices = np.array([[c.inverse for c in circuits], [c.block for c in circuits]])
+        single = aligned_empty(matrices[:, 1:].shape, np.complex64)
+        single[:] = matrices[:, 1:]
+        designed = ports[:1], circuits[0].inverse[None], circuits[0].block[None]
+        return _Circuits(circuits, forecasts, designed, (ports[1:], single[0], single[1]))
 
     def _climb(self, problem: Problem, band: PreparedChannels, last: _LastMask | None) -> np.ndarray:
         """The ports for one band. Where the kernels' rate is the real one, they are already confirmed."""
@@ -121,9 +124,9 @@ class CodebookClimb:
             rates = problem.band_rates(masks, band)
         else:
             parts = prepared.designed, prepared.others
-            rates = np.concatenate(
-                [sum(codebook_rates(model, *part, h[c], noise[c]) for c in range(len(h))) for part in parts]
-            ) / len(h)
+            rates = np.concatenate([mask_rates(model, *part, h, noise) for part in parts]).sum(axis=1) / len(
+                h
+            )
         worths = rates - problem.fee(masks)
         start, fallback, least = int(worths.argmax()), self.designed, worths[0]
         resumes = False
@@ -156,7 +159,7 @@ class CodebookClimb:
             return fallback
         if not problem.is_exact:
             return best
-        is_better = problem.rates(best, band).mean() - problem.fee(best) > least + CLEAR_GAIN
+        is_better = problem.rates(best, band).sum() / len(h) - problem.fee(best) > least + CLEAR_GAIN
         return best if is_better and problem.holds_in_double(best) else fallback
 
     def _swaps_from(

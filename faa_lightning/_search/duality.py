@@ -15,7 +15,8 @@ seldom in the best. So the real precoder says which users are served, and only t
 import numpy as np
 
 from faa_lightning._search.backend import PreparedChannels, with_weights
-from faa_lightning._search.model import SwapModel, metric_matrix
+from faa_lightning._search.circuit import metric_matrix
+from faa_lightning._search.model import SwapModel
 
 _WEIGHT_STEPS, _POWER_STEPS = 4, 3
 # μ is shared by the channels, and varies little among them, so a few are enough to find it.

@@ -9,7 +9,7 @@ from faa_lightning._search.patterns import Directions, Pattern
 from faa_lightning._search.realized import TILE, RealizedField, RealizedPattern
 from faa_lightning._search.realized_level import radiation_of
 from faa_lightning._search.settings import Goal
-from faa_lightning._search.sidelobes import SidelobeGrid, tracked_pattern
+from faa_lightning._search.sidelobes import LANES, SidelobeGrid, patch_shape, tracked_pattern
 from faa_lightning.physics._directions import in_sidelobe_region
 from faa_lightning.physics._geometry import axis_positions, centred_positions, zone_quotas
 from faa_lightning.physics._settings import Array
@@ -19,8 +19,6 @@ from faa_lightning.physics._zones import zone_members
 # The field is single precision. This margin is far above its rounding, so a pass holds in double too.
 MARGIN_DB = 1e-3
 _NODES_PER_LOBE = 10
-# Rows of nodes are padded to a multiple of this many floats, which vector instructions take at once.
-_LANES = 16
 
 
 def peak_limit(target_db: float | None, active: int) -> float:
@@ -56,11 +54,11 @@ def pattern_of(directions: Directions, ports: np.ndarray) -> Pattern:
 
 def no_directions(ports: int) -> SidelobeGrid:
     """A grid with no direction in it, for an array of so many ports in any layout."""
-    along_x, nodes = np.zeros((ports, 0), np.complex64), np.zeros(0, np.float32)
-    along_y, node_y = np.zeros((0, 2, 2), np.float32), np.zeros((1, 2, 0), np.float32)
+    along_x, nodes = np.zeros((ports, 0), np.complex64), np.zeros((0, 0), np.float32)
+    along_y = np.zeros((1, 0), np.complex64)
     places = np.zeros((ports, 2), np.int64)
     return SidelobeGrid(
-        places, along_x, along_y, np.zeros((0, 0), bool), (1, 1), along_x, node_y, nodes, nodes, 0.0
+        places, along_x, along_y, np.zeros((0, 0), bool), (1, 1), along_x, along_y, nodes, nodes, 0.0
     )
 
 
@@ -73,10 +71,11 @@ def _sidelobe_grid(system: System, first_row: int) -> tuple[SidelobeGrid, np.nda
         for step, length in zip(steps, array.aperture, strict=True)
     )
     rows, columns = -(-(region.shape[0] - 1) // su) + 1, -(-(region.shape[1] - 1) // sv) + 1
-    columns += -columns % _LANES
+    columns += -columns % LANES
     padded = np.pad(region, ((0, rows * su - region.shape[0]), (0, columns * sv - region.shape[1])))
     near = maximum_filter(padded, (2 * su - 1, 2 * sv - 1), mode="constant")
     x, y, places = _distinct_coordinates(array)
+    along_y = np.exp(2j * np.pi * np.outer(y, grid.v)).astype(np.complex64)
     node_x = np.exp(2j * np.pi * np.outer(x, steps[0] * su * np.arange(rows) + grid.u[first_row]))
     node_y = np.exp(2j * np.pi * np.outer(y, steps[1] * sv * np.arange(columns) - 1))
     cells = steps * np.array([su * (su > 1), sv * (sv > 1)])  # nothing lies between nodes of stride 1
@@ -84,13 +83,13 @@ def _sidelobe_grid(system: System, first_row: int) -> tuple[SidelobeGrid, np.nda
     prepared = SidelobeGrid(
         places,
         np.exp(2j * np.pi * np.outer(x, grid.u[first_row:])).astype(np.complex64),
-        _as_real_products(np.exp(2j * np.pi * np.outer(y, grid.v))),
+        np.pad(along_y, ((0, 0), (0, patch_shape((su, sv))[1]))),
         np.ascontiguousarray(region),
         (su, sv),
         node_x.astype(np.complex64),
-        np.stack([node_y.real, node_y.imag], axis=1).astype(np.float32),
-        padded[::su, ::sv].astype(np.float32).ravel(),
-        near[::su, ::sv].astype(np.float32).ravel(),
+        node_y.astype(np.complex64),
+        padded[::su, ::sv].astype(np.float32, order="C"),
+        near[::su, ::sv].astype(np.float32, order="C"),
         float([curvature[ports].max() for ports in zone_members(array)] @ zone_quotas(array)),
     )
     return prepared, curvature
@@ -102,15 +101,6 @@ def _distinct_coordinates(array: Array) -> tuple[np.ndarray, np.ndarray, np.ndar
         return *axis_positions(array), np.ascontiguousarray(np.indices(array.shape).reshape(2, -1).T)
     (x, i), (y, j) = (np.unique(axis.round(9), return_inverse=True) for axis in centred_positions(array).T)
     return x, y, np.column_stack([i, j])
-
-
-def _as_real_products(factors: np.ndarray) -> np.ndarray:
-    """Float32 [V, 2, 2·Ny] from `factors` [Ny, V].
-
-    Its products with a complex row [Ny], viewed as floats, are the real and imaginary parts of row·factors.
-    """
-    conjugate = np.ascontiguousarray(factors.T.conj(), np.complex64)
-    return np.stack([conjugate, 1j * conjugate], axis=1).view(np.float32)
 
 
 def _realized_field(system: System, model: SwapModel) -> RealizedField:
@@ -132,14 +122,12 @@ def _realized_field(system: System, model: SwapModel) -> RealizedField:
         waves *= directions.along_y.astype(np.complex64)[:, columns]
         return tabulated_field(drive, currents, np.ones((ports, 1)), waves[None])
     grid, curvature = _sidelobe_grid(system, 0)
-    node_y = _as_real_products(grid.node_y[:, 0] + 1j * grid.node_y[:, 1])
     return RealizedField(
         drive,
         currents.sum(axis=1, keepdims=True),
         np.zeros((0, ports, 2, TILE), np.float32),
         np.ascontiguousarray(currents, np.complex64),
         grid,
-        np.ascontiguousarray(node_y.transpose(1, 2, 0)),
         curvature.astype(np.float32),
     )
 
@@ -167,6 +155,5 @@ def tabulated_field(
         table.reshape(len(table), ports, 2, -1),
         np.zeros((0, 0), np.complex64),
         no_directions(ports),
-        np.zeros((2, 0, 0), np.float32),
         np.zeros(0, np.float32),
     )

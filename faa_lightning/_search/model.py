@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faa_lightning._compiled import kernel
+from faa_lightning._compiled import kernel_in_place
+from faa_lightning._search.products import multiply, multiply_add
 
 # The values of `SwapModel.precoder`. With B = Ξ⁻¹Hᴴ, the rate is that of:
 RZF = 0  # B(HB + λI)⁻¹, only ever scaled down, with a metric Ξ that depends on the mask
@@ -30,7 +31,6 @@ class SwapModel(NamedTuple):
     current: np.ndarray  # (a₀, a₁)
     voltage: np.ndarray  # (b₀, b₁)
     forms: np.ndarray  # [3, 3]: accepted power, current, source voltage
-    reactive: bool  # whether any c₁ is complex
     budgets: np.ndarray  # [3]: their limits, of which some may be infinite
     source_resistance: float
     eta_current: float
@@ -42,99 +42,62 @@ class SwapModel(NamedTuple):
     weakest: bool  # whether a mask's rate is its weakest user's, and not the sum
 
 
-@kernel
-def submatrix(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    block = np.empty((len(rows), len(columns)), matrix.dtype)
-    for i in range(len(rows)):
-        for j in range(len(columns)):
-            block[i, j] = matrix[rows[i], columns[j]]
-    return block
+class Workspace(NamedTuple):
+    """Scratch arrays in the precision of the work. Kernels that make none of their own are quicker."""
+
+    solution: np.ndarray  # [K, M+K+M]: row k holds user k's e, −(HB + λI)⁻¹ and G_SS·e
+    spare: np.ndarray  # [2, K, M+K+M]
+    columns: np.ndarray  # [M, K]
+    pivots: np.ndarray  # [2, K]
 
 
-@kernel
-def metric_form(model: SwapModel, block: np.ndarray) -> np.ndarray:
-    """The coefficients [3] of Ξ for G_SS = `block`. RZF's depend on the mask through r̄ and q̄."""
-    if model.precoder != RZF:
-        return model.metric
-    size = len(block)
-    impedance = model.voltage[1] * block
-    for i in range(size):
-        impedance[i, i] += model.voltage[0]
-    if model.current[1] != 0:
-        currents = model.current[1] * block
-        for i in range(size):
-            currents[i, i] += model.current[0]
-        impedance = np.ascontiguousarray(np.linalg.solve(currents, impedance))
-    resistance = np.trace(impedance).real / size
-    source = model.source_resistance
-    loop = np.vdot(impedance.ravel(), impedance.ravel()).real / size + 2 * source * resistance + source**2
-    return (
-        model.forms[0] / resistance
-        + model.eta_current * model.forms[1]
-        + model.eta_voltage / loop * model.forms[2]
-    )
+def workspace(users: int, size: int, dtype: type | np.dtype) -> Workspace:
+    rows = np.empty((3, users, 2 * size + users), dtype)
+    return Workspace(rows[0], rows[1:], np.empty((size, users), dtype), np.empty((2, users), dtype))
 
 
-@kernel
-def metric_matrix(form: np.ndarray, block: np.ndarray) -> np.ndarray:
-    """Ξ [M, M] in terms of e."""
-    metric = np.dot(block.conj(), block)
-    for i in range(len(block)):
-        for j in range(len(block)):
-            metric[i, j] = form[2].real * metric[i, j] + 2 * (form[1] * block[i, j]).real
-        metric[i, i] += form[0].real
-    return metric
-
-
-@kernel
+@kernel_in_place
 def inner(left: np.ndarray, right: np.ndarray) -> complex:
     """leftᴴ·right for short vectors, where a BLAS call would cost more than the sum."""
     real = imag = left.real.dtype.type(0)
     for i in range(len(left)):
-        real += left[i].real * right[i].real + left[i].imag * right[i].imag
-        imag += left[i].real * right[i].imag - left[i].imag * right[i].real
+        x, y = left[i], right[i]
+        real += x.real * y.real + x.imag * y.imag
+        imag += x.real * y.imag - x.imag * y.real
     return complex(real, imag)
 
 
-@kernel
-def invert_definite(matrix: np.ndarray) -> np.ndarray:
-    """Gauss-Jordan in place, for a Hermitian positive definite matrix. At K = 16 LAPACK is slower."""
-    size = len(matrix)
-    rows = matrix.view(matrix.real.dtype)
-    pivot_row = np.empty((2, 2 * size), rows.dtype)  # the row, and j times it
-    for p in range(size):
-        scale = 1 / rows[p, 2 * p]
+@kernel_in_place
+def invert_definite(matrix: np.ndarray, pivots: np.ndarray) -> None:
+    """Gauss-Jordan in place, for a Hermitian positive definite matrix [n, n]. `pivots` [2, n] is scratch."""
+    for p in range(len(matrix)):
+        scale = 1 / matrix[p, p].real
         matrix[p, p] = 1
-        for j in range(size):
-            re, im = rows[p, 2 * j] * scale, rows[p, 2 * j + 1] * scale
-            rows[p, 2 * j], rows[p, 2 * j + 1] = re, im
-            pivot_row[0, 2 * j], pivot_row[0, 2 * j + 1] = re, im
-            pivot_row[1, 2 * j], pivot_row[1, 2 * j + 1] = -im, re
-        for i in range(size):
-            if i != p:
-                factor, matrix[i, p] = matrix[i, p], 0
-                for j in range(2 * size):
-                    rows[i, j] -= factor.real * pivot_row[0, j] + factor.imag * pivot_row[1, j]
-    return matrix
+        for i in range(len(matrix)):
+            entry = matrix[p, i]
+            pivots[0, i], pivots[1, i] = matrix[i, p], complex(scale * entry.real, scale * entry.imag)
+            matrix[i, p] = 0
+        multiply_add(matrix, matrix, -1.0, pivots[:1].T, pivots[1:])
+        for i in range(len(matrix)):
+            matrix[p, i] = pivots[1, i]
 
 
-@kernel
+@kernel_in_place
 def _budget_use(model: SwapModel, solution: np.ndarray) -> float:
     """The largest share of any budget that the excitations in `solution` would use, before scaling."""
     users = len(solution)
     size = (solution.shape[1] - users) // 2
-    parts = solution.view(solution.real.dtype)
     own, cross, coupled = 0.0, 0j, 0.0  # ‖e‖², eᴴG_SS·e and ‖G_SS·e‖², summed over users
     for k in range(users):
-        e, t = parts[k, : 2 * size], parts[k, 2 * (size + users) :]
-        ee = tt = et = parts.dtype.type(0)
-        for i in range(2 * size):
-            ee += e[i] * e[i]
-            tt += t[i] * t[i]
-            et += e[i] * t[i]
-        own, cross, coupled = own + ee, cross + et, coupled + tt
-        if model.reactive:
-            cross += 1j * inner(solution[k, :size], solution[k, size + users :]).imag
+        e, t = solution[k, :size], solution[k, size + users :]
+        ee = tt = real = imag = e.real.dtype.type(0)
+        for i in range(size):
+            x, y = e[i], t[i]
+            ee += x.real * x.real + x.imag * x.imag
+            tt += y.real * y.real + y.imag * y.imag
+            real += x.real * y.real + x.imag * y.imag
+            imag += x.real * y.imag - x.imag * y.real
+        own, cross, coupled = own + ee, cross + complex(real, imag), coupled + tt
     use = 0.0
     for limit in range(3):
         c0, c1, c2 = model.forms[limit, 0].real, model.forms[limit, 1], model.forms[limit, 2].real
@@ -142,20 +105,20 @@ def _budget_use(model: SwapModel, solution: np.ndarray) -> float:
     return use
 
 
-@kernel
-def solution_rate(model: SwapModel, solution: np.ndarray, noise: float) -> float:
-    """R_EM from a solution [K, M+K+M], whose row k holds user k's e, −(HB + λI)⁻¹ and G_SS·e."""
-    users = len(solution)
-    size = (solution.shape[1] - users) // 2
+@kernel_in_place
+def solution_rate(model: SwapModel, work: Workspace, noise: float) -> float:
+    """R_EM from `work.solution`."""
+    solution, (size, users) = work.solution, work.columns.shape
     regulariser = model.regulariser + model.noise_loading * users * noise
     # The matrix of the users' gains is identity·I + factor·gains[:, first:first+K].
     gains, first, identity, factor = solution, size, 1.0, regulariser
     if model.precoder == MATCHED:  # undoing the inverse gives HB + λI, and with it B
-        gains = np.empty((users, users), solution.dtype)
+        gains, solution = work.spare[0], work.spare[1]
         for k in range(users):
             for j in range(users):
-                gains[k, j] = -solution[k, size + j]
-        solution = np.dot(invert_definite(gains), solution)
+                gains[k, j] = -work.solution[k, size + j]
+        invert_definite(gains[:, :users], work.pivots)
+        multiply(solution, gains[:, :users], work.solution)
         first, identity, factor = 0, -regulariser, 1.0
     if model.precoder != UPLINK:  # scaling the currents by γ is the same as dividing the noise by γ²
         use = _budget_use(model, solution)
@@ -163,68 +126,76 @@ def solution_rate(model: SwapModel, solution: np.ndarray, noise: float) -> float
     total, least = 0.0, np.inf
     for k in range(users):
         row = gains[k, first : first + users]
-        diagonal = factor * np.float64(row[k].real)
+        diagonal = factor * row[k].real
         if model.precoder == UPLINK:
             rate = -np.log2(-diagonal)
         else:
-            interference = max(factor**2 * inner(row, row).real - diagonal**2, 0.0)
-            rate = np.log2(1 + (identity + diagonal) ** 2 / (noise + interference))
+            interference = max(factor * factor * inner(row, row).real - diagonal * diagonal, 0.0)
+            signal = identity + diagonal
+            rate = np.log2(1 + signal * signal / (noise + interference))
         total, least = total + rate, min(least, rate)
     return least if model.weakest else total
 
 
-@kernel
+@kernel_in_place
 def solve_users(
-    model: SwapModel, basis: np.ndarray, h: np.ndarray, block: np.ndarray, noise: float
-) -> np.ndarray:
-    """The solution [K, M+K+M] from Bᵀ = `basis` [K, M], H_S = `h` [K, M] and G_SS = `block`."""
-    users, size = h.shape
-    gram = np.dot(basis, h.T)
-    for k in range(users):
-        gram[k, k] += model.regulariser + model.noise_loading * users * noise
-    inverse = invert_definite(gram)
-    excitation = np.dot(inverse, basis)
-    coupled = np.dot(excitation, block)
-    solution = np.empty((users, 2 * size + users), h.dtype)
-    for k in range(users):
-        for i in range(size):
-            solution[k, i], solution[k, size + users + i] = excitation[k, i], coupled[k, i]
-        for j in range(users):
-            solution[k, size + j] = -inverse[k, j]
-    return solution
-
-
-@kernel
-def mask_rates(
     model: SwapModel,
+    work: Workspace,
     ports: np.ndarray,
     inverse: np.ndarray,
     block: np.ndarray,
     h: np.ndarray,
+    noise: float,
+) -> None:
+    """Fill `work.solution` for a mask on h [K, N], and leave Bᵀ [K, M] at the start of `work.spare[1]`."""
+    size, users = work.columns.shape
+    active, basis = work.spare[0, :, :size], work.spare[1, :, :size]
+    for k in range(users):
+        for i in range(size):
+            entry = h[k, ports[i]]
+            work.columns[i, k], active[k, i] = entry, complex(entry.real, -entry.imag)
+    excitation, gram = work.solution[:, :size], work.solution[:, size : size + users]
+    multiply(basis, active, inverse)
+    multiply(gram, basis, work.columns)
+    for k in range(users):
+        gram[k, k] += model.regulariser + model.noise_loading * users * noise
+    invert_definite(gram, work.pivots)
+    multiply(excitation, gram, basis)
+    multiply(work.solution[:, size + users :], excitation, block)
+    for k in range(users):
+        for j in range(users):
+            gram[k, j] = -gram[k, j]
+
+
+def mask_rates(
+    model: SwapModel,
+    ports: np.ndarray,
+    inverses: np.ndarray,
+    blocks: np.ndarray,
+    h: np.ndarray,
     noise: np.ndarray,
 ) -> np.ndarray:
-    """R_EM [C] of one mask on the channels h [C, K, N]. `inverse` and `block` are its `MaskCircuit`'s."""
-    rates, users = np.empty(len(h)), np.arange(h.shape[1])
-    for c in range(len(h)):
-        active = submatrix(h[c], users, ports)
-        solution = solve_users(model, np.dot(active.conj(), inverse), active, block, noise[c])
-        rates[c] = solution_rate(model, solution, noise[c])
-    return rates
-
-
-@kernel
-def codebook_rates(
-    model: SwapModel, ports: np.ndarray, inverses: np.ndarray, blocks: np.ndarray, h: np.ndarray, noise: float
-) -> np.ndarray:
-    """R_EM [B] of the masks `ports` [B, M] on one channel h [K, N], in the precision of `inverses`.
+    """R_EM [B, C] of the masks `ports` [B, M] on the channels h [C, K, N], in the precision of `inverses`.
 
     `inverses` and `blocks` [B, M, M] are those of each mask's `MaskCircuit`.
     """
-    rates, active = np.empty(len(ports)), np.empty((len(h), ports.shape[1]), inverses.dtype)
-    for b in range(len(ports)):
-        for k in range(len(h)):
-            for i in range(ports.shape[1]):
-                active[k, i] = h[k, ports[b, i]]
-        solution = solve_users(model, np.dot(active.conj(), inverses[b]), active, blocks[b], noise)
-        rates[b] = solution_rate(model, solution, noise)
+    rates, work = np.empty((len(ports), len(h))), workspace(h.shape[1], ports.shape[1], inverses.dtype)
+    _fill_rates(model, work, np.ascontiguousarray(ports), inverses, blocks, h, noise, rates)
     return rates
+
+
+@kernel_in_place
+def _fill_rates(
+    model: SwapModel,
+    work: Workspace,
+    ports: np.ndarray,
+    inverses: np.ndarray,
+    blocks: np.ndarray,
+    h: np.ndarray,
+    noise: np.ndarray,
+    rates: np.ndarray,
+) -> None:
+    for b in range(len(ports)):
+        for c in range(len(h)):
+            solve_users(model, work, ports[b], inverses[b], blocks[b], h[c], noise[c])
+            rates[b, c] = solution_rate(model, work, noise[c])

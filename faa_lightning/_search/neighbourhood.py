@@ -7,8 +7,9 @@ import numpy as np
 from faa_lightning._errors import InputError
 from faa_lightning._search.annealing import anneal, climb, swap_scale
 from faa_lightning._search.backend import prepare_channels
+from faa_lightning._search.circuit import mask_circuit
 from faa_lightning._search.problem import CLEAR_GAIN, Problem
-from faa_lightning._search.swaps import mask_circuit, start_tracker
+from faa_lightning._search.swaps import start_tracker
 from faa_lightning._search.walk import swap_gains
 
 # In units of `swap_scale`. Masks far from the centre could not be predicted from the gains around it.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
-from faa_lightning._compiled import kernel
+from faa_lightning._compiled import CALLEE_OPTIONS, kernel_in_place
 from faa_lightning._search.realized import (
     RealizedField,
     RealizedPattern,
@@ -29,7 +29,7 @@ def _by_kind(equal_amplitude: Callable[..., Any], realized: Callable[..., Any]) 
     def either(*arguments: Any) -> Any:
         return (realized if isinstance(arguments[0], RealizedField) else equal_amplitude)(*arguments)
 
-    @overload(either)
+    @overload(either, jit_options=CALLEE_OPTIONS)
     def compiled(*arguments: Any) -> Callable[..., Any]:
         chosen = realized if arguments[0].instance_class is RealizedField else equal_amplitude
 
@@ -41,12 +41,12 @@ def _by_kind(equal_amplitude: Callable[..., Any], realized: Callable[..., Any]) 
     return either
 
 
-@kernel
+@kernel_in_place
 def _try_port(grid: SidelobeGrid, pattern: TrackedPattern, slot: int, old: int, new: int) -> None:
     move_port(grid, pattern, old, new)
 
 
-@kernel
+@kernel_in_place
 def _settle_port(
     grid: SidelobeGrid, pattern: TrackedPattern, slot: int, old: int, new: int, keep: bool
 ) -> None:
@@ -54,7 +54,7 @@ def _settle_port(
         move_port(grid, pattern, new, old)
 
 
-@kernel
+@kernel_in_place
 def _equal_amplitude_peak(grid: SidelobeGrid, pattern: TrackedPattern, floor: float, ceiling: float) -> float:
     return peak_power(grid, pattern, grid.error, floor, ceiling)
 
@@ -64,7 +64,7 @@ _settle = _by_kind(_settle_port, settle_excitation)
 _peak = _by_kind(_equal_amplitude_peak, realized_peak)
 
 
-@kernel
+@kernel_in_place
 def excess_db(grid: Directions, pattern: Pattern, limit: float, room_db: float) -> float:
     """The dB by which the peak sidelobe exceeds `limit`: 0 at the least, and inf if above `room_db`."""
     if limit == np.inf:
@@ -74,7 +74,7 @@ def excess_db(grid: Directions, pattern: Pattern, limit: float, room_db: float) 
     return 10 * np.log10(peak / limit) if peak <= ceiling else np.inf
 
 
-@kernel
+@kernel_in_place
 def trial_excess_db(
     grid: Directions, pattern: Pattern, slot: int, old: int, new: int, limit: float, room_db: float
 ) -> float:
@@ -88,7 +88,7 @@ def trial_excess_db(
     return excess
 
 
-@kernel
+@kernel_in_place
 def end_trial(
     grid: Directions, pattern: Pattern, slot: int, old: int, new: int, limit: float, keep: bool
 ) -> None:

@@ -9,13 +9,14 @@ from scipy.spatial.distance import cdist
 
 from faa_lightning._chunks import chunks
 from faa_lightning._search.backend import PreparedChannels, given_noise, swap_model
+from faa_lightning._search.circuit import mask_circuit
 from faa_lightning._search.duality import at_saddle, without_dropped_users
 from faa_lightning._search.grids import directions_for, pattern_of, peak_limit
 from faa_lightning._search.model import UPLINK, SwapModel, mask_rates
 from faa_lightning._search.patterns import Pattern
 from faa_lightning._search.realized import RealizedField
 from faa_lightning._search.settings import Goal
-from faa_lightning._search.swaps import mask_circuit, start_tracker
+from faa_lightning._search.swaps import start_tracker
 from faa_lightning._search.walk import Outcome, Plan, Rules, permitted, walk
 from faa_lightning._search.zones import Zones
 from faa_lightning.physics._geometry import centred_positions, mask_of, minimum_spacing, zone_quotas
@@ -35,7 +36,9 @@ _FEW_PORTS = 8
 def model_rates(ports: np.ndarray, model: SwapModel, channels: PreparedChannels) -> np.ndarray:
     """The rate [C] of one mask under `model`, from scratch and in double precision."""
     circuit = mask_circuit(model, ports)
-    return mask_rates(model, ports, circuit.inverse, circuit.block, channels.h, channels.noise)
+    return mask_rates(
+        model, ports[None], circuit.inverse[None], circuit.block[None], channels.h, channels.noise
+    )[0]
 
 
 class Problem:

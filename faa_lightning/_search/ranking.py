@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from faa_lightning._search.circuit import MaskCircuit
 from faa_lightning._search.forecast import FORECAST_TERMS, Forecast, forecast_terms
 from faa_lightning._search.model import UPLINK, SwapModel
-from faa_lightning._search.swaps import MaskCircuit, Tracker
+from faa_lightning._search.swaps import Tracker
 
 # Relative to each term's own size. It keeps a fit on a handful of channels finite.
 _RIDGE = 1e-6
@@ -17,20 +18,18 @@ _OPTIMISM = 0.5
 def forecast_of(model: SwapModel, circuit: MaskCircuit, swaps: np.ndarray, weights: np.ndarray) -> Forecast:
     """For those of `swaps` [S, 2] that have any `weights` [S, FORECAST_TERMS]."""
     kept = weights.any(axis=1)
-    ports = np.unique(swaps[kept, 1])
+    ports, rows = np.unique(swaps[kept, 1], return_inverse=True)
     columns = 2 * (circuit.form[1] * model.interaction[np.ix_(ports, circuit.ports)]).real
-    return Forecast(swaps[kept], weights[kept].astype(np.float32), ports, columns.astype(np.float32))
+    return Forecast(swaps[kept], weights[kept].astype(float), ports, columns.astype(np.float32), rows)
 
 
 def terms_on(model: SwapModel, forecast: Forecast, tracker: Tracker, h: np.ndarray) -> np.ndarray:
     """`forecast_terms` for the tracker's one channel h [K, N], or their mean over its band h [F, K, N]."""
-    size, total = len(tracker.ports), np.zeros((len(forecast.swaps), FORECAST_TERMS))
-    for state, channel in zip(tracker.state, h.reshape(-1, *h.shape[-2:]), strict=True):
-        if model.precoder == UPLINK:  # its rate follows each user's relative change, not the total one
-            state = state.copy()
-            state[:, size : len(state)] /= np.sqrt(np.abs(state.diagonal()[size:]))
-        total += forecast_terms(forecast, state, channel)
-    return total / len(tracker.state)
+    states, size = tracker.state, len(tracker.ports)
+    if model.precoder == UPLINK:  # its rate follows each user's relative change, not the total one
+        states = states[..., : states.shape[1]].copy()
+        states[..., size:] /= np.sqrt(np.abs(states.diagonal(axis1=1, axis2=2)[:, None, size:]))
+    return forecast_terms(forecast, states, h[None] if h.ndim == 2 else h)
 
 
 def forecast_gains(model: SwapModel, forecast: Forecast, tracker: Tracker, h: np.ndarray) -> np.ndarray:
@@ -40,7 +39,8 @@ def forecast_gains(model: SwapModel, forecast: Forecast, tracker: Tracker, h: np
 
 def best_first(swaps: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """Those of `swaps` [S, 2] whose `gains` [S] are positive, the highest first."""
-    return swaps[np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]]
+    kept = (gains > 0).nonzero()[0]
+    return swaps.take(kept[(-gains[kept]).argsort(kind="stable")], axis=0)
 
 
 def promising_swaps(model: SwapModel, forecast: Forecast, tracker: Tracker, h: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faa_lightning._compiled import copy_into, kernel
+from faa_lightning._search.products import multiply
 from faa_lightning._search.sidelobes import SidelobeGrid, TrackedPattern, peak_power
 
 # Directions of a table that are summed at a time. A swap is dropped at the first tile that is too high.
@@ -19,14 +20,13 @@ TILE = 128
 
 
 class RealizedField(NamedTuple):
-    """What a unit of each port's excitation radiates. Either `table` or the last four entries are empty."""
+    """What a unit of each port's excitation radiates. Either `table` or the last three entries are empty."""
 
     drive: np.ndarray  # D [N, N]
     broadside: np.ndarray  # [N, P], the field there in each of P polarisations
     table: np.ndarray  # float32 [tiles, N, 2, P·TILE]: Re and Im of the field in the sidelobe directions
     currents: np.ndarray  # complex64 [N, N]: row n holds the currents on all ports
     grid: SidelobeGrid  # all of it, as complex currents have no symmetry
-    node_y: np.ndarray  # float32 [2, 2·Ny, B]: times a complex row, they give Re F and Im F at the nodes
     curvature: np.ndarray  # float32 [N]: what a unit current on the port adds to the interpolation error
 
 
@@ -106,10 +106,10 @@ def _grid_peak(
         re, im = by_real[2 * n] - by_imaginary[2 * n + 1], by_real[2 * n + 1] + by_imaginary[2 * n]
         parts[2 * n], parts[2 * n + 1] = re, im
         error += field.curvature[n] * np.sqrt(re * re + im * im)
-    np.dot(grid.along_x.T, currents, scratch.sums)
-    coarse = np.dot(grid.node_x.T, currents).view(np.float32)
-    for part in range(2):
-        np.dot(coarse, field.node_y[part], scratch.nodes[part])
+    coarse = np.empty((len(scratch.nodes), len(grid.node_y)), np.complex64)
+    multiply(scratch.sums, grid.along_x.T, currents)
+    multiply(coarse, grid.node_x.T, currents)
+    multiply(scratch.nodes, coarse, grid.node_y)
     return peak_power(grid, scratch, np.float64(error), floor, ceiling)
 
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from faa_lightning._search.annealing import LEAST_GAIN, climbing_plan
 from faa_lightning._search.backend import PreparedChannels
+from faa_lightning._search.circuit import MaskCircuit, mask_circuit
 from faa_lightning._search.forecast import FORECAST_TERMS
 from faa_lightning._search.model import SwapModel
 from faa_lightning._search.problem import Problem
 from faa_lightning._search.ranking import fitted_weights, forecast_of, promising_swaps, terms_on
-from faa_lightning._search.swaps import MaskCircuit, Tracker, mask_circuit, start_tracker
+from faa_lightning._search.swaps import Tracker, start_tracker
 from faa_lightning._search.walk import swap_gains, walk
 
 # A further mask costs as much time as three swap trials, and past this size gains less than they do.

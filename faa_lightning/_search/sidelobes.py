@@ -10,7 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faa_lightning._compiled import kernel
+from faa_lightning._compiled import kernel_in_place
+from faa_lightning._search.products import multiply, multiply_add
+
+# Rows of directions are padded to a multiple of this many, which vector instructions take at once.
+LANES = 16
 
 
 class SidelobeGrid(NamedTuple):
@@ -24,13 +28,13 @@ class SidelobeGrid(NamedTuple):
 
     places: np.ndarray  # [N, 2]: the index of each port's x and of its y
     along_x: np.ndarray  # complex64 [Nx, U]
-    along_y: np.ndarray  # float32 [V, 2, 2·Ny]: times a row of `TrackedPattern.sums`, they give Re F and Im F
+    along_y: np.ndarray  # complex64 [Ny, V], and then as many zeros as `TrackedPattern.patch` is wide
     region: np.ndarray  # bool [U, V]
     strides: tuple[int, int]  # grid points from one node to the next
     node_x: np.ndarray  # complex64 [Nx, A]
-    node_y: np.ndarray  # float32 [Ny, 2, B]: real and imaginary parts
-    node_inside: np.ndarray  # float32 [A·B]: 1 in the sidelobe region
-    node_near: np.ndarray  # float32 [A·B]: 1 at the corners of cells that reach into it
+    node_y: np.ndarray  # complex64 [Ny, B]
+    node_inside: np.ndarray  # float32 [A, B]: 1 in the sidelobe region
+    node_near: np.ndarray  # float32 [A, B]: 1 at the corners of cells that reach into it
     error: float  # the bound above, for equal amplitudes on any mask that keeps the quotas
 
 
@@ -38,64 +42,61 @@ class TrackedPattern(NamedTuple):
     """The field F = Σ_{n∈S} exp(j2π p_n·[u, v]) of one mask, in a form that a swap updates cheaply."""
 
     sums: np.ndarray  # complex64 [U, Ny]: F summed along x only
-    nodes: np.ndarray  # float32 [2, A, B]: F at the nodes
-    powers: np.ndarray  # scratch [A·B]
+    nodes: np.ndarray  # complex64 [A, B]: F at the nodes
+    powers: np.ndarray  # scratch [A, B]
+    patch: np.ndarray  # scratch: F around one node
 
     def copy(self) -> "TrackedPattern":
-        return TrackedPattern(self.sums.copy(), self.nodes.copy(), self.powers.copy())
+        return TrackedPattern(
+            self.sums.copy(), self.nodes.copy(), np.empty_like(self.powers), np.empty_like(self.patch)
+        )
 
 
-@kernel
-def move_port(grid: SidelobeGrid, pattern: TrackedPattern, old: int, new: int) -> None:
-    """Switch `old` off and `new` on. With `old` = −1, only the latter."""
-    off, y = np.float32(old >= 0), grid.node_y
-    i, j = grid.places[new, 0], grid.places[new, 1]
-    i_old, j_old = grid.places[max(old, 0), 0], grid.places[max(old, 0), 1]
-    for u in range(len(pattern.sums)):
-        pattern.sums[u, j] += grid.along_x[i, u]
-        pattern.sums[u, j_old] -= off * grid.along_x[i_old, u]
-    nodes, width = pattern.nodes, pattern.nodes.shape[2]
-    for a in range(nodes.shape[1]):
-        p, q = grid.node_x[i, a], off * grid.node_x[i_old, a]
-        for b in range(width):
-            nodes[0, a, b] += (
-                p.real * y[j, 0, b] - p.imag * y[j, 1, b] - q.real * y[j_old, 0, b] + q.imag * y[j_old, 1, b]
-            )
-        for b in range(width):
-            nodes[1, a, b] += (
-                p.real * y[j, 1, b] + p.imag * y[j, 0, b] - q.real * y[j_old, 1, b] - q.imag * y[j_old, 0, b]
-            )
+def patch_shape(strides: tuple[int, int]) -> tuple[int, int]:
+    """The grid points of the four cells that meet at a node, with padding."""
+    columns = 2 * strides[1] - 1
+    return 2 * strides[0] - 1, columns + -columns % LANES
 
 
-@kernel
 def tracked_pattern(grid: SidelobeGrid, ports: np.ndarray) -> TrackedPattern:
     """The pattern of equal currents on `ports`."""
-    nodes = np.zeros((2, grid.node_x.shape[1], grid.node_y.shape[2]), np.float32)
-    pattern = TrackedPattern(
-        np.zeros((len(grid.region), len(grid.node_y)), np.complex64), nodes, np.empty_like(grid.node_near)
+    x, y = grid.places[ports].T
+    currents = np.zeros((len(grid.along_x), len(grid.node_y)), np.complex64)
+    np.add.at(currents, (x, y), 1)
+    return TrackedPattern(
+        grid.along_x.T @ currents,
+        grid.node_x[x].T @ grid.node_y[y],
+        np.empty_like(grid.node_near),
+        np.empty(patch_shape(grid.strides), np.complex64),
     )
-    for port in ports:
-        move_port(grid, pattern, -1, port)
-    return pattern
 
 
-@kernel
-def _peak_around(grid: SidelobeGrid, pattern: TrackedPattern, node: int) -> float:
-    """max |F|² over the sidelobe directions in the four cells that meet at `node`."""
-    (su, sv), sums, peak = grid.strides, pattern.sums.view(np.float32), np.float32(0)
-    u0, v0 = node // pattern.nodes.shape[2] * su, node % pattern.nodes.shape[2] * sv
-    for u in range(max(u0 - su + 1, 0), min(u0 + su, grid.region.shape[0])):
-        for v in range(max(v0 - sv + 1, 0), min(v0 + sv, grid.region.shape[1])):
-            if grid.region[u, v]:
-                re = im = np.float32(0)
-                for j in range(sums.shape[1]):
-                    re += sums[u, j] * grid.along_y[v, 0, j]
-                    im += sums[u, j] * grid.along_y[v, 1, j]
-                peak = max(peak, re * re + im * im)
+@kernel_in_place
+def move_port(grid: SidelobeGrid, pattern: TrackedPattern, old: int, new: int) -> None:
+    """Switch `old` off and `new` on."""
+    for port, sign in ((old, -1.0), (new, 1.0)):
+        i, j = grid.places[port, 0], grid.places[port, 1]
+        for u in range(len(pattern.sums)):
+            pattern.sums[u, j] += np.float32(sign) * grid.along_x[i, u]
+        multiply_add(pattern.nodes, pattern.nodes, sign, grid.node_x[i : i + 1].T, grid.node_y[j:])
+
+
+@kernel_in_place
+def _peak_around(grid: SidelobeGrid, pattern: TrackedPattern, a: int, b: int) -> float:
+    """max |F|² over the sidelobe directions in the four cells that meet at node (a, b)."""
+    (su, sv), peak = grid.strides, np.float32(0)
+    u0, v0 = max((a - 1) * su + 1, 0), max((b - 1) * sv + 1, 0)
+    region = grid.region[u0 : (a + 1) * su, v0 : (b + 1) * sv]
+    multiply(pattern.patch[: len(region)], pattern.sums[u0:], grid.along_y[:, v0:])
+    for u in range(region.shape[0]):
+        for v in range(region.shape[1]):
+            if region[u, v]:
+                field = pattern.patch[u, v]
+                peak = max(peak, field.real * field.real + field.imag * field.imag)
     return np.float64(peak)
 
 
-@kernel
+@kernel_in_place
 def peak_power(
     grid: SidelobeGrid, pattern: TrackedPattern, error: float, floor: float, ceiling: float
 ) -> float:
@@ -104,24 +105,26 @@ def peak_power(
     The result is exact between `floor` and `ceiling`. A lower peak gives `floor`, and a higher one gives
     the first value above `ceiling` that is met.
     """
-    re, im, powers = pattern.nodes[0].ravel(), pattern.nodes[1].ravel(), pattern.powers
-    for node in range(len(powers)):
-        powers[node] = (re[node] * re[node] + im[node] * im[node]) * grid.node_inside[node]
-    # Non-negative floats order as their bits do, and only the integer maximum vectorises.
-    bits, highest = powers.view(np.int32), np.int32(0)
-    for node in range(len(bits)):
-        highest = max(highest, bits[node])
-    bits[0] = highest
-    peak = max(np.float64(powers[0]), floor)
+    nodes, powers, highest = pattern.nodes, pattern.powers, np.int32(0)
+    for a in range(nodes.shape[0]):
+        for b in range(nodes.shape[1]):
+            field = nodes[a, b]
+            power = field.real * field.real + field.imag * field.imag
+            powers[a, b] = power * grid.node_near[a, b]
+            # Non-negative floats order as their bits do, and only the integer maximum vectorises.
+            highest = max(highest, np.float32(power * grid.node_inside[a, b]).view(np.int32))
+    peak = max(np.float64(np.int32(highest).view(np.float32)), floor)
     if peak > ceiling:
         return peak
-    for node in range(len(powers)):
-        powers[node] = (re[node] * re[node] + im[node] * im[node]) * grid.node_near[node]
     suspect = np.float32(np.sqrt(peak) - error)
     suspect *= abs(suspect)
-    for node in range(len(powers)):
-        if powers[node] > suspect:
-            peak = max(peak, _peak_around(grid, pattern, node))
-            if peak > ceiling:
-                break
+    for a in range(nodes.shape[0]):
+        suspects = 0  # most rows have none, and counting vectorises
+        for b in range(nodes.shape[1]):
+            suspects += powers[a, b] > suspect
+        for b in range(nodes.shape[1] if suspects else 0):
+            if powers[a, b] > suspect:
+                peak = max(peak, _peak_around(grid, pattern, a, b))
+                if peak > ceiling:
+                    return peak
     return peak

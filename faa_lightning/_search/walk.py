@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faa_lightning._compiled import copy_into, kernel
+from faa_lightning._compiled import kernel_in_place
 from faa_lightning._search.model import SwapModel
 from faa_lightning._search.patterns import Directions, Pattern, end_trial, excess_db, trial_excess_db
 from faa_lightning._search.swaps import Tracker, accept_swap, propose_swap, trial_rate
@@ -43,7 +43,7 @@ class Outcome(NamedTuple):
     violation: float  # of the last mask, which is in `tracker.ports`
 
 
-@kernel
+@kernel_in_place
 def _close_pairs(rules: Rules, ports: np.ndarray, slot: int, port: int) -> int:
     """How many of the other slots' ports are too close to `port`."""
     count = 0
@@ -53,7 +53,7 @@ def _close_pairs(rules: Rules, ports: np.ndarray, slot: int, port: int) -> int:
     return count
 
 
-@kernel
+@kernel_in_place
 def _mean_gain(
     model: SwapModel,
     tracker: Tracker,
@@ -79,7 +79,6 @@ def _mean_gain(
     return total / count
 
 
-@kernel
 def walk(
     model: SwapModel,
     grid: Directions,
@@ -94,8 +93,24 @@ def walk(
 
     With no channels, the walk lowers the violation alone.
     """
-    ports, limit = tracker.ports, rules.limit
-    active, pairs, rate = np.zeros(len(model.interaction), np.bool_), 0, 0.0
+    best, active = tracker.ports.copy(), np.zeros(len(model.interaction), bool)
+    return Outcome(best, *_walk(model, grid, rules, plan, tracker, pattern, h, noise, best, active))
+
+
+@kernel_in_place
+def _walk(
+    model: SwapModel,
+    grid: Directions,
+    rules: Rules,
+    plan: Plan,
+    tracker: Tracker,
+    pattern: Pattern,
+    h: np.ndarray,
+    noise: np.ndarray,
+    best: np.ndarray,
+    active: np.ndarray,
+) -> tuple[float, float, float]:
+    ports, limit, pairs, rate = tracker.ports, rules.limit, 0, 0.0
     for slot in range(len(ports)):
         active[ports[slot]] = True
         pairs += _close_pairs(rules, ports, slot, ports[slot])
@@ -105,7 +120,7 @@ def walk(
     for c in range(len(h)):
         rate += tracker.rates[c] / len(h)
     violation = excess_db(grid, pattern, limit, np.inf) + pairs
-    best, best_violation, best_rate = ports.copy(), violation, rate
+    best_violation, best_rate = violation, rate
     # The cheaper test goes first, so that most swaps never need the other one.
     rate_first = len(h) == 1 or (len(h) > 1 and rules.slow_pattern)
     trials = idle = 0
@@ -145,35 +160,55 @@ def walk(
         active[old], active[port] = False, True
         pairs, violation, rate, idle = new_pairs, new_violation, rate + gain, 0
         if violation < best_violation or (violation == best_violation and rate > best_rate):
-            copy_into(best, ports)
+            for i in range(len(ports)):
+                best[i] = ports[i]
             best_violation, best_rate = violation, rate
-    return Outcome(best, best_violation, best_rate, violation)
+    return best_violation, best_rate, violation
 
 
-@kernel
 def swap_gains(
     model: SwapModel, tracker: Tracker, swaps: np.ndarray, h: np.ndarray, noise: float
 ) -> np.ndarray:
     """The gain [S] of each of `swaps` on the tracker's one channel h [K, N]; 0 where the port is active."""
-    gains = np.zeros(len(swaps))
-    for index in range(len(swaps)):
-        slot, port = swaps[index, 0], swaps[index, 1]
-        if not (tracker.ports == port).any():
-            propose_swap(model, tracker, slot, port)
-            gains[index] = trial_rate(model, tracker, 0, slot, port, h, noise) - tracker.rates[0]
+    gains, idle = np.zeros(len(swaps)), np.ones(len(model.interaction), bool)
+    idle[tracker.ports] = False
+    _fill_gains(model, tracker, swaps, idle, h, noise, gains)
     return gains
 
 
-@kernel
+@kernel_in_place
+def _fill_gains(
+    model: SwapModel,
+    tracker: Tracker,
+    swaps: np.ndarray,
+    idle: np.ndarray,
+    h: np.ndarray,
+    noise: float,
+    gains: np.ndarray,
+) -> None:
+    for index in range(len(swaps)):
+        slot, port = swaps[index, 0], swaps[index, 1]
+        if idle[port]:
+            propose_swap(model, tracker, slot, port)
+            gains[index] = trial_rate(model, tracker, 0, slot, port, h, noise) - tracker.rates[0]
+
+
 def permitted(
     grid: Directions, rules: Rules, pattern: Pattern, ports: np.ndarray, swaps: np.ndarray
 ) -> np.ndarray:
     """Whether each of `swaps` [S, 2], taken alone, keeps a feasible mask feasible. Their ports are idle."""
-    passes = np.zeros(len(swaps), np.bool_)
+    passes = np.zeros(len(swaps), bool)
+    _fill_passes(grid, rules, pattern, ports, swaps, passes)
+    return passes
+
+
+@kernel_in_place
+def _fill_passes(
+    grid: Directions, rules: Rules, pattern: Pattern, ports: np.ndarray, swaps: np.ndarray, passes: np.ndarray
+) -> None:
     for index in range(len(swaps)):
         slot, port = swaps[index, 0], swaps[index, 1]
         if not _close_pairs(rules, ports, slot, port):
             passes[index] = trial_excess_db(grid, pattern, slot, ports[slot], port, rules.limit, 0.0) == 0
             if passes[index]:
                 end_trial(grid, pattern, slot, ports[slot], port, rules.limit, False)
-    return passes

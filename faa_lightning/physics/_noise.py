@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faa_lightning._compiled import kernel
+from faa_lightning._compiled import kernel_in_place
 from faa_lightning._errors import InputError
 
 # The median is found with a histogram of the powers. The top 16 bits of a double are its exponent and four
@@ -15,7 +15,8 @@ _FIRST_BIN = (1023 - 12) * 16
 def median_power(h: np.ndarray) -> np.ndarray:
     """median_{k,n} |h_kn|² over all ports, to which the paper's noise is tied. [..., K, N] → [...]."""
     rows = np.require(h, complex, ["C", "A", "W"]).reshape(-1, h.shape[-2] * h.shape[-1])
-    median = _median_powers(rows).reshape(h.shape[:-2])
+    median, power = np.empty(h.shape[:-2]), np.empty(rows.shape[1])
+    _median_powers(rows, power, np.empty(len(power), np.int64), np.empty(_BINS, np.int64), median.reshape(-1))
     if not median.all():
         raise InputError(
             "More than half of a channel's entries are zero, so the median that sets the noise is zero. "
@@ -24,17 +25,18 @@ def median_power(h: np.ndarray) -> np.ndarray:
     return median
 
 
-@kernel
-def _median_powers(rows: np.ndarray) -> np.ndarray:
-    """The exact median of |·|² in each row. A histogram leaves only the middle values to sort."""
+@kernel_in_place
+def _median_powers(
+    rows: np.ndarray, power: np.ndarray, bins: np.ndarray, counts: np.ndarray, medians: np.ndarray
+) -> None:
+    """Fill `medians` with the exact median of |·|² in each row. A histogram leaves only the middle values."""
     size = rows.shape[1]
-    medians, power, bins = np.empty(len(rows)), np.empty(size), np.empty(size, np.int64)
-    bits, counts = power.view(np.int64), np.empty(_BINS, np.int64)
     for index in range(len(rows)):
         for n in range(size):
-            power[n] = rows[index, n].real ** 2 + rows[index, n].imag ** 2
+            entry = rows[index, n]
+            power[n] = entry.real * entry.real + entry.imag * entry.imag
         for n in range(size):
-            bins[n] = min(max((bits[n] >> 48) - _FIRST_BIN, 0), _BINS - 1)
+            bins[n] = min(max((np.float64(power[n]).view(np.int64) >> 48) - _FIRST_BIN, 0), _BINS - 1)
         for b in range(_BINS):
             counts[b] = 0
         for n in range(size):
@@ -50,6 +52,22 @@ def _median_powers(rows: np.ndarray) -> np.ndarray:
             power[kept] = power[n]
             kept += (low <= bins[n]) & (bins[n] <= high)
         middle = power[:kept]
-        middle.sort()
-        medians[index] = (middle[(size - 1) // 2 - below] + middle[size // 2 - below]) / 2
-    return medians
+        medians[index] = (_ranked(middle, (size - 1) // 2 - below) + _ranked(middle, size // 2 - below)) / 2
+
+
+@kernel_in_place
+def _ranked(values: np.ndarray, rank: int) -> float:
+    """The value that sorting would put at `rank`, by Hoare's selection. It reorders `values`."""
+    low, high = 0, len(values) - 1
+    while low < high:
+        pivot, i, j = values[rank], low, high
+        while i <= j:
+            while values[i] < pivot:
+                i += 1
+            while pivot < values[j]:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        low, high = i if j < rank else low, j if rank < i else high
+    return values[rank]

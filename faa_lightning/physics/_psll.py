@@ -60,7 +60,12 @@ def _peak_powers(masks: np.ndarray, part: Quadrant) -> np.ndarray:
                 rows = partial[kind, 2 * first : 2 * (first + tile)]
                 np.dot(rows, part.along_y[kind], sums[kind, : len(rows)])
             _raise_highest(sums, spans, highest)
-        peaks[index] = highest.max() / masks[index].sum() ** 2
+        peak, active = 0.0, 0
+        for v in range(width):
+            peak = max(peak, highest[v])
+        for port in range(masks.shape[1]):
+            active += masks[index, port]
+        peaks[index] = peak / (active * active)
     return peaks
 
 

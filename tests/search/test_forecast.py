@@ -7,13 +7,14 @@ from search.cases import ARRAY, GOAL, channels, quick_design, rates
 from faa_lightning import System
 from faa_lightning._search import CodebookClimb
 from faa_lightning._search.backend import prepare_channels
+from faa_lightning._search.circuit import mask_circuit
 from faa_lightning._search.design import make_design
 from faa_lightning._search.forecast import FORECAST_TERMS, forecast_terms
 from faa_lightning._search.problem import Problem
 from faa_lightning._search.ranking import fitted_weights, forecast_of
 from faa_lightning._search.schedule import learn_swaps
 from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
-from faa_lightning._search.swaps import mask_circuit, start_tracker
+from faa_lightning._search.swaps import start_tracker
 from faa_lightning.selectors._adaptive import Adaptive
 
 
@@ -36,8 +37,8 @@ def test_forecasts_follow_the_evaluation_on_other_channels():
     forecast = forecast_of(problem.model, circuit, problem.swaps, weights)
     predicted, true = [], []
     for channel in (prepare_channels(one[None], system) for one in h):
-        state = start_tracker(problem.model, circuit, channel.h, channel.noise).state[0]
-        predicted.append((forecast_terms(forecast, state, channel.h[0]) * forecast.weights).sum(axis=1))
+        state = start_tracker(problem.model, circuit, channel.h, channel.noise).state
+        predicted.append((forecast_terms(forecast, state, channel.h) * forecast.weights).sum(axis=1))
     for slot, port in forecast.swaps:
         mask = problem.mask(np.where(np.arange(len(ports)) == slot, port, ports))
         assert system.psll_db(mask) <= GOAL.psll_target_db

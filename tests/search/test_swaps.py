@@ -10,11 +10,12 @@ from search.cases import ARRAY, GOAL, channels, rates
 from faa_lightning import Array, Backend, System
 from faa_lightning._search.annealing import climbing_plan, feasible_ports
 from faa_lightning._search.backend import prepare_channels
+from faa_lightning._search.circuit import mask_circuit
 from faa_lightning._search.grids import no_directions
 from faa_lightning._search.lattices import lattice_starts
 from faa_lightning._search.problem import Problem
 from faa_lightning._search.sidelobes import move_port, peak_power, tracked_pattern
-from faa_lightning._search.swaps import accept_swap, mask_circuit, propose_swap, start_tracker, trial_rate
+from faa_lightning._search.swaps import accept_swap, propose_swap, start_tracker, trial_rate
 from faa_lightning._search.walk import permitted, swap_gains
 from faa_lightning._search.zones import Zones
 
