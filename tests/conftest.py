@@ -31,7 +31,9 @@ ORDER = (
 )
 
 
-def pytest_configure():
+def pytest_configure(config):
+    if config.getoption("numprocesses", None):  # set in the process that starts the workers
+        warm.share()
     # Hydra and Numba make millions of small objects, and each full collection walks all of torch's.
     gc.set_threshold(50_000)
 

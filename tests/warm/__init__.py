@@ -21,6 +21,12 @@ HERE = Path(__file__).parent
 ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
 # In the environment of a command whose report no test looks at.
 NO_REPORTS = {"WARM_NO_REPORTS": "1"}
+_SHARED = "WARM_PYTHON"
+
+
+def share():
+    """Start the server now, for this process and for all that it starts."""
+    os.environ[_SHARED] = python()
 
 
 @functools.cache
@@ -28,6 +34,8 @@ def python():
     """The path of the executable. Its folder holds no other, so it may be put on the PATH."""
     if sys.platform != "linux":  # elsewhere, system libraries do not survive a fork
         return sys.executable
+    if _SHARED in os.environ:
+        return os.environ[_SHARED]
     folder = tempfile.TemporaryDirectory(prefix="warm")
     executable = Path(folder.name, "python")
     executable.write_text(f'#!/bin/sh\nexec "{sys.executable}" -IS "{HERE / "client.py"}" "$0" "$@"\n')
