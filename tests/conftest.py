@@ -58,6 +58,21 @@ def quick_fonts(request, monkeypatch):
 
 
 @pytest.fixture
+def for_commands(tmp_path, monkeypatch):
+    """An empty working folder for commands in this process. The logging that Hydra sets up is undone."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
+    root, ours = logging.getLogger(), logging.getLogger("faa_lightning")
+    handlers, levels = root.handlers[:], (root.level, ours.level)
+    yield
+    for handler in set(root.handlers) - set(handlers):
+        handler.close()
+    root.handlers[:] = handlers
+    root.setLevel(levels[0])
+    ours.setLevel(levels[1])
+
+
+@pytest.fixture
 def no_reports(monkeypatch):
     """For tests of commands that never look at the report, in this process and under `warm.python()`."""
     monkeypatch.setattr("faa_lightning.Results.write_report", lambda *_: None)

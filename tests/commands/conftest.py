@@ -1,4 +1,3 @@
-import logging
 import sys
 
 import pytest
@@ -7,13 +6,9 @@ from faa_lightning._commands.app import run_command
 
 
 @pytest.fixture
-def jobs(tmp_path, monkeypatch):
+def jobs(for_commands, tmp_path, monkeypatch):
     """Runs a command's frame in this process, in a folder with conf/, and returns its jobs."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
     (tmp_path / "conf").mkdir()
-    root, ours = logging.getLogger(), logging.getLogger("faa_lightning")
-    handlers, levels = root.handlers[:], (root.level, ours.level)
 
     def run(*arguments, files=(), command="evaluate", task=None):
         for name, content in dict(files).items():
@@ -25,9 +20,4 @@ def jobs(tmp_path, monkeypatch):
         run_command(command, task or started.append)
         return started
 
-    yield run
-    for handler in set(root.handlers) - set(handlers):
-        handler.close()
-    root.handlers[:] = handlers
-    root.setLevel(levels[0])
-    ours.setLevel(levels[1])
+    return run
