@@ -84,6 +84,7 @@ class Job:
         from faa_lightning.physics._system import System
 
         csi, training = common.csi, None
+        csi._check_array(common.array)
         csi._check_channels(splits.time_steps, splits.users)
         if csi.pilot_rounds and splits.magnitudes_only:
             raise InputError(

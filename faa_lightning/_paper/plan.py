@@ -154,6 +154,11 @@ def _check(plan: Plan) -> None:
                 f"csi.{key}={value} does not apply to reproduce, whose selectors see all ports at once, as "
                 "in the paper. Leave the csi keys out, and use them with evaluate."
             )
+    if plan.adaptive.switch_price is not None:
+        raise InputError(
+            f"adaptive.switch_price={plan.adaptive.switch_price:g} does not apply to reproduce, in which "
+            "nobody moves. Leave it out, and use it with evaluate on sequences."
+        )
     if run.csi_error_db is not None:
         raise InputError(
             f"csi_error_db={run.csi_error_db:g} does not apply to reproduce, whose tables have perfect CSI. "

@@ -62,8 +62,10 @@ class Observed:
         if self.error_db is None:
             return measured
         spread = np.ones(len(true)) if self._has_unit_power else np.sqrt(user_power(true))
+        # The first measurement is seeded as that of a plain channel, so published runs keep their digits.
+        occasion = [step, pilot_round] if step or pilot_round else []
         for row, h in enumerate(measured):
-            rng = np.random.default_rng([self.seed, _ERROR_STREAM, part.start + row, step, pilot_round])
+            rng = np.random.default_rng([self.seed, _ERROR_STREAM, part.start + row, *occasion])
             error = rng.standard_normal((*h.shape, 2), np.float32).view(np.complex64)[..., 0]
             error *= spread[row]
             h += np.sqrt(self.error_power / 2) * error
@@ -74,14 +76,6 @@ class Observed:
         if self.error_db is None:
             return true
         return bands_as_seen(self.system, self.measured(part, step, true), part.start)
-
-    def true(self, part: slice) -> np.ndarray:
-        """The first time step: [n, K, N] of plain channels, and else [n, F, K, N]."""
-        return self._as_given(self.bands(part))
-
-    def estimate(self, part: slice) -> np.ndarray | None:
-        """`estimated` for `true(part)`, or None with perfect CSI."""
-        return None if self.error_db is None else self._as_given(self.estimated(part, 0, self.bands(part)))
 
     def first_port(self) -> np.ndarray:
         """Port 0 of all true channels, in the shape that they were given in."""
@@ -94,9 +88,6 @@ class Observed:
     @property
     def _has_unit_power(self) -> bool:
         return self.system.backend.normalise
-
-    def _as_given(self, bands: np.ndarray) -> np.ndarray:
-        return bands[:, 0] if self._is_plain else bands
 
 
 class ObservedBeside(Observed):

@@ -7,6 +7,7 @@ from pydantic import PlainSerializer, PlainValidator
 from faa_lightning._errors import InputError
 from faa_lightning._own_code import OwnCode, parse_choice, stored_choice
 from faa_lightning._settings import Count, Natural, Settings
+from faa_lightning.physics._settings import Array, idle_impedance
 
 _Estimator = Annotated[
     str | OwnCode,
@@ -55,6 +56,16 @@ class Csi(Settings):
                 f"csi.precoder_delay_steps={self.precoder_delay_steps} is above csi.delay_steps="
                 f"{self.delay_steps}, so the precoder would measure a mask that is not chosen yet. "
                 "Raise csi.delay_steps to at least that."
+            )
+
+    def _check_array(self, array: Array) -> None:
+        """Refuse pilots under loaded idle ports, where the estimators would give a wrong rate."""
+        if self.pilot_rounds and idle_impedance(array) is not None:
+            key = "array.off_capacitance_pf" if array.off_capacitance_pf else "array.idle_load"
+            raise InputError(
+                f"csi.pilot_rounds needs open idle ports. With {key}, a pilot also carries the idle ports' "
+                "channels, which the estimators do not model. Drop one of the two keys. csi_error_db alone "
+                "works with any load."
             )
 
     def _check_channels(self, time_steps: int, users: int) -> None:

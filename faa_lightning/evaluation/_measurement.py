@@ -56,6 +56,8 @@ def measure(
     metrics |= _mask_metrics(masks, knowledge, radiation)
     if csi.coherence_symbols:
         share = knowledge.rounds * observed.users / csi.coherence_symbols
+        if share >= 1:
+            logger.warning("The pilots that %s needs fill the coherence block, so its net rate is 0.", label)
         metrics["rate_net"] = metrics["rate_em"] * max(1 - share, 0.0)
     if selector._fixed or count == 1:
         return metrics

@@ -88,6 +88,7 @@ def compare(
         raise InputError("There is nothing to compare. Give at least one selector and one channel.")
     observed = Observed(channels, run.csi_error_db, run.seed, system)
     system.precoder._check_size(observed.users, system.array.active)
+    csi._check_array(system.array)
     csi._check_channels(observed.time_steps, observed.users)
     learned = _training_channels(training, csi, system)
     estimator = make_estimator(csi, system.positions, learned)

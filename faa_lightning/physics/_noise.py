@@ -20,7 +20,8 @@ def median_power(h: np.ndarray) -> np.ndarray:
     if not median.all():
         raise InputError(
             "More than half of a channel's entries are zero, so the median that sets the noise is zero. "
-            "Give channels per port, not in a sparse or beam domain, or set backend.noise=fixed."
+            "Give channels per port, not in a sparse or beam domain, or set backend.noise=fixed. An "
+            "estimator of your own has to fill in the ports that no pilot observed."
         )
     return median
 

@@ -112,10 +112,6 @@ class Selector:
         """Whether all subcarriers count in its choice, or it makes none."""
         return self._fixed or self._blind or type(self).decide is not Selector.decide
 
-    def _masks(self, channels: np.ndarray) -> np.ndarray:
-        """`_decided` for channels [n, K, N] with no subcarriers and no past."""
-        return self._decided(channels[:, None], None)
-
     def _decided(self, bands: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
         """`decide`, with its result checked: a wrong mask from a subclass would give a plausible rate."""
         masks, array = self.decide(bands, previous), self.system.array

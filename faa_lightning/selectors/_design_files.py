@@ -105,6 +105,11 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
         problem = Problem(system, held, stand_in=followed)
         learned = Codebook(codebook, forecasts, swaps)
         selector = Adaptive(CodebookClimb(problem, learned, adaptive.trials, adaptive.switch_price))
+        if adaptive.switch_price is not None:
+            caveats += (
+                f"has a switch price of {adaptive.switch_price:g} bit/s/Hz. It counts only from the second "
+                "decision of a sequence on.",
+            )
         selector._goal, selector._caveats = goal, caveats + problem.caveats
     selector._seen, selector._mismatch = seen, mismatch
     return selector

@@ -104,10 +104,16 @@ def test_with_imperfect_csi_selector_and_precoder_see_the_estimate_and_the_rate_
         np.testing.assert_allclose(results[name]["rate_em"], plain_rates(results[name]["mask"], seen))
 
 
+def test_the_csi_error_is_drawn_as_in_the_first_release():
+    results = compare(["uniform"], synthetic_channels(4), csi_error_db=-10, timing=False)
+    np.testing.assert_allclose(results["uniform"]["rate_em"], [42.8339, 46.1968, 44.4695, 44.5475], atol=1e-3)
+
+
 @pytest.mark.parametrize("error_db", [-20, 0, 6])
 def test_the_csi_error_has_its_power_and_is_circular(error_db):
     h = rayleigh(20, 8, 256)
-    estimate = Observed(h * 1e-7, error_db, seed=0).estimate(slice(0, 20))
+    observed, part = Observed(h * 1e-7, error_db, seed=0), slice(0, 20)
+    estimate = observed.estimated(part, 0, observed.bands(part))[:, 0]
     np.testing.assert_allclose(estimate, unit_power(estimate), atol=1e-5)
     variance = 10 ** (error_db / 10)
     error = estimate * np.sqrt(1 + variance) - h

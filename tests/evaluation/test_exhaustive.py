@@ -140,7 +140,7 @@ def test_an_optimum_of_another_model_is_no_reference():
 
 def test_with_a_csi_error_the_table_says_what_was_optimised():
     results = compare(["exhaustive", "greedy"], rayleigh(4, 2, 8), System(LINE), csi_error_db=0, **FREE)
-    assert "as chosen on the estimated channel" in str(results)
+    assert "as chosen on the channel that was" in str(results)
 
 
 @pytest.mark.parametrize(

@@ -233,6 +233,17 @@ def test_refusals(keys, message):
         run(["uniform"], **keys)
 
 
+@pytest.mark.parametrize("load", [{"idle_load": 50}, {"off_capacitance_pf": 0.05, "frequency_hz": 3.5e9}])
+def test_pilots_are_refused_under_loaded_idle_ports(load):
+    with pytest.raises(faa.InputError, match=f"needs open idle ports. With array.{next(iter(load))}"):
+        run(["uniform"], system=faa.System(ARRAY.replace(**load)), pilot_rounds=1)
+
+
+def test_an_estimator_that_leaves_ports_empty_is_named_as_a_cause():
+    with pytest.raises(faa.InputError, match="estimator of your own has to fill in"):
+        run(["exhaustive"], TEST[:2], pilot_rounds=1, estimator=lambda pilots, *_: pilots)
+
+
 def test_a_pilot_mask_has_to_keep_the_zones():
     with pytest.raises(faa.InputError, match="does not fill the zones"):
         run({"spy": Spy(SYSTEM, np.arange(24) < 6)}, pilot_rounds=1)

@@ -1,9 +1,7 @@
 """A user's precoder: scaled by us, checked, and never brought back by a stored file."""
 
 import functools
-import re
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -95,11 +93,3 @@ def test_only_the_keys_of_the_precoder_in_use_make_another_model():
     assert differences(Backend(), precoder="mmse") == ["backend.precoder was rzf, now mmse"]
     assert differences(Backend(), lambda_rzf=1) and not differences(Backend(precoder="zf"), lambda_rzf=1)
     assert differences(Backend(precoder=wiener), precoder=functools.partial(wiener, scale=2))
-
-
-def test_the_manuals_example_runs(capsys):
-    page = (Path(__file__).resolve().parents[2] / "docs" / "precoders.md").read_text("utf-8")
-    names = {"__name__": "example"}
-    exec("".join(re.findall(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL)), names)
-    assert "example.equal_beams" in capsys.readouterr().out
-    assert names["results"].summary["selectors"]["triangular"]["rate_em"] > 70

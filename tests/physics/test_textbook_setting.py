@@ -61,7 +61,8 @@ def test_the_csi_error_is_relative_to_each_users_path_loss():
     h = (channels(2, 400) * [[1e-7], [1e-9]]).astype(np.complex64)
     kept, system = h.copy(), System(LINE, TEXTBOOK)
     np.testing.assert_array_equal(as_seen(system, h), kept)
-    error = Observed(h, -20, 0, system).estimate(slice(0, 400)) - kept
+    observed, part = Observed(h, -20, 0, system), slice(0, 400)
+    error = observed.estimated(part, 0, observed.bands(part))[:, 0] - kept
     ratio = np.mean(abs(error) ** 2, axis=(0, 2)) / np.mean(abs(kept) ** 2, axis=(0, 2))
     np.testing.assert_allclose(ratio, 0.01, rtol=0.06)
     np.testing.assert_array_equal(h, kept)

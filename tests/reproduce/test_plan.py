@@ -31,6 +31,7 @@ def test_another_model_is_not_comparable(overrides):
         "csi_error_db=-10",
         "csi.pilot_rounds=2",
         "csi.hold_steps=3",
+        "adaptive.switch_price=0.1",
         "projection.impedance=false",
         "trainer.devices=2",
         "data.split=[5,0,5]",

@@ -146,6 +146,7 @@ def test_the_price_comes_from_the_file_or_the_caller(tmp_path):
     assert (previous != anew).any()
     np.testing.assert_array_equal(load_selector(path)(h, previous), previous)
     np.testing.assert_array_equal(load_selector(path)(h), anew)
+    assert "switch price of 1000" in load_selector(path)._caveats[0]
     np.testing.assert_array_equal(load_selector(path, switch_price=None)(h, previous), anew)
 
 

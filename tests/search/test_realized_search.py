@@ -71,7 +71,7 @@ def test_every_mask_meets_the_realized_target(elements, tmp_path):
 
 def test_adaptive_says_so_when_another_load_breaks_its_target(tmp_path):
     save_design(quick_design(goal=REALIZED.replace(psll_target_db=-11)), tmp_path)
-    system = System(LOADED)
+    system = System(ARRAY.replace(idle_load=0))
     with pytest.warns(ModelMismatchWarning):
         adaptive = load_selector(tmp_path / "adaptive.npz", system)
     designed = Radiation(system).psll_db(ports_of(load_selector(tmp_path / "designed.npz").mask))
