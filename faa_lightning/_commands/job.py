@@ -1,6 +1,8 @@
 """One run of a command: its config as plain containers, and its folder."""
 
 import dataclasses
+import functools
+import gc
 import logging
 import os
 from pathlib import Path
@@ -69,6 +71,7 @@ class Job:
         import torch
         from threadpoolctl import threadpool_limits
 
+        _spare_the_collector()
         threadpool_limits(1, "blas")  # NumPy's and SciPy's pools would only spin against torch's
         torch.set_num_threads(self.threads(common.run))
         if common.array.pattern_file:
@@ -123,3 +126,10 @@ class Job:
     def show(self, text: str) -> None:
         """The last words of a command."""
         print(f"\n{text}\n\nRun folder: {self.folder}", flush=True)
+
+
+@functools.cache
+def _spare_the_collector() -> None:
+    """Keep the garbage collector off the libraries' objects, which took a tenth of a `design` run."""
+    gc.freeze()
+    gc.set_threshold(20_000)

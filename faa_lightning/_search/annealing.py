@@ -16,6 +16,8 @@ _GEOMETRY_TEMPERATURES = (0.15, 0.015)
 # The price of violation moves by this factor each round, so that the walk stays near the edge of the rules.
 # It rises twice as fast after a round that met no feasible mask.
 _PRICE_STEP = 1.15
+# If the last round meets none, it is repeated up to so often, each time at so many times the price.
+_MENDING_ROUNDS, _MENDING_STEP = 3, 2.5
 # The first price of a dB, in units of `swap_scale`. Under mrt a mask can gain far more by breaking the
 # target, and a short annealing that started as cheaply as the others would never come back to it.
 _FIRST_PRICE, _FIRST_PRICE_UNDER_MRT = 1.0, 3.0
@@ -124,15 +126,21 @@ def anneal(
         The rate and ports of the best feasible mask of each round that met one.
     """
     found, price = [], scale * (_FIRST_PRICE_UNDER_MRT if problem.followed == "mrt" else _FIRST_PRICE)
-    for index, temperature in enumerate(temperatures):
+    for index in range(len(temperatures) + _MENDING_ROUNDS):
+        stage = min(index, len(temperatures) - 1)
+        temperature = temperatures[stage]
         plan = _random_plan(
             problem.zones.random_swaps(ports, moves, rng, slots), rng, temperature * scale, price, scale
         )
-        outcome, ports = problem.walk(ports, channels_at(index / len(temperatures)), plan)
-        steps = 2 if outcome.best_violation else 1 if outcome.violation else -1
-        price = float(np.clip(price * _PRICE_STEP**steps, 0.1 * scale, 1e3 * scale))
+        outcome, ports = problem.walk(ports, channels_at(stage / len(temperatures)), plan)
+        is_last = stage == len(temperatures) - 1
         if outcome.best_violation == 0:
             found.append((outcome.best_rate, outcome.best))
+            if is_last:
+                break
+        steps = 2 if outcome.best_violation else 1 if outcome.violation else -1
+        factor = _MENDING_STEP if is_last else _PRICE_STEP**steps
+        price = float(np.clip(price * factor, 0.1 * scale, 1e3 * scale))
     return found
 
 

@@ -128,7 +128,7 @@ class _Loop:
             # A complex multiple of y is a real mix of y and jy.
             y = builder.load(pointer, align=1)
             swapped = builder.shuffle_vector(y, y, ir.VectorType(_LANE, lanes)([i ^ 1 for i in range(lanes)]))
-            terms = y, builder.fmul(swapped, vector([-1.0, 1.0] * (lanes // 2)))
+            terms = y, self._with_even_lanes_negated(swapped)
             for row, total in zip(rows, sums, strict=True):
                 entry = self._left.at(builder, row, loop.index, self._left_real)
                 for part in range(self._left_parts):
@@ -140,6 +140,15 @@ class _Loop:
             results = [self._scaled_sum(self._scale, *pair) for pair in zip(results, starts, strict=True)]
         for row, result in zip(rows, results, strict=True):
             builder.store(result, self._out.at(builder, row, column, vector), align=1)
+
+    def _with_even_lanes_negated(self, vector: Any) -> Any:
+        """It flips sign bits, because a product with ±1 would compete with the sums for the multipliers."""
+        bits, lanes = 64 if self._real == ir.DoubleType() else 32, vector.type.count
+        integers = ir.VectorType(ir.IntType(bits), lanes)
+        signs = integers([1 << (bits - 1), 0] * (lanes // 2))
+        return self._builder.bitcast(
+            self._builder.xor(self._builder.bitcast(vector, integers), signs), vector.type
+        )
 
     def _prefetch(self, pointer: Any) -> None:
         """Ask for two lines of the next block of columns, which the processor would not foresee."""

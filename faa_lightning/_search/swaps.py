@@ -104,7 +104,8 @@ def propose_swap(model: SwapModel, tracker: Tracker, slot: int, port: int) -> No
     for i in range(size):
         delta = new[port if i == slot else ports[i]] - old[i]
         change[0, i], change[1, i] = delta, np.conj(delta)
-    multiply(change[2:], change[1:2], tracker.block)
+    for i in range(size):  # `multiply` would take as long for this one row as for four
+        change[2, i] = inner(change[0], tracker.block[i])
     root, growth = np.sqrt(abs(c2)), 0.0
     for i in range(size):
         before, after = np.conj(np.complex128(old[i])), np.conj(new[port if i == slot else ports[i]])
