@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba.core import types
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
+from numba.core.types.misc import unliteral
 
 logger = logging.getLogger(__name__)
 
@@ -101,7 +101,7 @@ class _Callee(CPUDispatcher):
     """A kernel as other kernels call it. Numba would compile it anew for each constant that it is given."""
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
-        return super().get_call_template([types.unliteral(argument) for argument in arguments], keywords)
+        return super().get_call_template([unliteral(argument) for argument in arguments], keywords)
 
 
 class _Kernel(CPUDispatcher):

@@ -48,7 +48,7 @@ def _metric_form(model: SwapModel, block: np.ndarray, trace: complex, squares: f
         trace, squares = b1 * trace, abs(b1) ** 2 * squares
     else:
         impedance = np.linalg.solve(a0 * np.eye(size) + a1 * block, b0 * np.eye(size) + b1 * block)
-        trace, squares = impedance.trace(), np.vdot(impedance, impedance).real
+        trace, squares = impedance.trace(), float(np.vdot(impedance, impedance).real)
     resistance = trace.real / size
     loop = squares / size + 2 * source * resistance + source**2
     return np.array([1 / resistance, model.eta_current, model.eta_voltage / loop], complex).dot(model.forms)

@@ -17,12 +17,16 @@ from faa_lightning._search.progress import Progress
 from faa_lightning._search.samples import spread_bands, spread_channels
 from faa_lightning._search.schedule import CODEBOOK_SIZE, Codebook, choose_codebook, learn_swaps
 from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, Goal
+from faa_lightning.channels._bands import as_sequences
 from faa_lightning.channels._checked import fingerprints
 from faa_lightning.physics._system import System
 
 logger = logging.getLogger(__name__)
 
 _FINALISTS = 3
+# Few swaps pay on all subcarriers of a band, so most of `adaptive`'s gain there comes from its codebook. That
+# is then larger, and is chosen from more unrelated masks: so many times `designed.population`.
+_BAND_CODEBOOK_SIZE, _BAND_FOUNDERS = 24, 3
 # More channels than these add time and memory, but no rate: to the search, to the choice of the codebook
 # (where a band counts as one), and to each of its masks' forecasts.
 _MOST_CHANNELS, _CODEBOOK_BANDS, _FORECAST_CHANNELS = 2048, 400, 96
@@ -51,18 +55,23 @@ def _teach_adaptive(
     masks: list[np.ndarray],
     train: PreparedChannels,
     width: int,
+    size: int,
     pool: Executor,
     progress: Progress,
 ) -> Codebook:
-    """The codebook, chosen from `masks`, with `masks[0]` first.
+    """A codebook of up to `size` of `masks`, with `masks[0]` first.
 
     Each `width` channels in a row of `train` are subcarriers of one band, and share a mask.
     """
     progress.begin("choosing adaptive's masks")
     model, weighted = problem.near(masks[0], train)
-    rate = progress.counting(lambda ports: model_rates(ports, model, weighted), _CHOOSING_WORK / len(masks))
+
+    def rates_of(ports: np.ndarray) -> np.ndarray:
+        return model_rates(ports, model, weighted)
+
+    rate = progress.counting(rates_of, _CHOOSING_WORK / len(masks))
     rates = np.array(list(pool.map(rate, masks))).reshape(len(masks), -1, width).mean(axis=2)
-    chosen = choose_codebook(rates)
+    chosen = choose_codebook(rates, size)
     shortfall = rates[chosen].max(axis=0) - rates
 
     def learn(index: int) -> tuple[np.ndarray, np.ndarray]:
@@ -131,6 +140,9 @@ def make_design(
         training if problem.is_exact else spread_channels(train, system, min(most, most_channels)),
         spread_channels(validation, system, most),
     )
+    is_band = as_sequences(train).shape[2] > 1
+    size, starts = (_BAND_CODEBOOK_SIZE, _BAND_FOUNDERS) if is_band else (CODEBOOK_SIZE, 1)
+    starts *= designed.population
     bar = Progress(_measure(problem), progress)
     try:
         with threadpool_limits(1, "blas"):
@@ -140,10 +152,10 @@ def make_design(
             if not problem.is_exact:
                 logger.info("%s", _surrogate_note(problem))
             evolution = Evolution(problem, training, start, seed)
-            later = _CHOOSING_WORK + CODEBOOK_SIZE * _TEACHING_WORK
+            later = _CHOOSING_WORK + size * _TEACHING_WORK
             polishing = _FINALISTS * _POLISHING_WORK
-            bar.begin("evolving", evolution_work(designed) + polishing + later)
-            population, founders = evolution.run(designed, pool, bar)
+            bar.begin("evolving", evolution_work(designed, starts) + polishing + later)
+            population, founders = evolution.run(designed, starts, pool, bar)
             bar.begin("polishing", polishing + later)
             finalists = list(
                 pool.map(bar.counting(evolution.polished, _POLISHING_WORK), population[:_FINALISTS])
@@ -161,7 +173,7 @@ def make_design(
             images = [image for ports in (best, *population, *founders) for image in evolution.images(ports)]
             masks = _distinct([best, *images])
             bands, width = spread_bands(train, system, _CODEBOOK_BANDS, most_channels)
-            codebook = _teach_adaptive(problem, masks, problem.as_served(best, bands), width, pool, bar)
+            codebook = _teach_adaptive(problem, masks, problem.as_served(best, bands), width, size, pool, bar)
     finally:
         pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for a whole generation
         bar.close()

@@ -29,7 +29,7 @@ def aligned_empty(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     buffer = np.empty(size + _CACHE_LINE, np.uint8)
     return np.ndarray(
-        shape, dtype, buffer, -ctypes.addressof(ctypes.c_char.from_buffer(buffer)) % _CACHE_LINE
+        shape, dtype, buffer, -ctypes.addressof(ctypes.c_char.from_buffer(buffer.data)) % _CACHE_LINE
     )
 
 

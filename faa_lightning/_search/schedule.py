@@ -32,10 +32,10 @@ class Codebook(NamedTuple):
     schedules: np.ndarray  # [B, L, 2], the swaps to try after the promising ones
 
 
-def choose_codebook(rates: np.ndarray) -> list[int]:
+def choose_codebook(rates: np.ndarray, size: int = CODEBOOK_SIZE) -> list[int]:
     """Rows of `rates` [masks, channels]: the first, then each that most raises the best-of-set mean."""
     chosen = [0]
-    while len(chosen) < CODEBOOK_SIZE:
+    while len(chosen) < size:
         gains = np.maximum(rates - rates[chosen].max(axis=0), 0).mean(axis=1)
         if gains.max() < LEAST_GAIN:
             break

@@ -26,7 +26,7 @@ def probe_masks(system: System, rounds: int, first: np.ndarray | None = None) ->
 
     for index, mask in enumerate(masks):
         if index == 0 and first is not None:
-            for port in np.flatnonzero(first):
+            for port in np.flatnonzero(first).tolist():
                 observe(mask, port)
             continue
         counts, room = masks.sum(axis=0), quotas.copy()

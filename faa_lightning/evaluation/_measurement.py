@@ -24,7 +24,12 @@ logger = logging.getLogger(__name__)
 # The progress bar moves after this many channels, unless it would then move more than this many times.
 _STEP, _MOST_STEPS = 16, 200
 # How the figures of a sequence's masks become one. It meets a rule only if all of its masks do.
-_OVER_MASKS = {"psll_db": np.max, "psll_realized_db": np.max, "min_spacing": np.min, "mean_coupling": np.mean}
+_OVER_MASKS: dict[str, Callable[..., np.ndarray]] = {
+    "psll_db": np.max,
+    "psll_realized_db": np.max,
+    "min_spacing": np.min,
+    "mean_coupling": np.mean,
+}
 
 
 def measure(

@@ -76,7 +76,9 @@ def _estimator_notes(
             "and ls only copies them to their neighbours. That is a poor basis for a choice. Use lmmse, or "
             f"csi.pilot_rounds={-(-array.ports // array.active) + 1} to observe all."
         )
-    learned = [] if training is None else _digests(Observed(training, None, 0, observed.system))
+    if training is None:
+        return notes
+    learned = _digests(Observed(training, None, 0, observed.system))
     if seen := int(np.isin(digests, learned).sum()):
         notes.append(
             f"The estimator's training channels hold {seen} of these {len(digests)} channels, so its "

@@ -57,7 +57,7 @@ def _breaches(found: Metrics, system: System, rules: Goal) -> dict[str, np.ndarr
     if active != array.active:
         return {f"has {counted(active, 'active port')}": np.ones(len(masks), bool)}
     in_zones = keeps_zones(array, masks.reshape(-1, array.ports)).reshape(len(masks), -1)
-    breaches = {"ignores the zones": ~in_zones.all(axis=1)}
+    breaches = {"ignores the zones": np.asarray(~in_zones.all(axis=1))}
     if active > 1:
         breaches["breaks the minimum spacing"] = is_too_close(found["min_spacing"], rules)
     if (target := rules.psll_target_db) is not None:

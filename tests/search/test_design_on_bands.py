@@ -93,3 +93,15 @@ def test_one_step_and_one_subcarrier_are_plain_channels():
     assert plain.record == wrapped.record
     assert plain.record["training_channels"] == 7
     np.testing.assert_array_equal(plain.codebook.ports, wrapped.codebook.ports)
+
+
+def test_a_band_gets_a_larger_codebook_than_its_centre_subcarrier():
+    system = System(Array(shape=(6, 3), aperture=(2.5, 1), active=4, zones=(1, 1)))
+    h = np.random.default_rng(0).standard_normal((200, 1, 2, 2, 18, 2)).view(complex)[..., 0]
+    sizes = []
+    for part in (h, h[:, :, 1:]):
+        seen = bands_as_seen(system, as_bands(part)).reshape(part.shape)
+        effort = DesignedSettings(population=4, generations=0, moves=8)
+        made = make_design(system, seen, seen[:4], Goal(psll_target_db=None), effort, AdaptiveSettings())
+        sizes.append(len(made.codebook.ports))
+    assert sizes[0] > sizes[1] == 8
