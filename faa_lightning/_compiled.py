@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import logging
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
 
@@ -126,6 +128,17 @@ class _Kernel(CPUDispatcher):
             self._cache = _PackageCache(function)
         except RuntimeError:
             self._cache = _NoCache()
+
+    @global_compiler_lock
+    def compile(self, signature: Any) -> Any:
+        """The compiler makes millions of objects, which Python's garbage collector would scan again and again."""
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(signature)
+        finally:
+            if collecting:
+                gc.enable()
 
     @property
     def _numba_type_(self) -> Any:

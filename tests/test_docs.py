@@ -43,13 +43,14 @@ def run(tmp_path, monkeypatch):
                 exec(code, names)
             elif kind == "yaml":
                 path = Path(code.split()[1])
-                path.parent.mkdir(parents=True)
+                path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_text(code, "utf-8")
             else:
                 for line in code.replace("\\\n", "").splitlines():
                     _, _, module, *arguments = shlex.split(line)
                     name = module.removeprefix("faa_lightning.")
-                    monkeypatch.setattr(sys, "argv", [name, *arguments, "threads=1", *keys])
+                    threads = [] if name == "summarize" else ["threads=1"]
+                    monkeypatch.setattr(sys, "argv", [name, *arguments, *threads, *keys])
                     run_command(name, getattr(import_module(f"faa_lightning._commands.{name}"), name))
         return reports
 
@@ -78,6 +79,32 @@ def test_the_walkthrough(run, capsys):
     summary = Results.load("outputs/comparison").summary
     assert (summary["channels"], summary["users"], summary["notes"]) == (50, 6, [])
     assert "data.axes=[port,user,realization]" in capsys.readouterr().err
+
+
+def test_the_studies_of_pilots_bandwidth_and_motion(run):
+    pytest.importorskip("sionna")
+    small = "array: {shape: [6, 4], active: 6, zones: [3, 2]}\npsll_target_db: null"
+    effort = "designed.population=2 designed.generations=0 designed.moves=8"
+    changes = {
+        "split: [300, 50, 100]": f"split: [12, 2, 4]\n  users: 2\n{small}",
+        "+experiment=umi ": f"+experiment=umi {effort} ",
+        "rounds=1,2 csi_error_db=-30,-25,-20,-15,-10": "rounds=2 csi_error_db=-30,-10",
+        "1e6,5e6,20e6,50e6,100e6,200e6": "1e6,100e6",
+        "time_steps=20 adaptive.switch_price=null,0.015": "time_steps=6 adaptive.switch_price=0.015",
+        "delay_steps=0,1,2,3,5": "delay_steps=0,5",
+    }
+    steps = blocks("docs/guides/pilots-bandwidth-motion.md", "yaml", "bash")
+    for full, quick in changes.items():
+        assert any(full in code for _, code in steps), full
+        steps = [(kind, code.replace(full, quick)) for kind, code in steps]
+    run(steps)
+    for study in ("pilots", "bandwidth", "motion"):
+        assert Path(f"outputs/{study}_curve/figures/curve_rate_em.png").is_file()
+    clean, noisy = (rows(f"outputs/pilots/{job}")["designed"] for job in (0, 1))
+    assert clean["rate_em"] > noisy["rate_em"] and clean["precoder_error_db"] < noisy["precoder_error_db"]
+    band = rows("outputs/bandwidth/1")
+    assert band["adaptive"]["rate_em"] >= band["designed"]["rate_em"]
+    assert rows("outputs/motion/0")["designed"]["switches"] == 0
 
 
 def test_the_first_steps(run):
