@@ -12,11 +12,13 @@ from pathlib import Path  # noqa: E402
 import pytest  # noqa: E402
 import warm  # noqa: E402
 from hypothesis import settings  # noqa: E402
+from warm import quick_configs  # noqa: E402
 
 from faa_lightning._reporting import style  # noqa: E402
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+quick_configs.install()
 # Which test is the first to need a kernel is chance, so the notice must not reach a test of the log.
 logging.getLogger("faa_lightning._compiled").disabled = True
 
