@@ -131,7 +131,7 @@ class _Kernel(CPUDispatcher):
 
     @global_compiler_lock
     def compile(self, signature: Any) -> Any:
-        """The compiler makes millions of objects, which Python's garbage collector would scan again and again."""
+        """The compiler makes millions of objects, which the garbage collector would scan over and over."""
         collecting = gc.isenabled()
         gc.disable()
         try:
