@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import json
+import signal
 import statistics
 import subprocess
 import sys
@@ -102,6 +103,8 @@ PARTS = ("first_mask", "design", "decision", "no_zones", "tests", "reproduce")
 
 def report(against: str, parts: Sequence[str], keep: Path | None, toy: bool) -> None:
     """Print each row as soon as it is measured. A command that fails costs only its own part."""
+    # A background job would hand down an ignored Ctrl-C, and an earlier release's tests send one.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     failed = []
     with contextlib.nullcontext(keep) if keep else tempfile.TemporaryDirectory() as folder:
         home = Path(folder).resolve()
