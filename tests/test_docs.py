@@ -90,7 +90,8 @@ def test_the_studies_of_pilots_bandwidth_and_motion(run):
         "+experiment=umi ": f"+experiment=umi {effort} ",
         "rounds=1,2 csi_error_db=-30,-25,-20,-15,-10": "rounds=2 csi_error_db=-30,-10",
         "1e6,5e6,20e6,50e6,100e6,200e6": "1e6,100e6",
-        "time_steps=20 adaptive.switch_price=null,0.015": "time_steps=6 adaptive.switch_price=0.015",
+        "time_steps=20": "time_steps=6",
+        "price=null,0.015": "price=0.015",
         "delay_steps=0,1,2,3,5": "delay_steps=0,5",
     }
     steps = blocks("docs/guides/pilots-bandwidth-motion.md", "yaml", "bash")

@@ -90,6 +90,7 @@ def rate_against_psll(
     target = [] if target_db is None else [draw_target(axes, target_db)]
     add_legend(figure, [*(look.handle() for look in styles.values()), *target])
     axes.set(xlabel=f"Mean {'realized ' if realized else ''}PSLL (dB)", ylabel=_rate_axis(key))
+    axes.locator_params("x", nbins=6)  # more labels with two decimals would touch
     return figure
 
 
