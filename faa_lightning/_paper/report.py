@@ -10,14 +10,13 @@ from faa_lightning._paper.cuts import axis_cuts, shown_channel, shown_masks
 from faa_lightning._paper.findings import Findings
 from faa_lightning._paper.paper_figures import cut_figure
 from faa_lightning._paper.verdicts import FAILS, HOLDS, OPEN
+from faa_lightning._reporting.conditions import Summary, conditions
 from faa_lightning._reporting.evaluation import add_apertures, add_settings
 from faa_lightning._reporting.main_table import main_tables
 from faa_lightning._reporting.page import Page
 from faa_lightning._reporting.ranking import ranking_of
 from faa_lightning._reporting.rate_figures import BOX_CAPTION, PSLL_CAPTION, rate_against_psll, rate_box
 from faa_lightning._reporting.result_tables import (
-    Summary,
-    conditions,
     control_table,
     difference_table,
     has_realized,

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from faa_lightning._reporting.columns import RATE_UNIT, SELECTOR
-from faa_lightning._reporting.result_tables import Summary
+from faa_lightning._reporting.conditions import Summary
 from faa_lightning._reporting.style import COLUMN, GUIDE, RATE_AXIS, Look, add_legend, looks, paper_style
 from faa_lightning._reporting.table import Column, Table
 

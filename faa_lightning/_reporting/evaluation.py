@@ -9,6 +9,7 @@ import numpy as np
 from faa_lightning._errors import InputError
 from faa_lightning._reporting.aperture_figures import mask_figure, pattern_figure
 from faa_lightning._reporting.columns import RATE_KEYS, RATE_NAMES
+from faa_lightning._reporting.conditions import Summary, binds_realized, conditions
 from faa_lightning._reporting.distributions import cdf_figure, outage_figure, percentile_table
 from faa_lightning._reporting.page import Page
 from faa_lightning._reporting.ranking import ranking_of
@@ -20,14 +21,7 @@ from faa_lightning._reporting.rate_figures import (
     rate_against_psll,
     rate_box,
 )
-from faa_lightning._reporting.result_tables import (
-    Summary,
-    binds_realized,
-    conditions,
-    difference_table,
-    has_realized,
-    result_tables,
-)
+from faa_lightning._reporting.result_tables import difference_table, has_realized, result_tables
 from faa_lightning._reporting.verdict import verdict
 from faa_lightning.physics._radiation import Radiation
 from faa_lightning.physics._system import System

@@ -17,10 +17,9 @@ from faa_lightning._reporting.columns import (
     SWITCHES,
     WEAKEST,
 )
+from faa_lightning._reporting.conditions import Summary, binds_realized
 from faa_lightning._reporting.ranking import MEASURES, ranking_of
 from faa_lightning._reporting.result_tables import (
-    Summary,
-    binds_realized,
     has_realized,
     optimum_table,
     outage_table,

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from faa_lightning._reporting.result_tables import Summary, binds_realized, has_realized
+from faa_lightning._reporting.conditions import Summary, binds_realized
+from faa_lightning._reporting.result_tables import has_realized
 
 # The rates by which selectors can be ranked, and their names in a text.
 MEASURES = {"rate_net": "net rate", "min_user_rate": "rate of the weakest user", "rate_em": "sum rate"}

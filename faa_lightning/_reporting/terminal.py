@@ -4,8 +4,8 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable
 
+from faa_lightning._reporting.conditions import Summary, conditions, timing_remark
 from faa_lightning._reporting.main_table import main_tables
-from faa_lightning._reporting.result_tables import Summary, conditions, timing_remark
 from faa_lightning._reporting.table import Table
 
 WIDTH = 110
