@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 _FINALISTS = 3
 # Few swaps pay on all subcarriers of a band, so most of `adaptive`'s gain there comes from its codebook. That
 # is then larger, and is chosen from more unrelated masks: so many times `designed.population`.
-_BAND_CODEBOOK_SIZE, _BAND_FOUNDERS = 24, 3
+_BAND_CODEBOOK_SIZE, _BAND_FOUNDER_FACTOR = 24, 3
 # More channels than these add time and memory, but no rate: to the search, to the choice of the codebook
 # (where a band counts as one), and to each of its masks' forecasts.
 _MOST_CHANNELS, _CODEBOOK_BANDS, _FORECAST_CHANNELS = 2048, 400, 96
@@ -141,8 +141,8 @@ def make_design(
         spread_channels(validation, system, most),
     )
     is_band = as_sequences(train).shape[2] > 1
-    size, starts = (_BAND_CODEBOOK_SIZE, _BAND_FOUNDERS) if is_band else (CODEBOOK_SIZE, 1)
-    starts *= designed.population
+    size = _BAND_CODEBOOK_SIZE if is_band else CODEBOOK_SIZE
+    founder_count = designed.population * (_BAND_FOUNDER_FACTOR if is_band else 1)
     bar = Progress(_measure(problem), progress)
     try:
         with threadpool_limits(1, "blas"):
@@ -154,8 +154,8 @@ def make_design(
             evolution = Evolution(problem, training, start, seed)
             later = _CHOOSING_WORK + size * _TEACHING_WORK
             polishing = _FINALISTS * _POLISHING_WORK
-            bar.begin("evolving", evolution_work(designed, starts) + polishing + later)
-            population, founders = evolution.run(designed, starts, pool, bar)
+            bar.begin("evolving", evolution_work(designed, founder_count) + polishing + later)
+            population, founders = evolution.run(designed, founder_count, pool, bar)
             bar.begin("polishing", polishing + later)
             finalists = list(
                 pool.map(bar.counting(evolution.polished, _POLISHING_WORK), population[:_FINALISTS])

@@ -66,16 +66,16 @@ def _cooling(generation: int, index: int, population: int) -> _Cooling:
     return _CHILDREN[((generation - 1) * population + index) % len(_CHILDREN)]
 
 
-def _sizes(settings: DesignedSettings, founders: int) -> list[int]:
+def _sizes(settings: DesignedSettings, founder_count: int) -> list[int]:
     """How many masks each generation anneals."""
-    return [founders, *[settings.population] * settings.generations]
+    return [founder_count, *[settings.population] * settings.generations]
 
 
-def evolution_work(settings: DesignedSettings, founders: int) -> int:
+def evolution_work(settings: DesignedSettings, founder_count: int) -> int:
     """The `Progress` of an evolution that does not end early."""
     coolings = (
         _cooling(generation, index, settings.population)
-        for generation, size in enumerate(_sizes(settings, founders))
+        for generation, size in enumerate(_sizes(settings, founder_count))
         for index in range(size)
     )
     return sum(each.rounds(settings.moves) * each.round + _RATING_WORK for each in coolings)
@@ -101,24 +101,24 @@ class Evolution:
         self._images: dict[bytes, list[np.ndarray]] = {}
 
     def run(
-        self, settings: DesignedSettings, founders: int, pool: Executor, progress: Progress
+        self, settings: DesignedSettings, founder_count: int, pool: Executor, progress: Progress
     ) -> list[list[np.ndarray]]:
-        """The masks of the last population and of the first, which has up to `founders`, best first."""
-        problem, bests, first = self._problem, [], list[Member]()
+        """The masks of the last population and of the first, which has up to `founder_count`, best first."""
+        problem, bests, founders = self._problem, [], list[Member]()
         on_target = [ports for ports in self._lattices if problem.is_feasible(problem.mask(ports))]
         population = [self._member(ports) for ports in (self._start, *on_target)]
-        for generation, size in enumerate(_sizes(settings, founders)):
-            donors = [image for _, ports in population + first for image in self.images(ports)]
+        for generation, size in enumerate(_sizes(settings, founder_count)):
+            donors = [image for _, ports in population + founders for image in self.images(ports)]
             breed = partial(self._offspring, list(population), donors, settings, progress, generation)
             for found in pool.map(breed, range(size)):
                 population.extend(found)
                 progress.reached(max(rate for rate, _ in population))
-            first = first or self._survivors(population, founders)
+            founders = founders or self._survivors(population, founder_count)
             population = self._survivors(population, settings.population)
             bests.append(population[0][0])
             if generation >= _PATIENCE and bests[-1] - bests[-1 - _PATIENCE] < _LEAST_PROGRESS:
                 break
-        return [[ports for _, ports in members] for members in (population, first)]
+        return [[ports for _, ports in members] for members in (population, founders)]
 
     def polished(self, ports: np.ndarray) -> np.ndarray:
         """The local optimum on as many training channels as fit in memory."""

@@ -32,8 +32,8 @@ class Codebook(NamedTuple):
     schedules: np.ndarray  # [B, L, 2], the swaps to try after the promising ones
 
 
-def choose_codebook(rates: np.ndarray, size: int = CODEBOOK_SIZE) -> list[int]:
-    """Rows of `rates` [masks, channels]: the first, then each that most raises the best-of-set mean."""
+def choose_codebook(rates: np.ndarray, size: int) -> list[int]:
+    """Up to `size` rows of `rates` [masks, channels]: the first, then each that adds most to their best."""
     chosen = [0]
     while len(chosen) < size:
         gains = np.maximum(rates - rates[chosen].max(axis=0), 0).mean(axis=1)
