@@ -2,7 +2,6 @@
 
 import ast
 import json
-import logging
 import re
 import shlex
 import sys
@@ -26,13 +25,9 @@ def blocks(page, *kinds):
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
+def run(for_commands, tmp_path, monkeypatch):
     """Runs blocks in this process, in an empty folder. Reports are slow, so only their folders are noted."""
-    monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
-    root, ours = logging.getLogger(), logging.getLogger("faa_lightning")
-    handlers, levels = root.handlers[:], (root.level, ours.level)
     reports = []
     monkeypatch.setattr(Results, "write_report", lambda _, folder: reports.append(Path(folder).name))
 
@@ -54,12 +49,7 @@ def run(tmp_path, monkeypatch):
                     run_command(name, getattr(import_module(f"faa_lightning._commands.{name}"), name))
         return reports
 
-    yield start
-    for handler in set(root.handlers) - set(handlers):
-        handler.close()
-    root.handlers[:] = handlers
-    root.setLevel(levels[0])
-    ours.setLevel(levels[1])
+    return start
 
 
 def rows(folder):
