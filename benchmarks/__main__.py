@@ -67,10 +67,11 @@ def main() -> None:
         startup,
     )
     from faa_lightning import System
-    from faa_lightning._search.settings import DesignedSettings, Goal
+    from faa_lightning._search.settings import DesignedSettings
     from faa_lightning.channels._settings import SyntheticSource
     from faa_lightning.channels._splits import Splits
     from faa_lightning.evaluation._results import versions
+    from faa_lightning.physics._goal import Goal
 
     print(
         platform.machine(), ", ".join(f"{name} {version}" for name, version in versions().items()), flush=True

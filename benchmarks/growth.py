@@ -17,11 +17,12 @@ import numpy as np
 
 from benchmarks.made import one_epoch, short_design, short_em_zpa
 from faa_lightning import Array, Backend, Csi, System, compare, load_selector, make_selector
-from faa_lightning._search.settings import DesignedSettings, Goal
+from faa_lightning._search.settings import DesignedSettings
 from faa_lightning.channels._bands import as_sequences
 from faa_lightning.channels._settings import SyntheticSource
 from faa_lightning.channels._splits import Splits
 from faa_lightning.evaluation._timing import one_thread
+from faa_lightning.physics._goal import Goal
 from faa_lightning.selectors import Selector
 
 _EFFORT = DesignedSettings(population=1, generations=0, moves=1)

@@ -4,8 +4,9 @@ from pathlib import Path
 
 from faa_lightning import System
 from faa_lightning._search.design import make_design
-from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, Goal
+from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
 from faa_lightning.channels._splits import Splits
+from faa_lightning.physics._goal import Goal
 from faa_lightning.selectors._design_files import save_design
 from faa_lightning.training import EmZpaModule
 from faa_lightning.training._fit import fit, fit_ia_zpa

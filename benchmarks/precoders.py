@@ -31,7 +31,7 @@ def _milliseconds_each(*works: Callable[[], object]) -> np.ndarray:
 
 def _row(name: str, system: System, channels: np.ndarray) -> str:
     ports = np.flatnonzero(make_selector(name, system)(channels[0]))
-    noise, h = system._noise_power(channels), torch.from_numpy(channels)
+    noise, h = system.noise_power(channels), torch.from_numpy(channels)
     budgets = Budgets.of(system._circuit(ports).impedance, system.backend)
     forms = np.stack([m.numpy() / limit for m, limit in zip(budgets.matrices, budgets.limits, strict=True)])
     cases = list(zip(channels[:, :, ports], noise, strict=True))

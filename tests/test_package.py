@@ -17,9 +17,10 @@ from omegaconf import OmegaConf
 
 import faa_lightning
 from faa_lightning._commands.app import config_folder
-from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, Goal, SearchSettings
+from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, SearchSettings
 from faa_lightning._settings import RunSettings, section
 from faa_lightning.channels._settings import FileSource, SionnaSource, SyntheticSource
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._settings import Array, Backend
 from faa_lightning.selectors._genetic.settings import CompactSettings, IterativeSettings
 

@@ -23,7 +23,7 @@ def baselines_for(common: Common, system: "System", names: Iterable[str]) -> lis
     for name in names:
         if name == "triangular" and not holds_lattices(system.array):
             logger.info("One baseline is left out: triangular needs a grid.")
-        elif name in ("psll_cga", "psll_iga") and not system._has_sidelobes:
+        elif name in ("psll_cga", "psll_iga") and not system.has_sidelobes:
             logger.info("One baseline is left out: %s needs an aperture with a sidelobe region.", name)
         elif name != "conventional" or conventional_applies(common, system):
             kept.append(name)

@@ -12,8 +12,9 @@ from faa_lightning._paper.bench import Bench, Tasks
 from faa_lightning._paper.paper_stages import checkpoints
 from faa_lightning._paper.stages import Arrays
 from faa_lightning._search import NoFeasibleMask, make_design
-from faa_lightning._search.settings import DesignedSettings, Goal
+from faa_lightning._search.settings import DesignedSettings
 from faa_lightning.evaluation._results import Results
+from faa_lightning.physics._goal import Goal
 from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._conventional import why_not_by_default
 from faa_lightning.selectors._design_files import save_design

@@ -127,7 +127,7 @@ def reproduce_plan(config: Mapping[str, Any]) -> Plan:
 
 def check_sidelobes(system: "System") -> None:
     """The paper's experiments are about sidelobes, so they need an aperture that has some."""
-    if not system._has_sidelobes:
+    if not system.has_sidelobes:
         raise InputError(
             f"reproduce compares sidelobe levels, and array.aperture={list(system.array.aperture)} leaves no "
             f"sidelobe region outside the main lobe. {_INSTEAD}"

@@ -37,7 +37,7 @@ def mask_figure(
     pitch, centre = _pitch(system), array_centre(system.array)
     aperture = np.max([one.array.aperture for one in (system, *apart.values())], axis=0)
     span = aperture + 1.5 * np.where(pitch > 0, pitch, pitch.max() or 1.0)
-    if not system.array._is_grid:  # its closest ports may be very close
+    if not system.array.is_grid:  # its closest ports may be very close
         span = np.maximum(span, aperture + 0.08 * aperture.max())
     (left, bottom), (right, top) = centre - span / 2, centre + span / 2
     # To scale, unless that leaves a sliver.
@@ -62,7 +62,7 @@ def mask_figure(
 def _pitch(system: System) -> np.ndarray:
     """The usual distance [2] between neighbours along x and y, and 0 along an axis with no extent."""
     array, positions = system.array, system.positions
-    if array._is_grid:
+    if array.is_grid:
         return np.array(array.aperture) / np.maximum(np.array(array.shape) - 1, 1)
     return np.median(KDTree(positions).query(positions, 2)[0][:, 1]) * np.sign(array.aperture)
 
@@ -132,7 +132,7 @@ def _draw_pattern(axes: Axes, system: System, level: np.ndarray) -> AxesImage:
     visible = np.where(np.hypot(grid.u[:, None], grid.v) <= 1, level, np.nan)
     image = axes.imshow(visible.T, "viridis", origin="lower", extent=(-1, 1, -1, 1), vmin=FLOOR_DB, vmax=0)
     u, v = (1 / max(length, 1) for length in system.array.aperture)
-    if system._has_sidelobes:
+    if system.has_sidelobes:
         axes.add_patch(Rectangle((-u, -v), 2 * u, 2 * v, fill=False, edgecolor="white", lw=0.6, ls="--"))
     axes.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
     return image

@@ -119,7 +119,7 @@ def add_apertures(
         f"{kinds} {where}, over the direction cosines u and v"
         + (
             ", each with its PSLL. The dashed guard around the main lobe does not count towards it."
-            if system._has_sidelobes
+            if system.has_sidelobes
             else ". The main lobe leaves this array no sidelobe region, so its PSLL is not defined."
         )
         + (" A pattern with a null at broadside is drawn relative to its peak." if radiation else ""),

@@ -16,9 +16,10 @@ from faa_lightning._search.problem import Problem, model_rates
 from faa_lightning._search.progress import Progress
 from faa_lightning._search.samples import spread_bands, spread_channels
 from faa_lightning._search.schedule import CODEBOOK_SIZE, Codebook, choose_codebook, learn_swaps
-from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, Goal
+from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
 from faa_lightning.channels._bands import as_sequences
 from faa_lightning.channels._checked import fingerprints
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System
 
 logger = logging.getLogger(__name__)

@@ -7,11 +7,11 @@ from faa_lightning._search.backend import excitation_currents
 from faa_lightning._search.model import SwapModel
 from faa_lightning._search.patterns import Directions, Pattern
 from faa_lightning._search.realized import TILE, RealizedField, RealizedPattern
-from faa_lightning._search.realized_level import radiation_of
-from faa_lightning._search.settings import Goal
 from faa_lightning._search.sidelobes import LANES, SidelobeGrid, patch_shape, tracked_pattern
 from faa_lightning.physics._directions import in_sidelobe_region
 from faa_lightning.physics._geometry import axis_positions, centred_positions, zone_quotas
+from faa_lightning.physics._goal import Goal
+from faa_lightning.physics._realized_level import radiation_of
 from faa_lightning.physics._settings import Array
 from faa_lightning.physics._system import System
 from faa_lightning.physics._zones import zone_members
@@ -97,7 +97,7 @@ def _sidelobe_grid(system: System, first_row: int) -> tuple[SidelobeGrid, np.nda
 
 def _distinct_coordinates(array: Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distinct x and y from the array's centre, and the index [N, 2] of each port's among them."""
-    if array._is_grid:
+    if array.is_grid:
         return *axis_positions(array), np.ascontiguousarray(np.indices(array.shape).reshape(2, -1).T)
     (x, i), (y, j) = (np.unique(axis.round(9), return_inverse=True) for axis in centred_positions(array).T)
     return x, y, np.column_stack([i, j])
@@ -115,7 +115,7 @@ def _realized_field(system: System, model: SwapModel) -> RealizedField:
         return tabulated_field(
             drive, currents, broadside, fields[..., in_sidelobe_region(u, v, system.array)]
         )
-    if not system.array._is_grid:
+    if not system.array.is_grid:
         directions = system._grid
         rows, columns = directions.sidelobe.nonzero()
         waves = directions.along_x.astype(np.complex64)[:, rows]

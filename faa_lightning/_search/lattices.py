@@ -29,7 +29,7 @@ def lattice_starts(problem: Problem, channels: PreparedChannels) -> list[np.ndar
 
 def _grid_lattices(array: Array) -> Iterator[np.ndarray]:
     """Bool masks [N]: every p-th port of every q-th line, each line shifted by s against the last."""
-    if not array._is_grid:
+    if not array.is_grid:
         return
     (nx, ny), (i, j) = array.shape, np.indices(array.shape).reshape(2, -1)
     cell = array.ports / array.active

@@ -15,11 +15,11 @@ from faa_lightning._search.grids import directions_for, pattern_of, peak_limit
 from faa_lightning._search.model import UPLINK, SwapModel, mask_rates
 from faa_lightning._search.patterns import Pattern
 from faa_lightning._search.realized import RealizedField
-from faa_lightning._search.settings import Goal
 from faa_lightning._search.swaps import start_tracker
 from faa_lightning._search.walk import Outcome, Plan, Rules, permitted, walk
 from faa_lightning._search.zones import Zones
 from faa_lightning.physics._geometry import centred_positions, mask_of, minimum_spacing, zone_quotas
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._layout import ON_GRID
 from faa_lightning.physics._system import System
 from faa_lightning.physics._zones import zone_members

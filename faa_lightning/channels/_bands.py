@@ -35,7 +35,7 @@ def bands_as_seen(system: "System", bands: np.ndarray, first: int = 0) -> np.nda
 
 def band_noise(system: "System", bands: np.ndarray) -> np.ndarray:
     """N₀ [n] for `bands_as_seen` [n, F, K, N]. Its median is taken over all subcarriers together."""
-    return system._noise_power(bands.reshape(len(bands), -1, bands.shape[-1]))
+    return system.noise_power(bands.reshape(len(bands), -1, bands.shape[-1]))
 
 
 def centre_subcarrier(system: "System", bands: np.ndarray) -> np.ndarray:

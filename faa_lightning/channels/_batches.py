@@ -38,7 +38,7 @@ class Request:
     @property
     def off_grid(self) -> np.ndarray | None:
         """`positions`, or None if they are the array's own grid, which some sources draw faster."""
-        return None if self.array._is_grid else self.positions
+        return None if self.array.is_grid else self.positions
 
 
 def draw_in_batches(

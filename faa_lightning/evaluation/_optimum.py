@@ -7,8 +7,8 @@ import numpy as np
 
 from faa_lightning._reporting.columns import RATE_KEYS
 from faa_lightning._reporting.table import counted
-from faa_lightning._search.settings import Goal
 from faa_lightning.evaluation._metrics import Metrics
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System, model_differences
 from faa_lightning.selectors._allowed_masks import is_too_close, keeps_zones
 from faa_lightning.selectors._base import Selector

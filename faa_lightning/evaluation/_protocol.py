@@ -9,7 +9,6 @@ import numpy as np
 from faa_lightning._arguments import or_default
 from faa_lightning._errors import InputError
 from faa_lightning._own_code import OwnCode
-from faa_lightning._search.settings import Goal
 from faa_lightning._settings import RunSettings
 from faa_lightning.channels._checked import as_channels
 from faa_lightning.channels._observed import Observed, ObservedBeside
@@ -21,6 +20,7 @@ from faa_lightning.evaluation._optimum import add_gaps
 from faa_lightning.evaluation._results import Results, versions
 from faa_lightning.evaluation._settings import Outage
 from faa_lightning.evaluation._timing import decision_times
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._radiation import Radiation
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import FixedMask, Selector

@@ -7,10 +7,10 @@ from typing import Any, Literal
 from pydantic import field_validator
 
 from faa_lightning._errors import InputError
-from faa_lightning._search.settings import Goal
 from faa_lightning._settings import Positive, RunSettings, Settings, section
 from faa_lightning.channels._settings import SOURCES, Source
 from faa_lightning.evaluation._csi import Csi
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._settings import Array, Backend
 
 

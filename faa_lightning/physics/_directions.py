@@ -38,7 +38,7 @@ class DirectionGrid:
             np.linspace(-1, 1, (points - 1) * max(1, math.ceil(length / _RESOLVED_APERTURE)) + 1)
             for length in array.aperture
         )
-        self.separable = array._is_grid
+        self.separable = array.is_grid
         x, y = axis_positions(array) if self.separable else centred_positions(array).T
         self.along_x = np.exp(2j * np.pi * np.outer(x, self.u))
         self.along_y = np.exp(2j * np.pi * np.outer(y, self.v))

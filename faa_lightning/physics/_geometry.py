@@ -16,14 +16,14 @@ def axis_positions(array: Array) -> tuple[np.ndarray, np.ndarray]:
 
 def port_positions(array: Array) -> np.ndarray:
     """[N, 2] wavelengths: the coordinates that were given, or else port n = i·Ny + j of the grid."""
-    if not array._is_grid:
+    if not array.is_grid:
         return np.array(array.positions)
     return centred_positions(array) + array_centre(array)
 
 
 def centred_positions(array: Array) -> np.ndarray:
     """`port_positions` relative to the array's centre, to which drawn channels refer their phases."""
-    if not array._is_grid:
+    if not array.is_grid:
         return np.array(array.positions) - array_centre(array)
     return np.stack(np.meshgrid(*axis_positions(array), indexing="ij"), axis=-1).reshape(-1, 2)
 

@@ -20,7 +20,7 @@ def uniform_mask(array: Array) -> np.ndarray:
     a×b is the smallest lattice of M or more points that thins both axes about equally. Points beyond M
     are left out, evenly scattered. Ports that are no grid in any order get `spread_mask`.
     """
-    if not array._is_grid:
+    if not array.is_grid:
         if found := _sorted_grid(array):
             return uniform_mask(found[0])[found[1]]
         return spread_mask(port_positions(array), array.active)
@@ -34,7 +34,7 @@ def triangular_mask(array: Array) -> np.ndarray:
     Its shape, and whether its lines run along x or y, leave the ports furthest from their nearest neighbours.
     Where no line has room for a shift, as on a linear array, this is `uniform_mask`.
     """
-    if not array._is_grid and (found := _sorted_grid(array)):
+    if not array.is_grid and (found := _sorted_grid(array)):
         return triangular_mask(found[0])[found[1]]
     require_grid(array, "triangular", "Use uniform, which spreads its ports evenly over any layout.")
     (nx, ny), lattices = array.shape, []
@@ -82,7 +82,7 @@ def without_corners(shape: tuple[int, int], count: int) -> np.ndarray:
 
 def holds_lattices(array: Array) -> bool:
     """Whether the ports are those of a grid, in any order."""
-    return array._is_grid or _sorted_grid(array) is not None
+    return array.is_grid or _sorted_grid(array) is not None
 
 
 def _sorted_grid(array: Array) -> tuple[Array, np.ndarray] | None:

@@ -22,14 +22,14 @@ def link(
     Args:
         h: the true channels, normalised, complex [n, K, N].
         ports: the active ports, [M] for all channels or [n, M] for each.
-        noise: N₀ [n], if the caller has `system._noise_power(h)` at hand.
+        noise: N₀ [n], if the caller has `system.noise_power(h)` at hand.
         estimates: what the precoder takes `h` to be. Default: it knows `h`.
     Returns:
         The rates [n, K] in bit/s/Hz, whose sum is R_EM, and the currents that give them.
     """
     h = h.to(torch.complex128)
     if noise is None:
-        noise = system._noise_power(h.numpy(force=True))
+        noise = system.noise_power(h.numpy(force=True))
     noise = torch.as_tensor(noise, dtype=torch.float64, device=h.device)
     circuit = system._circuit(torch.as_tensor(ports, dtype=torch.int64, device=h.device))
     true = circuit.channel(h)

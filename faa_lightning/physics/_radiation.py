@@ -30,7 +30,7 @@ class Radiation:
             return
         from faa_lightning._io.patterns import read_patterns
 
-        shape = array.shape if array._is_grid else None
+        shape = array.shape if array.is_grid else None
         patterns = read_patterns(array.pattern_file, system.positions, shape, array.frequency_hz)
         self.u, self.v, fields = patterns.u, patterns.v, patterns.fields
         if array.pattern_convention == "terminated":
@@ -65,7 +65,7 @@ class Radiation:
 
     def psll_db(self, ports: np.ndarray) -> np.ndarray:
         """The highest `pattern_db` in the sidelobe region, or NaN if there is none. [..., M] → [...]."""
-        if not self._system._has_sidelobes:
+        if not self._system.has_sidelobes:
             return np.full(ports.shape[:-1], np.nan)
         if self._fields is None:
             return psll_db(self.currents(ports), self._system._grid).numpy()

@@ -102,7 +102,7 @@ class Array(_GridKeys):
         return type(self)(**{key: value for key, value in self if key not in outdated} | changes)
 
     @property
-    def _is_grid(self) -> bool:
+    def is_grid(self) -> bool:
         """Whether the ports are the regular grid of `shape` and `aperture`."""
         return self.positions is None or _forms_grid(self.positions)
 
@@ -138,7 +138,7 @@ class Array(_GridKeys):
             )
         if (
             self.ports > 1
-            and self._is_grid
+            and self.is_grid
             and [size == 1 for size in shape] != [length == 0 for length in aperture]
         ):
             raise InputError(
@@ -191,7 +191,7 @@ def idle_impedance(array: Array) -> complex | None:
 
 def require_grid(array: Array, subject: str, fix: str) -> None:
     """Refuse a free layout for `subject`, which works on the rows and columns of a grid."""
-    if not array._is_grid:
+    if not array.is_grid:
         raise InputError(
             f"{subject} needs a grid, and the ports of {array._origin} do not form one (evenly spaced, "
             f"ascending, and with y running fastest). {fix}"

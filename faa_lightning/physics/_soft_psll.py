@@ -54,7 +54,7 @@ def smooth_psll_db(system: System, mask: Tensor, *, sharpness: float = 2.0) -> T
 def _by_rows(system: System, mask: Tensor, sharpness: float | None) -> Tensor:
     """A few masks at a time, because each has some 90,000 directions."""
     mask, peaks = checked_soft_mask(system, mask), []
-    if not system._has_sidelobes:
+    if not system.has_sidelobes:
         return torch.full_like(mask[..., 0], torch.nan)
     for rows in mask.reshape(-1, mask.shape[-1]).split(16):
         levels = sidelobe_levels_db(rows, system._grid)

@@ -111,11 +111,11 @@ def soft_user_rates(
 
 
 def _noise_power(system: System, h: Tensor) -> Tensor:
-    """`System._noise_power` on the device of h [n, K, N], and differentiable in it."""
+    """`System.noise_power` on the device of h [n, K, N], and differentiable in it."""
     if system.backend.noise == "fixed":
         return torch.full_like(h.real[..., 0, 0], system._unit_noise)
     if h.device.type == "cpu" and not h.requires_grad:  # where the compiled median is several times faster
-        return torch.from_numpy(system._noise_power(h.numpy(force=True))).to(h.real)
+        return torch.from_numpy(system.noise_power(h.numpy(force=True))).to(h.real)
     powers = squared_magnitude(h).flatten(-2)
     median = (powers.median(-1).values - (-powers).median(-1).values) / 2  # torch's median is the lower one
     return median * system._unit_noise

@@ -11,7 +11,7 @@ from faa_lightning._arguments import or_default
 from faa_lightning._errors import InputError
 from faa_lightning.physics._directions import DirectionGrid
 from faa_lightning.physics._free_psll import FreeQuadrant, free_psll_db, free_quadrant
-from faa_lightning.physics._geometry import centred_positions, port_positions
+from faa_lightning.physics._geometry import centred_positions, port_positions, zone_quotas
 from faa_lightning.physics._impedance import SELF_IMPEDANCE, coupling_kernel, induced_emf_matrix
 from faa_lightning.physics._layout import ON_GRID
 from faa_lightning.physics._noise import median_power
@@ -91,6 +91,16 @@ class System:
         return coupling_kernel(self.impedance, self.array.loss_resistance)
 
     @cached_property
+    def zones(self) -> np.ndarray:
+        """The number of each port's zone, [N], counted from 0."""
+        return port_zones(self.array)
+
+    @cached_property
+    def quotas(self) -> np.ndarray:
+        """How many active ports each zone supplies, [zones]. They sum to M."""
+        return zone_quotas(self.array)
+
+    @cached_property
     def precoder(self) -> "Precoder":
         """The precoder that `backend.precoder` names."""
         from faa_lightning.physics._precoder_table import make_precoder
@@ -105,7 +115,7 @@ class System:
         masks = np.asarray(masks)
         if masks.shape[-1:] != (self.array.ports,) or masks.dtype != bool or not masks.any(-1).all():
             raise InputError(f"Masks must be bool [..., {self.array.ports}], each with an active port.")
-        if not self._has_sidelobes:
+        if not self.has_sidelobes:
             return np.full(masks.shape[:-1], np.nan)
         if not self._grid.separable:
             return free_psll_db(masks, self._free_quadrant)
@@ -136,7 +146,7 @@ class System:
         return DirectionGrid(self.array)
 
     @cached_property
-    def _has_sidelobes(self) -> bool:
+    def has_sidelobes(self) -> bool:
         """Whether any visible direction lies outside the main lobe. If not, the PSLL is not defined."""
         return bool(self._grid.sidelobe.any())
 
@@ -157,7 +167,7 @@ class System:
         """The load on each idle port in ohms, or None if they are open."""
         return idle_impedance(self.array)
 
-    def _noise_power(self, h: np.ndarray) -> np.ndarray:
+    def noise_power(self, h: np.ndarray) -> np.ndarray:
         """N₀ [...] for channels [..., K, N] as the model uses them.
 
         A switch's insertion loss weakens signal and interference alike, which is the same as more noise.

@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 from faa_lightning._chunks import chunks
 from faa_lightning._errors import InputError
-from faa_lightning._search.settings import Goal
 from faa_lightning.physics._geometry import mask_of, zone_quotas
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._settings import Array
 from faa_lightning.physics._system import System
 from faa_lightning.physics._zones import zone_members

@@ -13,8 +13,8 @@ from torch import nn
 from faa_lightning._errors import InputError
 from faa_lightning._io.archive import stamp
 from faa_lightning._io.checkpoint import ENTRY, read_checkpoint
-from faa_lightning._search.settings import Goal
 from faa_lightning._targets import TARGET, qualified_name
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._settings import check_grid_for_cnn
 from faa_lightning.physics._system import System, describe_system, restore_system
 from faa_lightning.selectors._base import Selector

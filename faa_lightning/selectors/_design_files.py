@@ -10,9 +10,10 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.archive import read_archive, write_archive
 from faa_lightning._io.atomic import write_text
 from faa_lightning._search import FORECAST_TERMS
-from faa_lightning._search.settings import AdaptiveSettings, Goal
+from faa_lightning._search.settings import AdaptiveSettings
 from faa_lightning._version import __version__
 from faa_lightning.physics._geometry import mask_of, zone_quotas
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._precoder_choice import PRECODERS
 from faa_lightning.physics._system import System, describe_system, restore_system
 from faa_lightning.physics._zones import port_zones
@@ -62,7 +63,7 @@ def save_design(design: "Design", folder: Path) -> None:
 def _port_table(system: System, ports: np.ndarray) -> str:
     """The active ports and their coordinates, and on a grid their row and column too."""
     columns = {"port": ports}
-    if system.array._is_grid:
+    if system.array.is_grid:
         columns["i"], columns["j"] = np.divmod(ports, system.array.shape[1])
     columns["x_wavelengths"], columns["y_wavelengths"] = system.positions[ports].T
     rows = (",".join(f"{value:.9g}" for value in row) for row in zip(*columns.values(), strict=True))

@@ -9,9 +9,9 @@ from torch import Tensor
 
 from faa_lightning._chunks import chunks
 from faa_lightning._errors import InputError
-from faa_lightning._search.settings import Goal
 from faa_lightning.channels._bands import band_noise
 from faa_lightning.physics._geometry import mask_of
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._link import link
 from faa_lightning.physics._precoders import Zf
 from faa_lightning.physics._system import System

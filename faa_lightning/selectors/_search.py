@@ -9,8 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from faa_lightning._errors import InputError
 from faa_lightning._search import ChannelAnnealing, Problem
-from faa_lightning._search.settings import Goal, SearchSettings
+from faa_lightning._search.settings import SearchSettings
 from faa_lightning._settings import RunSettings
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._adaptive import Adaptive
 from faa_lightning.selectors._base import Selector

@@ -128,7 +128,7 @@ class CurrentDomainEvaluation(Callback):
         values = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         bound, goal = values.pop("psll_target_level_db"), module._settings.goal
         figures = {key: float(column.mean()) for key, column in values.items()}
-        if not module.system._has_sidelobes:
+        if not module.system.has_sidelobes:
             del figures["psll_db"]
         elif goal.psll_target_kind == "realized":
             figures["psll_realized_db"] = float(bound.mean())

@@ -33,7 +33,7 @@ def picture(levels: np.ndarray, colours: str) -> np.ndarray:
 
 def _laid_out(values: np.ndarray, system: System) -> np.ndarray:
     """One value for each port, [N], as levels [X, Y]: a cell of the grid, or a disc at the port's place."""
-    if system.array._is_grid:
+    if system.array.is_grid:
         return values.reshape(system.array.shape)
     tree, side = KDTree(system.positions), max(system.array.aperture)
     radius = np.clip(0.45 * np.median(tree.query(system.positions, 2)[0][:, 1]), side / 150, side / 15)

@@ -7,9 +7,9 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from faa_lightning._errors import InputError
-from faa_lightning._search.settings import Goal
 from faa_lightning._settings import Count, NonNegative, Number, Positive, RunSettings, Settings, Text, section
 from faa_lightning._targets import TARGET
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._settings import Array, check_grid_for_cnn, check_parity_quota
 from faa_lightning.selectors._ia_zpa.settings import ModelSettings, Projection
 from faa_lightning.training._own_parts import (

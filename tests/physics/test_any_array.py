@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from faa_lightning import Array, InputError, System, synthetic_channels
-from faa_lightning._search.settings import Goal
 from faa_lightning.physics._geometry import zone_quotas
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._pattern import psll_db
 from faa_lightning.physics._radiation import Radiation
 from faa_lightning.physics._system import describe_system, geometry_differences, restore_system
@@ -55,7 +55,7 @@ def test_the_papers_grid_in_any_order_has_the_papers_figures():
     paper, rng = System(), np.random.default_rng(1)
     order, masks = rng.permutation(256), rng.random((3, 256)) < 0.25
     shuffled = System(Array(positions=paper.positions[order] + [7, -3]))
-    assert not shuffled.array._is_grid
+    assert not shuffled.array.is_grid
     np.testing.assert_allclose(shuffled.psll_db(masks[:, order]), paper.psll_db(masks), atol=1e-9)
     np.testing.assert_allclose(shuffled.impedance, paper.impedance[np.ix_(order, order)], atol=1e-9)
     np.testing.assert_allclose(
@@ -67,7 +67,7 @@ def test_the_papers_grid_in_any_order_has_the_papers_figures():
 def test_the_papers_grid_is_recognised_in_a_file(tmp_path, with_zones):
     zones = [f"z{zone}" for zone in port_zones(Array())] if with_zones else None
     array = Array(positions_file=write_table(tmp_path / "grid.csv", System().positions, zones))
-    assert array._is_grid
+    assert array.is_grid
     assert (array.shape, array.aperture, array.zones) == ((16, 16), (5, 2.5), (8, 8))
     assert geometry_differences(array, Array()) == []
     np.testing.assert_array_equal(System(array).impedance, System().impedance)

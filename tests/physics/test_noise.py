@@ -13,4 +13,4 @@ def test_the_median_is_numpys_for_any_spread_of_powers(seed, users, ports, sprea
     rng = np.random.default_rng(seed)
     h = np.exp(spread * rng.standard_normal((3, users, ports)) + 2j * np.pi * rng.random((3, users, ports)))
     expected = np.median(np.abs(h) ** 2, axis=(1, 2)) / (10 * 74.1)
-    assert System()._noise_power(h) == pytest.approx(expected, rel=1e-12, abs=0)
+    assert System().noise_power(h) == pytest.approx(expected, rel=1e-12, abs=0)

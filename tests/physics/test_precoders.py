@@ -85,7 +85,7 @@ def test_wmmse_is_never_below_mmse(array, load, backend, users, iterations):
 @pytest.mark.parametrize("name", ["mrt", "zf", "mmse"])
 def test_a_linear_precoder_equals_its_equation(name):
     system = system_with(name)
-    cases = zip(H.numpy()[..., PORTS], system._noise_power(H.numpy()), strict=True)
+    cases = zip(H.numpy()[..., PORTS], system.noise_power(H.numpy()), strict=True)
     plain = [plain_linear(name, h, noise, forms_of(system)) for h, noise in cases]
     for ports in (PORTS, np.tile(PORTS, (len(H), 1))):
         np.testing.assert_allclose(link(system, H, ports)[1].currents, plain, rtol=1e-8)
@@ -93,7 +93,7 @@ def test_a_linear_precoder_equals_its_equation(name):
 
 def test_wmmse_reaches_the_rate_of_plain_iterations():
     system = system_with("wmmse")
-    cases = zip(H.numpy()[..., PORTS], system._noise_power(H.numpy()), strict=True)
+    cases = zip(H.numpy()[..., PORTS], system.noise_power(H.numpy()), strict=True)
     plain = [sum_rate(h, next(islice(plain_wmmse(h, n, forms_of(system)), 400, None)), n) for h, n in cases]
     np.testing.assert_allclose(link(system, H, PORTS)[0].sum(-1), plain, atol=0.01)
 

@@ -100,7 +100,7 @@ def test_one_user_on_uncoupled_ports_gains_their_number_over_the_reference_snr(p
     h = np.exp(1j * np.arange(ports))[None]
     backend = Backend(**{**LOOSE, "max_power": 0.5}, snr_db=7)
     currents = drive(h, backend, (74.1 + 42.5j) * np.eye(ports)).currents
-    rate = user_rates(tensor(h) @ currents, System(backend=backend)._noise_power(h))
+    rate = user_rates(tensor(h) @ currents, System(backend=backend).noise_power(h))
     assert rate.item() == pytest.approx(np.log2(1 + ports * 10**0.7))
 
 
@@ -129,12 +129,12 @@ def test_a_lossless_mode_that_nothing_bounds_is_refused():
 def test_noise_follows_the_median_of_each_realization(shape):
     h = rayleigh(*shape).astype(complex)
     expected = np.median(abs(h) ** 2, axis=(1, 2)) * 2 / (100 * 74.1)
-    np.testing.assert_allclose(System(backend=Backend(max_power=2, snr_db=20))._noise_power(h), expected)
+    np.testing.assert_allclose(System(backend=Backend(max_power=2, snr_db=20)).noise_power(h), expected)
 
 
 def test_a_sparse_channel_cannot_set_the_noise():
     with pytest.raises(InputError, match="median"):
-        System()._noise_power(np.eye(4, dtype=complex))
+        System().noise_power(np.eye(4, dtype=complex))
 
 
 def test_the_proxy_stays_on_the_device_and_in_the_precision_of_its_channel():

@@ -4,8 +4,9 @@ import numpy as np
 
 from faa_lightning import Array, System, synthetic_channels
 from faa_lightning._search.design import make_design
-from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, Goal
+from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
 from faa_lightning.evaluation._metrics import link_metrics
+from faa_lightning.physics._goal import Goal
 
 ARRAY = Array(shape=(8, 6), aperture=(2.8, 1.5), active=12, zones=(4, 3))
 GOAL = Goal(psll_target_db=-9.0)

@@ -11,9 +11,10 @@ from search.cases import QUICK
 
 from faa_lightning import Array, Backend, System, load_selector, make_selector
 from faa_lightning._search import Problem, make_design
-from faa_lightning._search.settings import AdaptiveSettings, Goal
+from faa_lightning._search.settings import AdaptiveSettings
 from faa_lightning.channels import rayleigh_channels
 from faa_lightning.physics._geometry import zone_quotas
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._link import link
 from faa_lightning.physics._zones import port_zones
 from faa_lightning.selectors._design_files import save_design

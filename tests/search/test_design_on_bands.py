@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from faa_lightning import Array, Backend, System
 from faa_lightning._search.design import make_design
 from faa_lightning._search.samples import even_places, spread_bands, spread_channels
-from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings, Goal
+from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
 from faa_lightning.channels._bands import as_bands, bands_as_seen
 from faa_lightning.channels._checked import fingerprints
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._link import link
 
 ARRAY = Array(shape=(3, 2), aperture=(1.5, 0.7), active=2, zones=(1, 1))

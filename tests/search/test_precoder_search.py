@@ -12,10 +12,10 @@ from faa_lightning._search.backend import prepare_channels
 from faa_lightning._search.circuit import mask_circuit
 from faa_lightning._search.own_precoder import with_best_stand_in
 from faa_lightning._search.problem import model_rates
-from faa_lightning._search.settings import Goal
 from faa_lightning._search.swaps import start_tracker
 from faa_lightning._search.walk import swap_gains
 from faa_lightning.physics._geometry import ports_of
+from faa_lightning.physics._goal import Goal
 from faa_lightning.selectors._design_files import save_design
 
 

@@ -10,8 +10,9 @@ from search.cases import ARRAY, GOAL, QUICK, channels, quick_design, rates
 from benchmarks.optimum import feasible_masks
 from faa_lightning import Array, Backend, InputError, System, compare, load_selector, make_selector
 from faa_lightning._search import NoFeasibleMask, make_design
-from faa_lightning._search.settings import AdaptiveSettings, Goal
+from faa_lightning._search.settings import AdaptiveSettings
 from faa_lightning.physics._geometry import zone_ports, zone_quotas
+from faa_lightning.physics._goal import Goal
 from faa_lightning.selectors._design_files import save_design
 
 

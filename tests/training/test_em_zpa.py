@@ -19,8 +19,8 @@ from faa_lightning import (
     synthetic_channels,
 )
 from faa_lightning._search import Problem
-from faa_lightning._search.settings import Goal
 from faa_lightning.physics._geometry import zone_ports, zone_quotas
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._link import link
 from faa_lightning.physics._zones import port_zones
 from faa_lightning.selectors._em_zpa.features import AnchorFeatures

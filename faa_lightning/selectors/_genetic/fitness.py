@@ -23,7 +23,7 @@ class Fitness:
         self._system = system
         self._levels = (
             partial(mask_psll_db, part=_coarse_quadrant(system))
-            if system.array._is_grid
+            if system.array.is_grid
             else partial(free_psll_db, part=_coarse_free_quadrant(system))
         )
         self._best_db = np.inf

@@ -32,7 +32,7 @@ def genetic_mask(
     """
     kind, search = _ALGORITHMS[name]
     array, checked = system.array, kind(**settings)
-    if not system._has_sidelobes:
+    if not system.has_sidelobes:
         raise InputError(
             f"{name} minimises the PSLL, which an aperture of {array.aperture[0]:g} × {array.aperture[1]:g} "
             "wavelengths does not have: it leaves no sidelobe region. Leave it out of the selectors."
@@ -46,7 +46,7 @@ def genetic_mask(
         return fitness.best
 
     key = {"shape": array.shape, "aperture": array.aperture, "active": array.active, "seed": seed}
-    if not array._is_grid:
+    if not array.is_grid:
         key["positions"] = array.positions
     return cached_array(cache_dir, name, {**key, **dict(checked)}, compute)
 
