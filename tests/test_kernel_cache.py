@@ -23,6 +23,18 @@ EARLIER = (
     "kernel = numba.njit(cache=True, nogil=True, fastmath={'reassoc', 'contract', 'nsz', 'arcp'},"
     " error_model='numpy')\n"
 )
+# Three ways in which a later Numba may differ. The last shows only when a kernel is compiled.
+MOVED_CLASS = "del numba.core.registry.CPUDispatcher"
+OTHER_ARGUMENTS = (
+    "from numba.core.compiler import Compiler\n"
+    "define = Compiler.define_pipelines\n"
+    "Compiler.define_pipelines = lambda self, level=3: define(self)"
+)
+OTHER_BEHAVIOUR = (
+    "from numba.core.codegen import JITCodeLibrary\n"
+    "numba.__version__ = '0.99.0'\n"
+    "JITCodeLibrary.__init_subclass__ = classmethod(lambda cls: setattr(cls, '_final_module', property()))"
+)
 
 
 @pytest.fixture
@@ -31,14 +43,22 @@ def tiny(tmp_path):
     folder = tmp_path / "tiny"
     folder.mkdir()
     shutil.copy(PACKAGE / "_compiled.py", folder)
+    shutil.copy(PACKAGE / "_numba_shortcuts.py", folder)
     (folder / "caller.py").write_text(CALLER)
     (folder / "callee.py").write_text(CALLEE.format(1))
     return folder
 
 
-def run(tiny, **environment):
-    """What `outer` returns in a new process, and whether it came from the cache."""
-    script = "from tiny.caller import outer; print(outer(), len(outer.stats.cache_hits))"
+def run(tiny, change="", **environment):
+    """What `outer` returns in a new process, and whether it came from the cache.
+
+    `change` is code that turns Numba into one that only plain `njit` can use.
+    """
+    script = (
+        f"import numba\n{change}\nfrom tiny.caller import outer\n"
+        "print(outer(), len(outer.stats.cache_hits))\n"
+        f"assert not {bool(change)} or type(outer) is type(numba.njit(lambda: 0))"
+    )
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
     done = subprocess.run(
         [sys.executable, "-B", "-c", script],
@@ -69,11 +89,26 @@ def test_an_upgrade_of_a_callee_takes_effect_over_any_earlier_cache(tiny):
     assert run(tiny) == (33, False)
 
 
-def test_kernels_run_where_no_folder_can_be_written(tiny):
+def test_a_numba_with_other_inner_classes_runs_plain_kernels_that_never_go_stale(tiny):
+    assert run(tiny, MOVED_CLASS) == (1, False)
+    assert run(tiny, OTHER_ARGUMENTS) == (1, True)
+    (tiny / "callee.py").write_text(CALLEE.format(22))
+    assert run(tiny, OTHER_BEHAVIOUR) == (22, False)
+
+
+def test_a_cache_that_was_cut_short_is_made_again(tiny):
+    assert run(tiny) == (1, False)
+    for path in tiny.rglob("*.nbi"):
+        path.write_bytes(path.read_bytes()[:40])
+    assert run(tiny) == (1, False)
+
+
+@pytest.mark.parametrize("change", ["", MOVED_CLASS], ids=["shortcuts", "plain"])
+def test_kernels_run_where_no_folder_can_be_written(tiny, change):
     # A file stands where each folder would go. Unlike permissions, that stops root too.
     blocked = tiny / "__pycache__"
     blocked.touch()
-    assert run(tiny, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == (1, False)
+    assert run(tiny, change, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == (1, False)
     assert not list(tiny.parent.rglob("*.nbi"))
 
 

@@ -87,6 +87,14 @@ def _call(context: Any, builder: Any, matrices: list[tuple[Any, Any]], scale: An
     builder.call(function, arguments)
 
 
+def _register_bits(context: Any) -> int:
+    """The width of the processor's vectors. A wrong guess costs only speed."""
+    try:
+        return 512 if "+avx512f" in context.codegen().magic_tuple()[2] else 256
+    except (AttributeError, LookupError, TypeError):  # a Numba that tells it in another way
+        return 256
+
+
 class _Loop:
     """Writes the body of the product's `function`, for entries of the Numba types `out` and `left`."""
 
@@ -98,8 +106,7 @@ class _Loop:
         self._real = context.get_value_type(out.underlying_float)
         self._left_real = context.get_value_type(getattr(left, "underlying_float", left))
         self._left_parts = 2 if isinstance(left, types.Complex) else 1
-        register_bits = 512 if "+avx512f" in context.codegen().magic_tuple()[2] else 256
-        self._widest = 2 * register_bits // out.bitwidth
+        self._widest = 2 * _register_bits(context) // out.bitwidth
 
     def define(self) -> None:
         """Wide blocks of columns first, and then narrower ones for what is left."""
