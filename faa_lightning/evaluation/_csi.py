@@ -34,6 +34,8 @@ class Csi(Settings):
         delay_steps: the time steps from the channel that the selector sees to the first use of its mask.
         hold_steps: the time steps for which a mask is used.
         precoder_delay_steps: the age of the channel that the precoder sees, at most `delay_steps`.
+        in_training: whether training and validation meet these pilots, errors and delays too, and not just
+            the test. None leaves that to the method.
     """
 
     _section: ClassVar[str] = "csi"
@@ -44,6 +46,7 @@ class Csi(Settings):
     delay_steps: Natural = 0
     hold_steps: Count = 1
     precoder_delay_steps: Natural = 0
+    in_training: bool | None = None
 
     def _check(self) -> None:
         if self.pilot_rounds is None and self.estimator != "lmmse":

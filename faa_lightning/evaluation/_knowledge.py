@@ -1,5 +1,6 @@
 """What one selector and its precoder know of the channel. The true one reaches them only through here."""
 
+import copy
 import math
 from collections.abc import Iterable
 
@@ -35,6 +36,12 @@ class Knowledge:
         if csi.pilot_rounds and self._looks:
             first = _pilot_mask(label, selector, observed)
             self._probes = probe_masks(observed.system, max(csi.pilot_rounds - 1, 1), first)
+
+    def of(self, observed: Observed) -> "Knowledge":
+        """The same pilots and estimator on other channels of the same system."""
+        other = copy.copy(self)
+        other.observed = observed
+        return other
 
     @property
     def rounds(self) -> float:

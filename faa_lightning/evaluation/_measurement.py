@@ -5,6 +5,7 @@ A band or a sequence is one realization, and its figures are means over its subc
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -32,28 +33,60 @@ _OVER_MASKS: dict[str, Callable[..., np.ndarray]] = {
 }
 
 
+def decisions(
+    selector: Selector, knowledge: Knowledge, part: slice, given: np.ndarray | None = None, bar: Any = None
+) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+    """Each decision on the realizations `part`: its time step, true and known channels, and masks.
+
+    The selector is not asked if its masks are `given`, as [n, decisions, N]. `bar` counts its decisions.
+    """
+    observed, masks = knowledge.observed, None
+    batch = max(_STEP, len(observed) // _MOST_STEPS) if bar else len(observed)
+    for index, step in enumerate(knowledge.csi._decision_steps(observed.time_steps)):
+        true = observed.bands(part, step)
+        known = knowledge.of_selector(part, step, true)
+        if given is not None:
+            yield step, true, known, given[:, index]
+            continue
+        seen = known if known is true else bands_as_seen(observed.system, known, part.start)
+        previous, masks = masks, np.empty((len(seen), seen.shape[-1]), bool)
+        for rows in (slice(first, first + batch) for first in range(0, len(seen), batch)):
+            # Copies, because a user's selector may write to them.
+            masks[rows] = selector._decided(
+                seen[rows].copy(), None if previous is None else previous[rows].copy()
+            )
+            if bar:
+                bar.update(len(masks[rows]))
+        yield step, true, known, masks
+
+
 def measure(
-    label: str, selector: Selector, knowledge: Knowledge, radiation: Radiation, progress: bool
+    label: str,
+    selector: Selector,
+    knowledge: Knowledge,
+    radiation: Radiation,
+    progress: bool,
+    given: np.ndarray | None = None,
+    *,
+    control: bool = True,
 ) -> Metrics:
-    """The selector's masks, and what they achieve on the channels that are true when they are used."""
+    """The selector's masks, and what they achieve on the channels that are true when they are used.
+
+    Args:
+        given: its masks [n, decisions, N], if it has made its `decisions` already.
+        control: whether to rate each mask on another channel too, which tells what CSI is worth.
+    """
     observed, csi = knowledge.observed, knowledge.csi
     count, steps = len(observed), csi._decision_steps(observed.time_steps)
-    batch = max(_STEP, count // _MOST_STEPS)
     masks = np.empty((count, len(steps), observed.system.array.ports), bool)
     bar = tqdm(
         total=count * len(steps), desc=label, unit="decision", leave=False, disable=None if progress else True
     )
 
     def with_own_masks(part: slice) -> Iterator[Metrics]:
-        for index, step in enumerate(steps):
-            true = observed.bands(part, step)
-            known, chosen = knowledge.of_selector(part, step, true), masks[part, index]
-            seen = known if known is true else bands_as_seen(observed.system, known, part.start)
-            for rows in (slice(first, first + batch) for first in range(0, len(seen), batch)):
-                # Copies, because a user's selector may write to them.
-                previous = masks[part, index - 1][rows].copy() if index else None
-                chosen[rows] = selector._decided(seen[rows].copy(), previous)
-                bar.update(len(chosen[rows]))
+        made = decisions(selector, knowledge, part, None if given is None else given[part], bar)
+        for index, (step, true, known, chosen) in enumerate(made):
+            masks[part, index] = chosen
             yield from _transmissions(knowledge, part, step, true, chosen, known)
 
     with bar:
@@ -64,7 +97,7 @@ def measure(
         if share >= 1:
             logger.warning("The pilots that %s needs fill the coherence block, so its net rate is 0.", label)
         metrics["rate_net"] = metrics["rate_em"] * max(1 - share, 0.0)
-    if selector._fixed or count == 1:
+    if selector._fixed or count == 1 or not control:
         return metrics
     others = partners(count)
 

@@ -15,13 +15,14 @@ from faa_lightning.channels._observed import Observed, ObservedBeside
 from faa_lightning.evaluation._csi import Csi
 from faa_lightning.evaluation._knowledge import Knowledge, make_estimator
 from faa_lightning.evaluation._measurement import measure
+from faa_lightning.evaluation._metrics import Metrics
 from faa_lightning.evaluation._notes import comparison_notes, null_notes
 from faa_lightning.evaluation._optimum import add_gaps
 from faa_lightning.evaluation._results import Results, versions
 from faa_lightning.evaluation._settings import Outage
 from faa_lightning.evaluation._timing import decision_times
 from faa_lightning.physics._goal import Goal
-from faa_lightning.physics._radiation import Radiation
+from faa_lightning.physics._realized_level import radiation_of
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import FixedMask, Selector
 from faa_lightning.selectors._conventional import Conventional
@@ -87,59 +88,101 @@ def compare(
     if not len(channels) or not selectors:
         raise InputError("There is nothing to compare. Give at least one selector and one channel.")
     observed = Observed(channels, run.csi_error_db, run.seed, system)
-    system.precoder._check_size(observed.users, system.array.active)
-    csi._check_array(system.array)
-    csi._check_channels(observed.time_steps, observed.users)
-    learned = _training_channels(training, csi, system)
-    estimator = make_estimator(csi, system.positions, learned)
-    binding = goal.for_system(system)
-    chosen = {
-        label: _as_selector(label, entry, system, binding, run.seed) for label, entry in selectors.items()
-    }
-    notes = comparison_notes(chosen, observed, csi, learned)
-    # This refuses a wrong pilot mask, and channels whose paths are not known, before anything is measured.
-    knowledge = {
-        label: _conventional_knowledge(label, selector, observed, csi, learned)
-        if isinstance(selector, Conventional)
-        else Knowledge(label, selector, observed, csi, estimator)
-        for label, selector in chosen.items()
-    }
-    apart = {label: selector for label, selector in chosen.items() if isinstance(selector, Conventional)}
-    radiation = Radiation(system)
-    metrics = {
-        label: measure(
-            label, one, knowledge[label], Radiation(one.system) if label in apart else radiation, progress
-        )
-        for label, one in chosen.items()
-    }
-    if timing:
-        online = {
-            label: partial(_decision, selector, knowledge[label], metrics[label]["mask"])
-            for label, selector in chosen.items()
-            if not selector._fixed
+    return Comparison(observed, goal, csi, training, outage).results(
+        selectors, timing=timing, progress=progress
+    )
+
+
+class Comparison:
+    """The conditions under which selectors are judged. `compare` and the callbacks of training share it.
+
+    Args:
+        observed: the channels, with the system and the CSI error.
+        training: other channels, from which an estimator may learn.
+    """
+
+    def __init__(
+        self, observed: Observed, goal: Goal, csi: Csi, training: Any = None, outage: Outage | None = None
+    ) -> None:
+        system = observed.system
+        system.precoder._check_size(observed.users, system.array.active)
+        csi._check_array(system.array)
+        csi._check_channels(observed.time_steps, observed.users)
+        self.observed, self.goal, self.csi, self.outage = observed, goal, csi, outage or Outage()
+        self._training = _training_channels(training, csi, system)
+        self._estimator = make_estimator(csi, system.positions, self._training)
+
+    def knowledge(self, label: str, selector: Selector) -> Knowledge:
+        """What `selector` gets to know. It refuses a wrong pilot mask, and channels with unknown paths."""
+        if isinstance(selector, Conventional):
+            return _conventional_knowledge(label, selector, self.observed, self.csi, self._training)
+        return Knowledge(label, selector, self.observed, self.csi, self._estimator)
+
+    def measure(
+        self,
+        label: str,
+        selector: Selector,
+        knowledge: Knowledge,
+        masks: np.ndarray | None = None,
+        *,
+        control: bool = True,
+        progress: bool = False,
+    ) -> Metrics:
+        """One selector's figures on each realization. The arguments are those of `_measurement.measure`."""
+        radiation = radiation_of(knowledge.observed.system)
+        return measure(label, selector, knowledge, radiation, progress, masks, control=control)
+
+    def results(
+        self,
+        selectors: Mapping[str, Any],
+        masks: Mapping[str, np.ndarray] | None = None,
+        *,
+        timing: bool = True,
+        progress: bool = False,
+    ) -> Results:
+        """The figures of all `selectors`. Those with an entry in `masks` have decided already."""
+        observed, goal, masks = self.observed, self.goal, masks or {}
+        system, binding = observed.system, goal.for_system(observed.system)
+        chosen = {
+            label: _as_selector(label, entry, system, binding, observed.seed)
+            for label, entry in selectors.items()
         }
-        for label, times in decision_times(online, len(observed)).items():
-            metrics[label]["decision_ms"] = times
-    optimum, optimum_notes = add_gaps(metrics, chosen, system, binding)
-    info = {
-        "channels": len(channels),
-        "users": observed.users,
-        "time_steps": observed.time_steps,
-        "subcarriers": observed.subcarriers,
-        "psll_target_db": goal.psll_target_db,
-        "psll_target_kind": goal.psll_target_kind,
-        **outage.model_dump(mode="json"),
-        "objective": goal.objective,
-        "optimum": optimum,
-        "own_arrays": {label: one.system.array.model_dump(mode="json") for label, one in apart.items()},
-        "csi_error_db": run.csi_error_db,
-        "csi": csi.model_dump(),
-        "seed": run.seed,
-        "notes": notes + null_notes(metrics) + optimum_notes,
-        "versions": versions(),
-        "config": None,
-    }
-    return Results(metrics, system, info)
+        notes = comparison_notes(chosen, observed, self.csi, self._training)
+        # All of these first, so that a refusal comes before anything is measured.
+        knowledge = {label: self.knowledge(label, selector) for label, selector in chosen.items()}
+        metrics = {
+            label: self.measure(label, selector, knowledge[label], masks.get(label), progress=progress)
+            for label, selector in chosen.items()
+        }
+        if timing:
+            online = {
+                label: partial(_decision, selector, knowledge[label], metrics[label]["mask"])
+                for label, selector in chosen.items()
+                if not selector._fixed
+            }
+            for label, times in decision_times(online, len(observed)).items():
+                metrics[label]["decision_ms"] = times
+        optimum, optimum_notes = add_gaps(metrics, chosen, system, binding)
+        apart = {label: selector for label, selector in chosen.items() if isinstance(selector, Conventional)}
+        info = {
+            "channels": len(observed),
+            "users": observed.users,
+            "time_steps": observed.time_steps,
+            "subcarriers": observed.subcarriers,
+            "psll_target_db": goal.psll_target_db,
+            "psll_target_kind": goal.psll_target_kind,
+            **self.outage.model_dump(mode="json"),
+            "objective": goal.objective,
+            "optimum": optimum,
+            "own_arrays": {label: one.system.array.model_dump(mode="json") for label, one in apart.items()},
+            "csi_error_db": observed.error_db,
+            "csi": self.csi.model_dump(),
+            "seed": observed.seed,
+            "notes": notes + null_notes(metrics) + optimum_notes,
+            "versions": versions(),
+            "config": None,
+        }
+        return Results(metrics, system, info)
 
 
 def _labelled(given: Any) -> dict[str, str]:

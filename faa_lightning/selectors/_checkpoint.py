@@ -173,7 +173,9 @@ def load_checkpoint_selector(
     with _entries_of(path):
         own, seen = stored_system(entry), entry["fingerprints"].numpy()
     network, system = stored_network(path, content, own, model), system or own
-    mismatch = check_fit(str(path), own, system, any_quota=entry["kind"] == "ia_zpa")
+    mismatch = check_fit(
+        str(path), own, system, free=("array.active", "array.zones") * (entry["kind"] == "ia_zpa")
+    )
     selector = _KINDS[entry["kind"]](_Opened(path, entry, own, system, network, settings))
     selector._seen, selector._mismatch = seen, mismatch
     if model is not None:

@@ -7,13 +7,13 @@ from faa_lightning.physics._system import System, geometry_differences, model_di
 
 
 def check_fit(
-    origin: str, own: System, system: System, *, any_quota: bool = False, electrical: bool = True
+    origin: str, own: System, system: System, *, free: tuple[str, ...] = (), electrical: bool = True
 ) -> tuple[str, ...]:
     """Refuse another geometry, and warn of another electrical model.
 
     Args:
         origin: the file or selector, for messages.
-        any_quota: other active counts and zones get a warning only, as in a zero-shot test.
+        free: keys of the geometry, such as `array.active`, that get a warning only, as in a zero-shot test.
         electrical: whether to compare impedance, idle load and backend.
     Returns:
         The differences that were warned of.
@@ -21,9 +21,7 @@ def check_fit(
     if own is system:
         return ()
     geometry = geometry_differences(own.array, system.array)
-    if geometry and not (
-        any_quota and all(key.startswith(("array.active", "array.zones")) for key in geometry)
-    ):
+    if not all(key.startswith(free) for key in geometry):
         raise InputError(f"{origin} was made for another array. Set {' '.join(geometry)}, or make it anew.")
     found = [f"it had {key}" for key in geometry] + (model_differences(own, system) if electrical else [])
     if found:
