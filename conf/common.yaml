@@ -37,10 +37,11 @@ array:
   loss_resistance: 1.0  # ohms
   impedance_file: null  # Touchstone, or a matrix; null is the induced-EMF model
   impedance_key: null
-  frequency_hz: null  # the carrier, for impedance and pattern files and for off_capacitance_pf
+  frequency_hz: null  # the carrier, for impedance, pattern and coordinate files and for off_capacitance_pf
   passivity_tolerance: 0.05  # how far above 1 a singular value of the file's S-matrix may be, and be repaired
   pattern_file: null  # embedded element patterns; null is isotropic
   pattern_convention: null  # open_circuit or terminated
+  pattern_phase_origin: array  # or port: each pattern's phase refers to its port's position, as PyAEDT exports it
   realized_drive: current  # or voltage
 
 backend:

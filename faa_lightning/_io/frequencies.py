@@ -9,6 +9,7 @@ from faa_lightning._io.scattering import to_impedance, to_scattering
 
 logger = logging.getLogger(__name__)
 
+SPEED_OF_LIGHT = 299_792_458.0
 # Relative. Files print frequencies to about six digits.
 SAME_FREQUENCY = 1e-6
 # Of any S-parameter between two samples. A phasor that turns this far is interpolated to within 0.005.

@@ -24,6 +24,10 @@ _BETTER_FIT = 1.5
 _DIRECTIONS_TO_FIT = 500
 # The ports' mean power at broadside, in dB below its peak, at which a file is refused or warned of.
 _NULL_DB, _DIP_DB = 20.0, 10.0
+_PHASE_ORIGINS = {
+    "array": "one origin for all ports",
+    "port": "each port's phase referred to its own position, as PyAEDT exports it by default",
+}
 _ALSO_READS = "HFSS .ffd and CST .ffs exports, as a folder or a glob with one file for each port"
 
 
@@ -42,7 +46,11 @@ class EmbeddedPatterns:
 
 
 def read_patterns(
-    path: str, positions: np.ndarray, shape: tuple[int, int] | None, frequency_hz: float | None = None
+    path: str,
+    positions: np.ndarray,
+    shape: tuple[int, int] | None,
+    frequency_hz: float | None = None,
+    phase_origin: str = "array",
 ) -> EmbeddedPatterns:
     """The checked contents of `array.pattern_file`, for ports at `positions` [N, 2].
 
@@ -50,16 +58,20 @@ def read_patterns(
         path: one file of arrays, or a folder or a glob of HFSS or CST exports.
         shape: the ports along x and y, or None if they are not on a grid.
         frequency_hz: the frequency to take from exports that hold several.
+        phase_origin: `array.pattern_phase_origin`. With `port`, pattern n is multiplied by exp(+j2π p_n·u).
     """
     files, origin = pattern_files(path), str(path)
     if len(files) > 1 or is_far_field(files[0]):
-        patterns = EmbeddedPatterns(*read_port_patterns(files, positions, frequency_hz, origin))
+        patterns = EmbeddedPatterns(*read_port_patterns(files, positions, frequency_hz, origin, phase_origin))
     else:
         patterns = _read_arrays(str(files[0]), positions)
     _check_values(patterns, origin)
     _check_theta_starts_at_broadside(patterns, origin)
     _check_broadside_level(patterns, origin)
-    _check_phase_convention(patterns, positions, shape, origin)
+    _check_phase_convention(patterns, positions, shape, origin, phase_origin)
+    if phase_origin == "port":
+        for field, (x, y) in zip(patterns.fields.swapaxes(0, 1), positions, strict=True):
+            field *= np.exp(2j * np.pi * (x * patterns.u + y * patterns.v))
     logger.info("%s: %d polarisations, %d ports, %d visible directions.", origin, *patterns.fields.shape)
     return patterns
 
@@ -180,7 +192,11 @@ def _check_broadside_level(patterns: EmbeddedPatterns, origin: str) -> None:
 
 
 def _check_phase_convention(
-    patterns: EmbeddedPatterns, ours: np.ndarray, shape: tuple[int, int] | None, origin: str
+    patterns: EmbeddedPatterns,
+    ours: np.ndarray,
+    shape: tuple[int, int] | None,
+    origin: str,
+    phase_origin: str,
 ) -> None:
     """Ports phased towards a direction must add up there. If another convention does that, name it."""
     off_axis = np.flatnonzero(np.hypot(patterns.u, patterns.v) > 0.3)
@@ -193,24 +209,32 @@ def _check_phase_convention(
         beams = (fields * np.exp(-2j * np.pi * positions @ directions)).sum(axis=1)
         return float((np.abs(beams) ** 2).sum())
 
-    others = {
-        "each port's phase referred to its own position": 0 * ours,
+    readings = {
+        "array": ours,
+        "port": 0 * ours,
         "the sign exp(−j2π p·u), or ports in reverse order": -ours,
         "x running the other way": ours * [-1, 1],
         "y running the other way": ours * [1, -1],
         "its two direction axes swapped": ours[:, ::-1],
     }
     if shape is not None:
-        others["ports numbered with x fastest"] = ours.reshape(*shape, 2).swapaxes(0, 1).reshape(-1, 2)
-    fits = {reading: steered_power(positions) for reading, positions in others.items()}
+        readings["ports numbered with x fastest"] = ours.reshape(*shape, 2).swapaxes(0, 1).reshape(-1, 2)
+    fits = {reading: steered_power(positions) for reading, positions in readings.items()}
     best = max(fits, key=fits.__getitem__)
-    if fits[best] > _BETTER_FIT * steered_power(ours):
-        keys, order = (
-            ("array.shape and array.aperture", "port n = i·Ny + j")
-            if shape
-            else ("array.positions_file", "the ports in the order of their coordinates")
-        )
+    if not fits[best] > _BETTER_FIT * fits[phase_origin]:
+        return
+    if best in _PHASE_ORIGINS:
         raise InputError(
-            f"The phases in {origin} do not follow the port positions of {keys}; they fit better with "
-            f"{best}. Save {order}, with one common phase origin and the sign exp(+j2π p·u)."
+            f"The phases in {origin} fit better with {_PHASE_ORIGINS[best]}. "
+            f"Set array.pattern_phase_origin={best}."
         )
+    keys, order = (
+        ("array.shape and array.aperture", "port n = i·Ny + j")
+        if shape
+        else ("array.positions_file", "the ports in the order of their coordinates")
+    )
+    also = ", and set array.pattern_phase_origin=array" if phase_origin == "port" else ""
+    raise InputError(
+        f"The phases in {origin} do not follow the port positions of {keys}; they fit better with "
+        f"{best}. Save {order}, with one common phase origin and the sign exp(+j2π p·u){also}."
+    )

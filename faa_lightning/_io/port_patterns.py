@@ -6,18 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from faa_lightning._errors import InputError
+from faa_lightning._io.element_table import table_beside
 from faa_lightning._io.formats.far_field_text import FarField, read_far_field
-from faa_lightning._io.frequencies import SAME_FREQUENCY
+from faa_lightning._io.frequencies import SAME_FREQUENCY, SPEED_OF_LIGHT
 from faa_lightning._io.pattern_grid import angle_grid, check_size, in_degrees
 from faa_lightning._io.port_files import report_port_order
 
 logger = logging.getLogger(__name__)
 
-_SPEED_OF_LIGHT = 299_792_458.0
-
 
 def read_port_patterns(
-    files: list[Path], positions: np.ndarray, frequency_hz: float | None, origin: str
+    files: list[Path], positions: np.ndarray, frequency_hz: float | None, origin: str, phase_origin: str
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The fields [2, N, D] in the visible directions, and those directions' u and v [D]."""
     if len(files) != len(positions):
@@ -26,8 +25,14 @@ def read_port_patterns(
             f"{len(positions)} ports. Give a folder, or a glob such as 'port*.ffd', with one export for each "
             "port."
         )
-    report_port_order(files, origin)
+    if table := table_beside(files):
+        files = sorted(files, key=table.exports.index)
+        logger.info("%s: the ports are read in the order of %s.", origin, table.path.name)
+    else:
+        report_port_order(files, origin)
     first = read_far_field(files[0], frequency_hz)
+    if table and phase_origin == "port":  # such phases cannot show a wrong layout or port order
+        table.check_positions(files, positions, first.frequency_hz or frequency_hz)
     theta, phi = in_degrees(first.theta, first.phi, origin)
     u, v, visible = angle_grid(theta, phi, np.ptp(positions, axis=0), origin)
     u, v = u[visible], v[visible]
@@ -42,9 +47,7 @@ def read_port_patterns(
         # A CST file refers its phases to its own position, and the ports need one origin between them.
         offset = first.axes @ (export.position - first.position)
         if offset.any() and export.frequency_hz:
-            fields[:, port] *= np.exp(
-                2j * np.pi * export.frequency_hz / _SPEED_OF_LIGHT * offset @ directions
-            )
+            fields[:, port] *= np.exp(2j * np.pi * export.frequency_hz / SPEED_OF_LIGHT * offset @ directions)
         if export.stimulated_watts:
             watts.append(export.stimulated_watts)
     _warn_of_doubts(first, watts, frequency_hz, origin)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from faa_lightning._errors import InputError
+from faa_lightning._io.element_table import is_element_table, read_element_table
 from faa_lightning._io.formats.numeric_file import NumericFile, listing, open_numeric
 from faa_lightning._io.formats.reading import existing_file
 from faa_lightning._io.formats.text_table import is_table, read_table
@@ -33,14 +34,20 @@ _USUAL_SPACING = 2.0
 _FLAT = 1e-6
 
 
-def read_positions(path: str | Path) -> tuple[np.ndarray, np.ndarray | None]:
+def read_positions(
+    path: str | Path, frequency_hz: float | None = None
+) -> tuple[np.ndarray, np.ndarray | None]:
     """The ports in a table of text, or in a NumPy, MATLAB, HDF5 or PyTorch file.
 
+    Args:
+        frequency_hz: the carrier, for a file that is not in wavelengths.
     Returns:
         What `checked_positions` does.
     """
     file = existing_file(str(path), _SETTING)
-    if is_table(file):
+    if is_element_table(file):
+        columns = Columns(read_element_table(file).in_wavelengths(frequency_hz), None)
+    elif is_table(file):
         formats = f"{_SETTING} reads NumPy, MATLAB, HDF5 and PyTorch files, and {_ALSO_READS}"
         columns = from_table(read_table(file, formats))
     else:

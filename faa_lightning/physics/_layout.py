@@ -113,7 +113,8 @@ def _coordinates_and_zones(given: dict[str, Any]) -> tuple[np.ndarray | None, np
         positions = checked_positions(positions, None, origin, warn=not file)[0]
     elif file:
         path = Path(file).expanduser()
-        positions, in_file = _read_once(file, path.read_bytes() if _is_small_file(path) else object())
+        content = path.read_bytes() if _is_small_file(path) else object()
+        positions, in_file = _read_once(file, given["frequency_hz"], content)
         if labels is None:
             return positions, in_file, origin
     ports = given["shape"][0] * given["shape"][1] if positions is None else len(positions)
@@ -125,6 +126,8 @@ def _is_small_file(path: Path) -> bool:
 
 
 @functools.lru_cache(maxsize=1)
-def _read_once(file: str, content: object) -> tuple[np.ndarray, np.ndarray | None]:
+def _read_once(
+    file: str, frequency_hz: float | None, content: object
+) -> tuple[np.ndarray, np.ndarray | None]:
     """A command checks its settings several times, and the reader's warnings should appear only once."""
-    return read_positions(file)
+    return read_positions(file, frequency_hz)

@@ -31,7 +31,9 @@ class Radiation:
         from faa_lightning._io.patterns import read_patterns
 
         shape = array.shape if array.is_grid else None
-        patterns = read_patterns(array.pattern_file, system.positions, shape, array.frequency_hz)
+        patterns = read_patterns(
+            array.pattern_file, system.positions, shape, array.frequency_hz, array.pattern_phase_origin
+        )
         self.u, self.v, fields = patterns.u, patterns.v, patterns.fields
         if array.pattern_convention == "terminated":
             # Currents i need the source voltages (Z + R_s)·i, and Z is symmetric.

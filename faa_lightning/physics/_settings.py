@@ -39,7 +39,7 @@ _Load = Annotated[
 
 
 class _GridKeys(Settings):
-    """The keys of `Array` that coordinates are compared with. The class checks their types first."""
+    """The keys of `Array` that coordinates are read and compared with. The class checks their types first."""
 
     _section: ClassVar[str] = "array"
 
@@ -47,6 +47,7 @@ class _GridKeys(Settings):
     aperture: tuple[NonNegative, NonNegative] = (5.0, 2.5)
     positions_file: Text | None = None
     zones: tuple[Count, Count] | None = (8, 8)
+    frequency_hz: Positive | None = None
 
 
 @lru_cache(maxsize=8)
@@ -76,10 +77,10 @@ class Array(_GridKeys):
     loss_resistance: NonNegative = 1.0
     impedance_file: Text | None = None
     impedance_key: Text | None = None
-    frequency_hz: Positive | None = None
     passivity_tolerance: NonNegative = 0.05
     pattern_file: Text | None = None
     pattern_convention: Literal["open_circuit", "terminated"] | None = None
+    pattern_phase_origin: Literal["array", "port"] = "array"
     realized_drive: Literal["current", "voltage"] = "current"
 
     def __init__(self, **values: Any) -> None:
@@ -155,14 +156,20 @@ class Array(_GridKeys):
                 "array.pattern_file needs array.pattern_convention: open_circuit (unit port current, other "
                 "ports open) or terminated (unit source voltage, all ports on backend.source_resistance)."
             )
+        if self.pattern_phase_origin != "array" and not self.pattern_file:
+            raise InputError(
+                "array.pattern_phase_origin applies to array.pattern_file. Set that too, or drop it."
+            )
         if self.impedance_key is not None and not self.impedance_file:
             raise InputError("array.impedance_key applies to array.impedance_file. Set that too, or drop it.")
         if self.off_capacitance_pf is not None:
             self._check_switch(self.off_capacitance_pf)
-        elif self.frequency_hz is not None and not (self.impedance_file or self.pattern_file):
+        elif self.frequency_hz is not None and not (
+            self.impedance_file or self.pattern_file or self.positions_file
+        ):
             raise InputError(
-                "array.frequency_hz applies to array.impedance_file, array.pattern_file and "
-                "array.off_capacitance_pf. Set one of them too, or drop it."
+                "array.frequency_hz applies to array.impedance_file, array.pattern_file, "
+                "array.positions_file and array.off_capacitance_pf. Set one of them too, or drop it."
             )
 
     def _check_switch(self, picofarads: float) -> None:

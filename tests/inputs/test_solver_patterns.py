@@ -166,3 +166,50 @@ def test_a_bad_set_of_exports_is_refused_with_the_reason(tmp_path, texts, messag
 def test_an_unknown_format_says_what_is_read(tmp_path):
     with pytest.raises(InputError, match=r"NumPy.*HFSS \.ffd and CST \.ffs"):
         read(tmp_path, ["theta,gain\n0,1\n"], "gain.csv", glob="gain.csv")
+
+
+def pyaedt_export(folder, order=range(12)):
+    """Phases that refer to each port, and the table in metres. The names do not sort in the rows' order."""
+    theta, phi = np.repeat(THETA, len(PHI)), np.tile(PHI, len(THETA))
+    head = f"0 180 {len(THETA)}\n0 360 {len(PHI)}\nFrequencies 1\nFrequency 3.5e9\n"
+    rows = ["Source Name  File Name X   Y   Z"]
+    for port in order:
+        name, (x, y) = f"eep_{5 * port % 12}", POSITIONS[port] * WAVELENGTH + 0.02
+        (folder / f"{name}.ffd").write_text(head + lines(*parts(dipole(port, theta, phi, centred=True))))
+        rows.append(f"A[{port // 3},{port % 3}]my feed:1 {name}  {x:.16e} {y:.16e} 7.62e-04  ")
+    (folder / "eep.txt").write_text("\n".join(rows) + "\n\n")
+    return str(folder)
+
+
+def test_phases_that_refer_to_the_ports_are_moved_to_one_origin(tmp_path, caplog):
+    assert_dipoles(read_patterns(pyaedt_export(tmp_path), POSITIONS, ARRAY.shape, phase_origin="port"))
+    assert "WARNING" not in caplog.text
+
+
+def test_the_other_phase_origin_is_named(tmp_path):
+    read(tmp_path, FFD)
+    with pytest.raises(InputError, match=r"Set array\.pattern_phase_origin=array"):
+        read_patterns(str(tmp_path / "port*"), POSITIONS, ARRAY.shape, phase_origin="port")
+    with pytest.raises(InputError, match=r"Set array\.pattern_phase_origin=port"):
+        read_patterns(pyaedt_export(tmp_path) + "/eep*.ffd", POSITIONS, ARRAY.shape)
+
+
+def test_the_element_table_shows_a_port_order_that_such_phases_cannot(tmp_path):
+    x_fastest = np.arange(12).reshape(4, 3).T.ravel()
+    with pytest.raises(InputError, match=r"array\.positions_file=.*eep\.txt"):
+        read_patterns(pyaedt_export(tmp_path, x_fastest), POSITIONS, ARRAY.shape, phase_origin="port")
+
+
+def test_the_element_table_gives_coordinates_in_wavelengths(tmp_path, caplog):
+    pyaedt_export(tmp_path)
+    table = tmp_path / "eep.txt"
+    array = Array(positions_file=table, active=4)
+    assert array.shape == (4, 3) and array.aperture == pytest.approx((1.2, 0.8))
+    assert Array(positions_file=table, active=4, frequency_hz=7e9).aperture == pytest.approx((2.4, 1.6))
+    assert "WARNING" not in caplog.text
+    table.write_text("Source Name File Name X Y Z\nP[1]:1 a 0 0 0\nP[2]:1 b 1.5 0.5 0\n")
+    assert Array(positions_file=table, active=1).aperture == (1.5, 0.5)
+    assert "set array.frequency_hz" in caplog.text
+    table.write_text("Source Name File Name X Y Z\nP[1]:1 a 0 0 0\nP[2]:1 b 1.5 0.5\n")
+    with pytest.raises(InputError, match="line 3: expected a source"):
+        Array(positions_file=table, active=1)
