@@ -102,6 +102,7 @@ nav:
           - reference/python/selectors.md
           - reference/python/evaluation.md
           - reference/python/training.md
+          - reference/python/plots.md
       - reference/metrics.md
       - reference/channel-files.md
       - reference/array-files.md

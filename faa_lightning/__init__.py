@@ -7,7 +7,7 @@ from faa_lightning._lazy import lazy_names as _lazy_names
 from faa_lightning._version import __version__
 
 if TYPE_CHECKING:
-    from faa_lightning import channels, evaluation, physics, selectors, training
+    from faa_lightning import channels, evaluation, physics, plots, selectors, training
     from faa_lightning.channels import load_channels, synthetic_channels
     from faa_lightning.evaluation import Csi, Results, compare
     from faa_lightning.physics import Array, Backend, System
@@ -29,6 +29,7 @@ __all__ = [
     "load_selector",
     "make_selector",
     "physics",
+    "plots",
     "selectors",
     "synthetic_channels",
     "training",
@@ -50,6 +51,7 @@ __getattr__, __dir__ = _lazy_names(
         "channels": "",
         "evaluation": "",
         "physics": "",
+        "plots": "",
         "selectors": "",
         "training": "",
     },

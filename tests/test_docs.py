@@ -149,7 +149,7 @@ def test_the_configs_name_pages_that_exist():
 
 def test_the_site_shows_every_public_name_example_and_source_of_channels():
     site = "\n".join(site_pages.expand(page.read_text("utf-8"), page.parent) for page in PAGES)
-    assert len(INTERFACES) == 5
+    assert len(INTERFACES) == 6
     for file in INTERFACES:
         package = f"faa_lightning.{file.parent.name}"
         # The site reads the source without running it, so it finds only what TYPE_CHECKING declares.

@@ -26,7 +26,7 @@ from faa_lightning.selectors._genetic.settings import CompactSettings, Iterative
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMANDS = ["design", "evaluate", "reproduce", "summarize", "train"]
-PUBLIC_PACKAGES = ["channels", "evaluation", "physics", "selectors", "training"]
+PUBLIC_PACKAGES = ["channels", "evaluation", "physics", "plots", "selectors", "training"]
 PACKAGE = Path(faa_lightning.__file__).parent
 
 
@@ -42,7 +42,7 @@ def python(*arguments, cwd=None, **environment):
     return done
 
 
-def test_only_the_commands_and_five_packages_are_public():
+def test_only_the_commands_and_six_packages_are_public():
     found = [path.stem for path in PACKAGE.iterdir() if path.name[0] not in "_." and path.name != "py.typed"]
     assert sorted(found) == sorted([*COMMANDS, *PUBLIC_PACKAGES])
     assert all(getattr(faa_lightning, name) for name in faa_lightning.__all__)

@@ -1,7 +1,7 @@
 """Figures of masks and of the patterns that they radiate."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import torch
@@ -11,7 +11,7 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Rectangle
 from scipy.spatial import KDTree
 
-from faa_lightning._reporting.style import PAGE, looks, paper_style
+from faa_lightning._reporting.style import PAGE, Look, looks, paper_style
 from faa_lightning.physics._geometry import array_centre, ports_of
 from faa_lightning.physics._limits import BROADSIDE_NULL_DB
 from faa_lightning.physics._pattern import pattern_db
@@ -19,6 +19,7 @@ from faa_lightning.physics._radiation import Radiation
 from faa_lightning.physics._system import System
 
 FLOOR_DB = -40.0
+LEVEL_AXIS = "Level to broadside (dB)"
 _COLUMNS = 4
 _PANEL = (PAGE - 0.9) / _COLUMNS  # inches
 
@@ -34,29 +35,60 @@ def mask_figure(
 ) -> Figure:
     """One bool [N] for each selector. Those in `apart` are arrays of their own, with no idle ports."""
     apart = apart or {}
-    pitch, centre = _pitch(system), array_centre(system.array)
-    aperture = np.max([one.array.aperture for one in (system, *apart.values())], axis=0)
-    span = aperture + 1.5 * np.where(pitch > 0, pitch, pitch.max() or 1.0)
-    if not system.array.is_grid:  # its closest ports may be very close
-        span = np.maximum(span, aperture + 0.08 * aperture.max())
-    (left, bottom), (right, top) = centre - span / 2, centre + span / 2
-    # To scale, unless that leaves a sliver.
-    ratio = float(np.clip(span[1] / span[0], 0.25, 1.5))
-    figure, panels = _panels(len(masks), (_PANEL - 0.1) * ratio + 0.35, "x (λ)", "y (λ)")
-    room = 72 * (_PANEL - 0.15) * np.array([1, ratio]) * np.where(pitch > 0, pitch, np.inf) / span
-    # In points. A few active ports on a dense array stay visible, though they then hide their neighbours.
-    size = float(np.clip(0.95 * room.min(), min(4.0, 12 / system.array.active**0.5), 5.0))
+    span = _span(system, apart.values())
+    figure, panels = _panels(len(masks), (_PANEL - 0.1) * _box_ratio(span) + 0.35)
     for axes, (name, look) in zip(panels, looks(masks).items(), strict=True):
-        mask, (x, y) = masks[name], (apart[name].positions + centre if name in apart else system.positions).T
-        if name not in apart:
-            axes.scatter(x[~mask], y[~mask], (0.4 * size) ** 2, "#c4c4c4", linewidths=0)
-        axes.scatter(x[mask], y[mask], size**2, look.colour, linewidths=0)
-        axes.set(xlim=(left, right), ylim=(bottom, top), box_aspect=ratio)
-        axes.set_title(_wrapped(look.label))
-        for axis, length, middle in zip((axes.xaxis, axes.yaxis), aperture, centre, strict=True):
-            if not length:
-                axis.set_ticks([middle])
+        draw_mask(axes, system, masks[name], look, apart.get(name), span, _PANEL - 0.15)
+    _label_edges(panels)
     return figure
+
+
+def draw_mask(
+    axes: Axes,
+    system: System,
+    mask: np.ndarray,
+    look: Look,
+    apart: System | None = None,
+    span: np.ndarray | None = None,
+    width: float | None = None,
+) -> None:
+    """A bool `mask` [N] on the aperture of `system`.
+
+    Args:
+        apart: the array whose ports `mask` counts, if that is another. It has no idle ports.
+        span: the extent [2] to show, in wavelengths.
+        width: of the axes, in inches, if the layout is yet to change it.
+    """
+    pitch, centre = _pitch(system), array_centre(system.array)
+    span = _span(system, [apart] if apart else []) if span is None else span
+    (left, bottom), (right, top), ratio = centre - span / 2, centre + span / 2, _box_ratio(span)
+    width = width or min(axes.bbox.width, axes.bbox.height / ratio) / axes.figure.dpi
+    room = 72 * width * np.array([1, ratio]) * np.where(pitch > 0, pitch, np.inf) / span
+    # In points. A few active ports on a dense array stay visible, though they then hide their neighbours.
+    size = float(np.clip(0.95 * room.min(), min(4.0, 12 / system.array.active**0.5), 3.5 + width))
+    x, y = (apart.positions + centre if apart else system.positions).T
+    if not apart:
+        axes.scatter(x[~mask], y[~mask], (0.4 * size) ** 2, "#c4c4c4", linewidths=0)
+    axes.scatter(x[mask], y[mask], size**2, look.colour, linewidths=0)
+    axes.set(xlim=(left, right), ylim=(bottom, top), box_aspect=ratio, xlabel="x (λ)", ylabel="y (λ)")
+    axes.set_title(_wrapped(look.label))
+    aperture = np.maximum(system.array.aperture, (apart or system).array.aperture)
+    for axis, length, middle in zip((axes.xaxis, axes.yaxis), aperture, centre, strict=True):
+        if not length:
+            axis.set_ticks([middle])
+
+
+def _span(system: System, apart: Iterable[System]) -> np.ndarray:
+    """The extent [2] that holds all these arrays, with a margin."""
+    pitch, aperture = _pitch(system), np.max([one.array.aperture for one in (system, *apart)], axis=0)
+    span = aperture + 1.5 * np.where(pitch > 0, pitch, pitch.max() or 1.0)
+    # The closest ports of a free layout may be very close.
+    return span if system.array.is_grid else np.maximum(span, aperture + 0.08 * aperture.max())
+
+
+def _box_ratio(span: np.ndarray) -> float:
+    """To scale, unless that leaves a sliver."""
+    return float(np.clip(span[1] / span[0], 0.25, 1.5))
 
 
 def _pitch(system: System) -> np.ndarray:
@@ -75,25 +107,24 @@ def pattern_figure(
     apart: Mapping[str, System] | None = None,
 ) -> Figure:
     """Each mask's equal-amplitude pattern, and with `radiation` the realized one beside it."""
-    shown = []
+    figure, panels = _panels(len(masks) * (2 if radiation else 1), _PANEL + 0.2)
+    free = iter(panels)
     for name, look in looks(masks).items():
-        mask, own = masks[name], (apart or {}).get(name, system)
+        mask, radiator = masks[name], (apart or {}).get(name, system)
         kind = "equal amplitude" if radiation else "PSLL"
-        shown.append(
-            (own, look, f"{kind} {_decibels(float(own.psll_db(mask)))}", equal_amplitude_db(own, mask))
-        )
+        image = draw_pattern(next(free), radiator, mask, look, kind=kind)
         if radiation:
-            shown.append((own, look, *_realized(own, radiation if own is system else Radiation(own), mask)))
-    figure, panels = _panels(len(shown), _PANEL + 0.2, "u", "v")
-    for axes, (own, look, subtitle, level) in zip(panels, shown, strict=True):
-        image = _draw_pattern(axes, own, level)
-        axes.set_title(f"{_wrapped(look.label)}\n{subtitle}", fontsize=7)
-    rows = -(-len(shown) // _COLUMNS)
+            draw_pattern(
+                next(free), radiator, mask, look, radiation if radiator is system else Radiation(radiator)
+            )
+    for axes in panels:
+        axes.title.set_fontsize(7)
+    _label_edges(panels)
+    rows = -(-len(panels) // _COLUMNS)
     # Realized currents can squint the beam, so that some direction exceeds broadside.
     extend = "both" if radiation else "min"
-    label = "Level to broadside (dB)"
-    figure.colorbar(image, ax=panels, label=label, shrink=min(0.9, 1.4 / rows), aspect=25, extend=extend)
-    figure.set_figwidth(figure.get_figwidth() + (0.5 if len(shown) < _COLUMNS else 0))
+    figure.colorbar(image, ax=panels, label=LEVEL_AXIS, shrink=min(0.9, 1.4 / rows), aspect=25, extend=extend)
+    figure.set_figwidth(figure.get_figwidth() + (0.5 if len(panels) < _COLUMNS else 0))
     return figure
 
 
@@ -110,31 +141,49 @@ def _realized(system: System, radiation: Radiation, mask: np.ndarray) -> tuple[s
     return f"realized {_decibels(psll)}", _on_grid(system, radiation, level)
 
 
-def _panels(count: int, height: float, x_label: str, y_label: str) -> tuple[Figure, list[Axes]]:
+def _panels(count: int, height: float) -> tuple[Figure, list[Axes]]:
     columns, rows = min(count, _COLUMNS), -(-count // _COLUMNS)
     figure = Figure(figsize=(0.9 + _PANEL * columns, 0.35 + height * rows))
     panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
-    for index, axes in enumerate(panels):
+    for axes in panels:
         axes.grid(False)
         axes.spines[:].set_visible(True)
-        left, bottom = index % columns == 0, index + columns >= count
-        axes.tick_params(labelleft=left, labelbottom=bottom, length=2)
-        axes.set(xlabel=x_label if bottom else "", ylabel=y_label if left else "")
     return figure, panels
+
+
+def _label_edges(panels: Sequence[Axes]) -> None:
+    """Only the panels at the left and at the bottom keep their labels."""
+    for index, axes in enumerate(panels):
+        left, bottom = index % _COLUMNS == 0, index + _COLUMNS >= len(panels)
+        axes.tick_params(labelleft=left, labelbottom=bottom, length=2)
+        axes.set(xlabel=axes.get_xlabel() * bottom, ylabel=axes.get_ylabel() * left)
 
 
 def _wrapped(label: str) -> str:
     return textwrap.fill(label, 20, break_long_words="$" not in label)
 
 
-def _draw_pattern(axes: Axes, system: System, level: np.ndarray) -> AxesImage:
+def draw_pattern(
+    axes: Axes,
+    system: System,
+    mask: np.ndarray,
+    look: Look,
+    radiation: Radiation | None = None,
+    kind: str = "PSLL",
+) -> AxesImage:
+    """The realized pattern of `radiation`, or else that of equal amplitudes, whose PSLL is titled `kind`."""
+    if radiation:
+        subtitle, level = _realized(system, radiation, mask)
+    else:
+        subtitle, level = f"{kind} {_decibels(float(system.psll_db(mask)))}", equal_amplitude_db(system, mask)
+    axes.set_title(f"{_wrapped(look.label)}\n{subtitle}".strip())
     grid = system._grid
     visible = np.where(np.hypot(grid.u[:, None], grid.v) <= 1, level, np.nan)
     image = axes.imshow(visible.T, "viridis", origin="lower", extent=(-1, 1, -1, 1), vmin=FLOOR_DB, vmax=0)
     u, v = (1 / max(length, 1) for length in system.array.aperture)
     if system.has_sidelobes:
         axes.add_patch(Rectangle((-u, -v), 2 * u, 2 * v, fill=False, edgecolor="white", lw=0.6, ls="--"))
-    axes.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
+    axes.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1], xlabel="u", ylabel="v")
     return image
 
 

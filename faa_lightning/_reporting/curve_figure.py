@@ -21,11 +21,13 @@ from faa_lightning._reporting.curves import Curves, interval
 from faa_lightning._reporting.rate_figures import draw_target
 from faa_lightning._reporting.style import (
     COLUMN,
+    DASHES,
     GUIDE,
     PAGE,
     RATE_AXIS,
     Look,
     add_legend,
+    literal,
     looks,
     paper_style,
 )
@@ -33,9 +35,7 @@ from faa_lightning._reporting.table import Column
 
 Rows = Sequence[Mapping[str, Any]]
 
-_DASHES: tuple[Any, ...] = ("-", "--", "-.", (0, (1, 1)))
-# Fixed masks often lie on each other. Where dashes do not stand for settings, they tell these apart.
-_FIXED_MASKS = {"uniform": 1, "psll_cga": 2, "psll_iga": 3, "full": 3}
+_DASHES = DASHES[:4]  # for settings, of which more would be hard to follow
 _MARKERS = "osD^v><ph"
 _LONGEST_SETTING = 52  # characters that fit across a column
 _MOST_TICKS = 10
@@ -138,7 +138,7 @@ def _settings(rows: Rows) -> dict[int, str]:
     """The label of each setting. If one is too long, all go by their numbers in the table."""
     found = {row.get("number", 1): row.get("setting") or "" for row in rows}
     fits = all(len(text) <= _LONGEST_SETTING for text in found.values())
-    return {number: _literal(found[number]) if fits else f"Setting {number}" for number in sorted(found)}
+    return {number: literal(found[number]) if fits else f"Setting {number}" for number in sorted(found)}
 
 
 def _pens(
@@ -147,7 +147,7 @@ def _pens(
     """The look and dashes of each selector in each setting, and the legend's entries."""
     if len(settings) == 1:
         (number,) = settings
-        pens = {(name, number): (look, _DASHES[_FIXED_MASKS.get(name, 0)]) for name, look in styles.items()}
+        pens = {(name, number): (look, look.dashes) for name, look in styles.items()}
         return pens, [look.handle(dashes) for look, dashes in pens.values()]
     if len(styles) == 1:  # the colours are free to stand for the settings
         ((name, look),) = styles.items()
@@ -171,7 +171,7 @@ def _lay_out_x(axes: Axes, x: Column, given: Sequence[Any]) -> dict[Any, float]:
     axes.set_xlabel(_axis_title(x))
     values = list(dict.fromkeys(given))
     if not x.style:
-        labels = [_literal(value if len(value) <= 28 else f"{value[:9]}…{value[-18:]}") for value in values]
+        labels = [literal(value if len(value) <= 28 else f"{value[:9]}…{value[-18:]}") for value in values]
         crowded = len(labels) * max(map(len, labels)) > 44
         slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
         axes.set_xticks(range(len(values)), labels, **slant)
@@ -205,9 +205,5 @@ def _lay_out_x(axes: Axes, x: Column, given: Sequence[Any]) -> dict[Any, float]:
 
 
 def _axis_title(column: Column) -> str:
-    title = _literal(f"{column.title} ({column.unit})" if column.unit else column.title)
+    title = literal(f"{column.title} ({column.unit})" if column.unit else column.title)
     return title.replace(RATE.title, r"$R_{\mathrm{EM}}$")
-
-
-def _literal(text: str) -> str:
-    return text.replace("$", r"\$")

@@ -6,10 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 from faa_lightning._reporting.columns import RATE_UNIT, SELECTOR
 from faa_lightning._reporting.conditions import Summary
-from faa_lightning._reporting.style import COLUMN, GUIDE, RATE_AXIS, Look, add_legend, looks, paper_style
+from faa_lightning._reporting.rate_figures import axis_label
+from faa_lightning._reporting.style import COLUMN, GUIDE, Look, add_legend, looks, paper_style
 from faa_lightning._reporting.table import Column, Table
 
 Rates = Mapping[str, np.ndarray]
@@ -41,15 +43,19 @@ def percentile_table(rates: Rates) -> Table:
 @paper_style()
 def cdf_figure(rates: Rates) -> Figure:
     figure = Figure(figsize=(COLUMN, 2.6))
-    axes, styles = figure.subplots(), looks(rates)
-    for order, (name, look) in enumerate(styles.items()):
-        x, y = _draw_cdf(axes, rates[name], look)
-        # Each line has its markers at other heights, so that lines which coincide can all be seen.
-        marked = np.searchsorted(y, (np.arange(3) + (order + 0.5) / len(styles)) / 3)
-        axes.plot(x[marked], y[marked], linestyle="none", zorder=3, **look.points)
-    axes.set(xlabel=RATE_AXIS, ylabel="CDF", ylim=(0, 1.02))
-    add_legend(figure, [look.handle("-") for look in styles.values()])
+    add_legend(figure, draw_cdfs(figure.subplots(), rates, looks(rates)))
     return figure
+
+
+def draw_cdfs(axes: Axes, values: Rates, styles: Mapping[str, Look], key: str = "rate_em") -> list[Line2D]:
+    """A line for each selector's `values` [n] of the figure `key`. Returns the legend's entries."""
+    lines = []
+    for order, name in enumerate(values):
+        # Each line has its markers at other heights, so that lines which coincide can all be seen.
+        heights = (np.arange(3) + (order + 0.5) / len(values)) / 3
+        lines.append(_draw_cdf(axes, values[name], styles[name], heights))
+    axes.set(xlabel=axis_label(key), ylabel="CDF", ylim=(0, 1.02))
+    return lines
 
 
 @paper_style()
@@ -67,7 +73,7 @@ def outage_figure(rates: Rates, summary: Summary) -> Figure:
                 axes.plot(threshold, probability, zorder=3, **look.points)
             else:  # all selectors have as many channels, and so the same bound
                 bounds[threshold] = entry["ci95"][1]
-    handles: list[Line2D] = [look.handle("-") for look in styles.values()]
+    handles: list[Line2D] = [look.handle(look.dashes) for look in styles.values()]
     if bounds:
         label = "None seen: upper bound"
         handles += axes.plot(list(bounds), list(bounds.values()), "v", c=GUIDE, ms=4, mfc="none", label=label)
@@ -77,7 +83,9 @@ def outage_figure(rates: Rates, summary: Summary) -> Figure:
     return figure
 
 
-def _draw_cdf(axes: Axes, values: np.ndarray, look: Look) -> tuple[np.ndarray, np.ndarray]:
+def _draw_cdf(axes: Axes, values: np.ndarray, look: Look, marked: ArrayLike = ()) -> Line2D:
+    """The line has markers where it reaches the shares in `marked`."""
     x, y = cdf_points(values)
-    axes.step(np.r_[x[0], x], np.r_[0, y], where="post", color=look.colour)
-    return x, y
+    x, y = np.r_[x[0], x], np.r_[0, y]
+    pen = {"linestyle": look.dashes, "markevery": np.searchsorted(y, marked).tolist(), **look.points}
+    return axes.step(x, y, where="post", label=look.label, **pen)[0]

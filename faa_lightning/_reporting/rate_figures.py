@@ -11,7 +11,16 @@ from matplotlib.lines import Line2D
 
 from faa_lightning._reporting.columns import RATE_UNIT
 from faa_lightning._reporting.ranking import MEASURES
-from faa_lightning._reporting.style import COLUMN, GUIDE, RATE_AXIS, Look, add_legend, looks, paper_style
+from faa_lightning._reporting.style import (
+    COLUMN,
+    GUIDE,
+    RATE_AXIS,
+    Look,
+    add_legend,
+    literal,
+    looks,
+    paper_style,
+)
 
 BOX_CAPTION = (
     "R_EM over the channels. A box spans the quartiles, with a line at the median and a marker at the mean. "
@@ -34,7 +43,9 @@ def about(key: str, caption: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def _rate_axis(key: str) -> str:
+def axis_label(key: str) -> str:
+    if key not in MEASURES:
+        return literal(key)
     return RATE_AXIS if key == "rate_em" else f"{MEASURES[key].capitalize()} ({RATE_UNIT})"
 
 
@@ -64,7 +75,7 @@ def rate_box(rates: Mapping[str, np.ndarray], key: str = "rate_em") -> Figure:
         axes.plot(values.mean(), row, **look.points)
     axes.use_sticky_edges = False
     axes.set_yticks(range(len(styles)), [look.label for look in styles.values()])
-    axes.set(xlabel=_rate_axis(key), ylim=(len(styles) - 0.4, -0.6))
+    axes.set(xlabel=axis_label(key), ylim=(len(styles) - 0.4, -0.6))
     axes.grid(axis="y", visible=False)
     return figure
 
@@ -76,22 +87,36 @@ def rate_against_psll(
     realized: bool = False,
     key: str = "rate_em",
 ) -> Figure:
-    """`selectors` as in summary.json. Those without a PSLL are left out. `key` names the rate."""
-    if realized:
-        selectors = {
-            name: {**row, "psll_db": row["psll_realized_db"], "psll_worst_db": row["psll_realized_worst_db"]}
-            for name, row in selectors.items()
-        }
-    selectors = {name: row for name, row in selectors.items() if row["psll_db"] is not None}
     figure = Figure(figsize=(COLUMN, 2.6))
-    axes, styles = figure.subplots(), looks(selectors)
-    for name, look in styles.items():
-        draw_psll_point(axes, selectors[name], look, key)
-    target = [] if target_db is None else [draw_target(axes, target_db)]
-    add_legend(figure, [*(look.handle() for look in styles.values()), *target])
-    axes.set(xlabel=f"Mean {'realized ' if realized else ''}PSLL (dB)", ylabel=_rate_axis(key))
-    axes.locator_params("x", nbins=6)  # more labels with two decimals would touch
+    axes = figure.subplots()
+    add_legend(figure, draw_rate_against_psll(axes, selectors, looks(selectors), target_db, realized, key))
     return figure
+
+
+def draw_rate_against_psll(
+    axes: Axes,
+    selectors: Mapping[str, Mapping[str, Any]],
+    styles: Mapping[str, Look],
+    target_db: float | None,
+    realized: bool,
+    key: str,
+) -> list[Line2D]:
+    """`selectors` as in summary.json, of which `key` names the rate. Returns the legend's entries.
+
+    Those without a PSLL are left out.
+    """
+    handles = []
+    for name, row in selectors.items():
+        if realized:
+            row = {**row, "psll_db": row["psll_realized_db"], "psll_worst_db": row["psll_realized_worst_db"]}
+        if row["psll_db"] is not None:
+            draw_psll_point(axes, row, styles[name], key)
+            handles.append(styles[name].handle())
+    if target_db is not None:
+        handles.append(draw_target(axes, target_db))
+    axes.set(xlabel=f"Mean {'realized ' if realized else ''}PSLL (dB)", ylabel=axis_label(key))
+    axes.locator_params("x", nbins=6)  # more labels with two decimals would touch
+    return handles
 
 
 def draw_psll_point(axes: Axes, values: Mapping[str, Any], look: Look, key: str = "rate_em") -> None:

@@ -1,15 +1,19 @@
 """The look of all figures, and of each selector in them."""
 
 import dataclasses
+import functools
 import itertools
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
+import numpy as np
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.textpath import TextToPath
 
@@ -43,27 +47,42 @@ _SETTINGS = {
     "savefig.dpi": 250,
     "figure.constrained_layout.use": True,
 }
-# Colours are from the colour-blind safe palettes of Okabe and Ito, and of Paul Tol.
+# The paper's selectors have colours of Okabe and Ito. The others fill the widest gaps that those leave.
 _BUILT_IN = {
     "ia_zpa": ("#D55E00", "o"),
     "em_zpa": ("#EE3377", "d"),
+    "policy": ("#BB0022", "o"),
     "greedy": ("#0072B2", "s"),
+    "logdet": ("#BB66FF", "v"),
+    "local_search": ("#885577", "D"),
     "uniform": ("#009E73", "D"),
-    "triangular": ("#117733", "^"),
+    "triangular": ("#006600", "^"),
     "conventional": ("#663333", "8"),
     "random": ("#8C8C8C", "X"),
     "gain": ("#E69F00", "v"),
-    "psll_cga": ("#CC79A7", "^"),
+    "psll_cga": ("#FF99BB", "^"),
     "psll_iga": ("#56B4E9", "<"),
     "full": ("#000000", "P"),
     "designed": ("#332288", "h"),
-    "adaptive": ("#882255", "*"),
-    "swap_scorer": ("#225555", ">"),
-    "search": ("#999933", "p"),
-    "exhaustive": ("#AA3377", "H"),
+    "adaptive": ("#990099", "*"),
+    "swap_scorer": ("#004455", ">"),
+    "search": ("#88AA00", "p"),
+    "exhaustive": ("#886600", "H"),
+    "movable": ("#55D433", "X"),
 }
-_OWN_COLOURS = ("#44AA99", "#CC6677", "#117733", "#AA4499", "#997700", "#6699CC", "#663333", "#004488")
+_OWN_COLOURS = (
+    *("#4488FF", "#11BBBB", "#6644DD", "#CCBB22", "#FF8866", "#446666"),
+    *("#BB66AA", "#660066", "#333300", "#99CC99", "#BBAAFF", "#FF66DD"),
+)
 _OWN_MARKERS = "osD^v><phdPX"
+DASHES: tuple[Any, ...] = ("-", "--", "-.", (0, (1, 1)), (0, (4, 1, 1, 1, 1, 1)), (0, (8, 2)))
+# Fixed masks often lie on each other, so these are dashed whatever their colours.
+_FIRST_DASHES = {"uniform": 1, "psll_cga": 2, "psll_iga": 3, "full": 3}
+# The distance in Oklab, where black to white is 1, from which two thin lines are easy to tell apart.
+_APART = 0.18
+# Björn Ottosson's matrices, from linear sRGB to the cones' responses, and from their cube roots to Oklab.
+_TO_CONES = np.array([[0.4122, 0.5363, 0.0514], [0.2119, 0.6807, 0.1074], [0.0883, 0.2817, 0.6300]])
+_TO_OKLAB = np.array([[0.2105, 0.7936, -0.0041], [1.9780, -2.4286, 0.4506], [0.0259, 0.7828, -0.8087]])
 _LONGEST_LABEL = 26
 
 
@@ -82,6 +101,7 @@ class Look:
     colour: str
     marker: str
     hollow: bool = False
+    dashes: Any = "-"
 
     @property
     def points(self) -> dict[str, Any]:
@@ -100,23 +120,58 @@ class Look:
 
 
 def looks(names: Iterable[str]) -> dict[str, Look]:
-    """A colour depends on the name alone. A marker moves on only where two would look the same."""
+    """A look for each selector of one figure, whatever their order.
+
+    A built-in selector always has the same colour and marker. A user's takes them from its name, and moves on
+    if that is too near another in the figure. Lines whose colours differ little, or only in red and green,
+    get different dashes.
+    """
     named = titles(names)
     found: dict[str, Look] = {}
-    for name in sorted(named):
+    for name in [*(name for name in _BUILT_IN if name in named), *sorted(named.keys() - _BUILT_IN.keys())]:
         label = _shortened(_drawable(named[name]))
-        if any(look.label == _literal(label) for look in found.values()):
+        if any(look.label == literal(label) for look in found.values()):
             label += f" ({list(named).index(name) + 1})"
-        if name in _BUILT_IN:
-            found[name] = Look(_literal(label), *_BUILT_IN[name])
-            continue
-        start, index = divmod(zlib.crc32(name.encode()), len(_OWN_COLOURS))
-        colour = _OWN_COLOURS[index]
-        markers = [_OWN_MARKERS[(start + step) % len(_OWN_MARKERS)] for step in range(len(_OWN_MARKERS))]
-        taken = {look.marker for look in found.values() if look.colour == colour}
-        marker = next((marker for marker in markers if marker not in taken), markers[0])
-        found[name] = Look(_literal(label), colour, marker, hollow=True)
+        others = list(found.values())
+        colour, marker = _BUILT_IN.get(name) or _free_colour_and_marker(name, others)
+        dashes = _free_dashes(colour, _FIRST_DASHES.get(name, 0), others)
+        found[name] = Look(literal(label), colour, marker, name not in _BUILT_IN, dashes)
     return {name: found[name] for name in named}
+
+
+def _free_colour_and_marker(name: str, others: Sequence[Look]) -> tuple[str, str]:
+    first_marker, first_colour = divmod(zlib.crc32(name.encode()), len(_OWN_COLOURS))
+    colour = max(_from(first_colour, _OWN_COLOURS), key=lambda colour: _room(colour, others))
+
+    def room(marker: str) -> float:
+        return _room(colour, [look for look in others if look.marker == marker])
+
+    return colour, max(_from(first_marker, _OWN_MARKERS), key=room)
+
+
+def _free_dashes(colour: str, first: int, others: Sequence[Look]) -> Any:
+    def room(dashes: Any) -> float:
+        return _room(colour, [look for look in others if look.dashes == dashes], red_green=0)
+
+    return max(_from(first, DASHES), key=room)
+
+
+def _from(first: int, choices: Sequence[Any]) -> list[Any]:
+    return [choices[(first + step) % len(choices)] for step in range(len(choices))]
+
+
+def _room(colour: str, others: Sequence[Look], red_green: float = 1) -> float:
+    """The distance to the nearest of `others`. All colours that are far enough have the same room."""
+    gaps = ((_oklab(colour) - _oklab(look.colour)) * [1, red_green, 1] for look in others)
+    return min([_APART, *(float(np.linalg.norm(gap)) for gap in gaps)])
+
+
+@functools.cache
+def _oklab(colour: str) -> np.ndarray:
+    """Lightness, green to red, and blue to yellow, on scales where equal steps look equal."""
+    rgb = np.array(to_rgb(colour))
+    linear = np.where(rgb <= 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4)
+    return _TO_OKLAB @ np.cbrt(_TO_CONES @ linear)
 
 
 def add_legend(figure: Figure, handles: list[Line2D]) -> None:
@@ -124,7 +179,7 @@ def add_legend(figure: Figure, handles: list[Line2D]) -> None:
     labels = [str(handle.get_label()) for handle in handles]
     font = FontProperties(size=_LEGEND_POINTS)
     widths = [TextToPath().get_text_width_height_descent(label, font, False)[0] for label in labels]
-    entries = [width / 72 + 0.4 for width in sorted(widths, reverse=True)]  # inches, with the handle
+    entries = [width / 72 + 0.48 for width in sorted(widths, reverse=True)]  # inches, with the handle
     most = max(1, sum(total <= figure.get_figwidth() for total in itertools.accumulate(entries)))
     rows = -(-len(labels) // most)
     legend = figure.legend(
@@ -133,12 +188,17 @@ def add_legend(figure: Figure, handles: list[Line2D]) -> None:
         loc="outside lower center",
         ncols=-(-len(labels) // rows),
         columnspacing=1.2,
+        handlelength=2.8,
         handletextpad=0.4,
     )
-    # Set afterwards, because a legend drops labels that start with an underscore.
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
+    set_labels(legend, handles)
     figure.set_figheight(figure.get_figheight() + 0.16 * rows + 0.1)
+
+
+def set_labels(legend: Legend, handles: Sequence[Line2D]) -> None:
+    """Afterwards, because a new legend drops labels that start with an underscore."""
+    for text, handle in zip(legend.get_texts(), handles, strict=True):
+        text.set_text(str(handle.get_label()))
 
 
 def _drawable(text: str) -> str:
@@ -152,5 +212,6 @@ def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
+    """`text` as it reads, where matplotlib would take it for mathematics."""
     return text.replace("$", r"\$")

@@ -19,6 +19,10 @@ _TITLES = {
     "swap_scorer": "Swap scorer",
     "search": "Search",
     "exhaustive": "Exhaustive",
+    "policy": "Policy",
+    "logdet": "Log-det",
+    "local_search": "Local search",
+    "movable": "Movable",
 }
 
 

@@ -1,6 +1,10 @@
+import itertools
+
 import matplotlib
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from reporting.made_up import SMALL, metrics, results
 
@@ -20,9 +24,26 @@ def test_no_two_selectors_look_alike():
     assert len({look.colour for look in looks(SELECTORS).values()}) == len(SELECTORS)
 
 
-def test_a_colour_does_not_depend_on_the_other_selectors():
-    crowd = looks(["greedy", *(f"other {i}" for i in range(12)), "mine"])
-    assert all(crowd[name].colour == looks([name])[name].colour for name in crowd)
+def cielab(colour):
+    """By the CIE's formulas, which the package does not use."""
+    rgb = np.array(matplotlib.colors.to_rgb(colour)) ** 2.2
+    x, y, z = np.cbrt(
+        np.array([[0.434, 0.376, 0.19], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]]) @ rgb + 1e-3
+    )
+    return np.array([116 * y, 500 * (x - y), 200 * (y - z)])
+
+
+@example({"em_zpa", "adaptive", "exhaustive", "psll_cga"}, {"mine"})
+@given(
+    st.sets(st.sampled_from(sorted(SELECTORS)), max_size=8), st.sets(st.text("abc", min_size=1), max_size=4)
+)
+def test_any_two_lines_differ_clearly_in_colour_or_else_in_dashes(built_in, users):
+    found = looks([*built_in, *users])
+    for first, second in itertools.combinations(found.values(), 2):
+        gap = np.linalg.norm(cielab(first.colour) - cielab(second.colour))
+        assert gap > (25 if first.dashes == second.dashes else 12), (first, second)
+    assert found == looks(reversed(list(found)))
+    assert all(found[name].colour == looks([name])[name].colour for name in built_in)
 
 
 def test_the_legend_shows_odd_labels_as_text_inside_the_figure():
