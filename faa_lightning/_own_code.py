@@ -54,7 +54,7 @@ def parse_choice(names: tuple[str, ...], value: Any) -> str | OwnCode:
 def _is_a_setting(key: str, value: Any) -> bool:
     """Whether an argument or attribute tells two objects of one name apart, and can be stored."""
     is_plain = isinstance(value, int | str) or (isinstance(value, float) and math.isfinite(value))
-    return is_plain and not key.startswith("_") and key != "training"  # a torch module's mode
+    return is_plain and not key.startswith("_") and key not in ("training", "unit")  # a mode, and a label
 
 
 def stored_choice(choice: str | OwnCode) -> Any:

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from faa_lightning._chunks import chunks
 from faa_lightning._search.backend import PreparedChannels, given_noise, swap_model
@@ -18,14 +17,12 @@ from faa_lightning._search.realized import RealizedField
 from faa_lightning._search.swaps import start_tracker
 from faa_lightning._search.walk import Outcome, Plan, Rules, permitted, walk
 from faa_lightning._search.zones import Zones
-from faa_lightning.physics._geometry import centred_positions, mask_of, minimum_spacing, zone_quotas
+from faa_lightning.physics._geometry import centred_positions, mask_of, zone_quotas
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._layout import ON_GRID
 from faa_lightning.physics._system import System
 from faa_lightning.physics._zones import zone_members
 
-# A spacing of λ/3 given as 0.3333333 or 0.3333334 means the same pairs.
-_SPACING_TOLERANCE = 1e-6
 # A mask must win by more than two double-precision implementations can differ. bit/s/Hz.
 CLEAR_GAIN = 1e-6
 UNLIMITED = 2**62
@@ -67,12 +64,9 @@ class Problem:
         self.grid = directions_for(system, goal, self.model)
         self.zones = Zones(zone_members(system.array), zone_quotas(system.array), system.positions)
         self.swaps = self.zones.swaps
-        too_close = np.zeros((0, 0), bool)
-        if goal.min_spacing:
-            too_close = cdist(system.positions, system.positions) < goal.min_spacing - _SPACING_TOLERANCE
         self.rules = Rules(
             peak_limit(goal.psll_target_db, system.array.active),
-            too_close,
+            goal.too_close(system) if goal.min_spacing else np.zeros((0, 0), bool),
             fees=np.zeros(0),
             slow_pattern=isinstance(self.grid, RealizedField) and len(self.grid.table) > 0,
         )
@@ -125,16 +119,8 @@ class Problem:
         return np.array([images for distances, images in found if distances.max() < 3 * ON_GRID])
 
     def is_feasible(self, mask: np.ndarray) -> bool:
-        """By the evaluation's own definitions, not the search's."""
-        system, goal = self.system, self.goal
-        return bool(
-            self.zones.are_filled_by(mask)
-            and (goal.psll_target_db is None or goal.level_db(system, mask) <= goal.psll_target_db)
-            and (
-                mask.sum() < 2
-                or minimum_spacing(system.positions[mask]) >= goal.min_spacing - _SPACING_TOLERANCE
-            )
-        )
+        """By the goal's plain definitions, and not by the kernels."""
+        return bool(self.goal.feasible(self.system, mask))
 
     def pattern(self, ports: np.ndarray) -> Pattern:
         return pattern_of(self.grid, ports)
@@ -176,15 +162,15 @@ class Problem:
         """[C, K] by the evaluation's own definition, which also refuses what the precoder cannot serve."""
         import torch
 
-        from faa_lightning.physics._link import link
+        from faa_lightning.physics._link import Link
 
         rates = np.empty(channels.h.shape[:2])
         for part in chunks(len(rates), channels.h[0].size):
-            own = np.sort(ports if ports.ndim == 1 else ports[part])  # the order that evaluation uses
+            ordered = np.sort(ports if ports.ndim == 1 else ports[part])  # the order that evaluation uses
             h = torch.from_numpy(channels.given[part].astype(complex))
             noise = given_noise(channels.take(part), self.system)
             with torch.no_grad():
-                rates[part] = link(self.system, h, own, noise=noise)[0].numpy()
+                rates[part] = Link(self.system, h, ordered, noise).rates.numpy()
         return rates
 
     def band_rates(

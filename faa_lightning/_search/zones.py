@@ -35,10 +35,6 @@ class Zones:
         # In a list of all ports by zone, the first `quota` places of each zone.
         self._first_places = np.concatenate([np.arange(n) < m for n, m in zip(sizes, quotas, strict=True)])
 
-    def are_filled_by(self, mask: np.ndarray) -> bool:
-        """Whether the bool `mask` [N] keeps every quota."""
-        return bool((np.bincount(self._zone_of[mask], minlength=len(self._quotas)) == self._quotas).all())
-
     def best_ports(self, scores: np.ndarray) -> np.ndarray:
         """The mask [M], in slots, that fills each zone with its ports of the highest `scores` [N]."""
         return np.lexsort((-scores.astype(float), self._zone_of))[self._first_places]

@@ -4,7 +4,8 @@ A band, [F, K, N], is one channel on the F subcarriers that share a mask. A sequ
 at T time steps. A set of realizations is [n, T, F, K, N], or just [n, K, N] if T and F are both 1.
 """
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -12,6 +13,43 @@ from faa_lightning.channels._checked import as_seen
 
 if TYPE_CHECKING:
     from faa_lightning.physics._system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """Channels as the model uses them, together with their noise, which all subcarriers of a band share.
+
+    Attributes:
+        h: complex [n, F, K, N], normalised unless `backend.normalise` is off.
+        noise: N₀ [n].
+    """
+
+    h: np.ndarray
+    noise: np.ndarray
+
+    @classmethod
+    def of(cls, system: "System", h: np.ndarray) -> Self:
+        """From bands [n, F, K, N] that are normalised already, such as those that a selector gets."""
+        return cls(h, band_noise(system, h))
+
+    @classmethod
+    def from_raw(cls, system: "System", h: np.ndarray, first: int = 0) -> Self:
+        """From bands [n, F, K, N] at any scale. Messages count realizations from `first`."""
+        return cls.of(system, bands_as_seen(system, h, first))
+
+    def __len__(self) -> int:
+        return len(self.h)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> Self:
+        return type(self)(self.h[rows], self.noise[rows])
+
+    def flat(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each subcarrier as a channel, [n·F, K, N], and its noise, [n·F]."""
+        return self.h.reshape(-1, *self.h.shape[2:]), self.per_subcarrier(self.noise)
+
+    def per_subcarrier(self, values: np.ndarray) -> np.ndarray:
+        """What each band has one of, such as a mask, for each channel of `flat`. [n, ...] → [n·F, ...]."""
+        return values if self.h.shape[1] == 1 else values.repeat(self.h.shape[1], axis=0)
 
 
 def as_sequences(channels: np.ndarray) -> np.ndarray:

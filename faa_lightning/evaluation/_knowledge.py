@@ -12,7 +12,7 @@ from faa_lightning.channels._estimators import Estimator, LeastSquares, Lmmse, O
 from faa_lightning.channels._observed import Observed
 from faa_lightning.channels._probes import probe_masks
 from faa_lightning.evaluation._csi import Csi
-from faa_lightning.selectors._allowed_masks import keeps_zones
+from faa_lightning.physics._goal import keeps_zones
 from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._custom import checked_mask
 
@@ -112,7 +112,7 @@ def _pilot_mask(label: str, selector: Selector, observed: Observed) -> np.ndarra
         return None
     array = observed.system.array
     mask = checked_mask(given, f"{label}.pilot_mask", array)
-    if not keeps_zones(array, mask[None])[0]:
+    if not keeps_zones(observed.system, mask[None])[0]:
         raise InputError(
             f"The pilot_mask of selector {label!r} does not fill the zones' quotas, so no pilot round can "
             "observe it. Correct it, return None, or change array.zones."

@@ -10,10 +10,15 @@ from faa_lightning._reporting.table import counted
 from faa_lightning.evaluation._metrics import Metrics
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System, model_differences
-from faa_lightning.selectors._allowed_masks import is_too_close, keeps_zones
 from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._conventional import Conventional
 from faa_lightning.selectors._exhaustive import Exhaustive
+
+_BREACHES = {
+    "zones": "ignores the zones",
+    "spacing": "breaks the minimum spacing",
+    "target": "misses the PSLL target",
+}
 
 
 def add_gaps(
@@ -56,14 +61,8 @@ def _breaches(found: Metrics, system: System, rules: Goal) -> dict[str, np.ndarr
     active = int(found["mask"][0].sum())
     if active != array.active:
         return {f"has {counted(active, 'active port')}": np.ones(len(masks), bool)}
-    in_zones = keeps_zones(array, masks.reshape(-1, array.ports)).reshape(len(masks), -1)
-    breaches = {"ignores the zones": np.asarray(~in_zones.all(axis=1))}
-    if active > 1:
-        breaches["breaks the minimum spacing"] = is_too_close(found["min_spacing"], rules)
-    if (target := rules.psll_target_db) is not None:
-        level = found["psll_realized_db" if rules.psll_target_kind == "realized" else "psll_db"]
-        breaches["misses the PSLL target"] = level > target
-    return breaches
+    broken = rules.breaches(system, masks.reshape(len(masks), -1, array.ports))
+    return {_BREACHES[rule]: where.any(axis=1) for rule, where in broken.items()}
 
 
 def _how_often(breach: str, where: np.ndarray) -> str:

@@ -6,13 +6,25 @@ from faa_lightning._lazy import lazy_names as _lazy_names
 
 if TYPE_CHECKING:
     from faa_lightning.physics._budgets import Budgets
+    from faa_lightning.physics._link import Link
     from faa_lightning.physics._precoders import Precoder
     from faa_lightning.physics._settings import Array, Backend
     from faa_lightning.physics._soft_psll import psll_db, smooth_psll_db
-    from faa_lightning.physics._soft_rate import sum_rate
+    from faa_lightning.physics._soft_rate import link, sum_rate
     from faa_lightning.physics._system import System
 
-__all__ = ["Array", "Backend", "Budgets", "Precoder", "System", "psll_db", "smooth_psll_db", "sum_rate"]
+__all__ = [
+    "Array",
+    "Backend",
+    "Budgets",
+    "Link",
+    "Precoder",
+    "System",
+    "link",
+    "psll_db",
+    "smooth_psll_db",
+    "sum_rate",
+]
 
 __getattr__, __dir__ = _lazy_names(
     __name__,
@@ -20,8 +32,10 @@ __getattr__, __dir__ = _lazy_names(
         "Array": "_settings",
         "Backend": "_settings",
         "Budgets": "_budgets",
+        "Link": "_link",
         "Precoder": "_precoders",
         "System": "_system",
+        "link": "_soft_rate",
         "psll_db": "_soft_psll",
         "smooth_psll_db": "_soft_psll",
         "sum_rate": "_soft_rate",

@@ -19,6 +19,15 @@ class Drive(NamedTuple):
     binding: Tensor  # [...], an index into `_limits.LIMITS`
     usage: Tensor  # [..., 3], the used share of the power, current and voltage budgets
 
+    @classmethod
+    def scaled(cls, currents: Tensor, demand: Tensor, *, amplify: bool) -> "Drive":
+        """From `currents` that would use the share `demand` [..., 3] of each budget."""
+        # The first entry stands for "no limit binds". When amplifying, only currents of zero end there.
+        floor = torch.finfo(demand.dtype).tiny if amplify else 1.0
+        excess, binding = torch.cat([torch.full_like(demand[..., :1], floor), demand], dim=-1).max(-1)
+        gamma = excess.rsqrt()
+        return cls(gamma[..., None, None] * currents, gamma, binding, demand / excess[..., None])
+
 
 @dataclass(frozen=True, eq=False)
 class Budgets:
@@ -77,12 +86,7 @@ class Budgets:
 
     def _scaled(self, currents: Tensor, *, amplify: bool = True) -> Drive:
         """`currents`, scaled until the tightest budget is used up. Without `amplify`, γ is at most 1."""
-        demand = self.usage(currents)
-        # The first entry stands for "no limit binds". When amplifying, only currents of zero end there.
-        floor = torch.finfo(demand.dtype).tiny if amplify else 1.0
-        excess, binding = torch.cat([torch.full_like(demand[..., :1], floor), demand], dim=-1).max(-1)
-        gamma = excess.rsqrt()
-        return Drive(gamma[..., None, None] * currents, gamma, binding, demand / excess[..., None])
+        return Drive.scaled(currents, self.usage(currents), amplify=amplify)
 
 
 def _real_row(matrix: Tensor) -> Tensor:

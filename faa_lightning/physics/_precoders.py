@@ -120,16 +120,22 @@ class Mmse(_ClosedForm):
 def matched_beams(h: Tensor, metric: Tensor) -> Tensor:
     """B = Ξ⁻¹Hᴴ [..., M, K]: for each user, the currents that reach it best at a given cost wᴴΞw."""
     # The conjugate system Ξᵀ·B̄ = Hᵀ is solved, because its matrices already lie in memory as LAPACK wants.
+    factor = metric_factor(metric)
+    if metric.ndim == 2:  # shared by the batch, so one inverse and one product serve all of it
+        return (h @ torch.cholesky_inverse(factor).mT).mH
+    whitened = torch.linalg.solve_triangular(factor, h.mT, upper=False)  # cholesky_solve copies the factor
+    return torch.linalg.solve_triangular(factor.mH, whitened, upper=True).conj_physical()
+
+
+def metric_factor(metric: Tensor) -> Tensor:
+    """The lower triangular L with L·Lᴴ = Ξᵀ, for Ξ [..., M, M]."""
     factor, failed = torch.linalg.cholesky_ex(metric.mT)
     if failed.any():
         raise InputError(
             "The array has a lossless mode that Ξ leaves free. Raise backend.eta_current for rzf, or lower "
             "backend.max_current_sq for another precoder."
         )
-    if metric.ndim == 2:  # shared by the batch, so one inverse and one product serve all of it
-        return (h @ torch.cholesky_inverse(factor).mT).mH
-    whitened = torch.linalg.solve_triangular(factor, h.mT, upper=False)  # cholesky_solve copies the factor
-    return torch.linalg.solve_triangular(factor.mH, whitened, upper=True).conj_physical()
+    return factor
 
 
 def _diagonal(matrix: Tensor) -> Tensor:

@@ -2,9 +2,9 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from faa_lightning._chunks import chunks
 from faa_lightning._errors import InputError
@@ -16,8 +16,6 @@ from faa_lightning.physics._zones import zone_members
 
 # Masks that keep the zones. Trying this many takes some seconds on each channel.
 MOST_MASKS = 2_000_000
-# Wavelengths. A spacing of λ/3 given as 0.3333333 or 0.3333334 means the same pairs.
-_SPACING_TOLERANCE = 1e-6
 
 
 def count_masks(array: Array) -> int:
@@ -38,37 +36,31 @@ def allowed_ports(system: System, goal: Goal) -> np.ndarray:
     `goal` is the one that holds on `system`, so it has no target where there is no PSLL.
     """
     ports = _zone_keeping_ports(system.array)
-    spaced = ports[_keeps_spacing(system, goal, ports)]
+    spaced = _feasible_ports(system, goal.replace(psll_target_db=None), ports) if goal.min_spacing else ports
     if not len(spaced):
         raise InputError(
             f"None of the {len(ports):,} masks that keep the zones has its ports min_spacing="
             f"{goal.min_spacing:g} wavelengths apart. Lower min_spacing or array.active."
         )
-    if (target := goal.psll_target_db) is None:
+    if goal.psll_target_db is None:
         return spaced
-    size = system.array.ports
-    levels = np.concatenate(
-        [goal.level_db(system, mask_of(spaced[part], size)) for part in chunks(len(spaced), size)]
-    )
-    if levels.min() > target:
+    allowed = _feasible_ports(system, goal, spaced)
+    if not len(allowed):
+        lowest = min(goal.level_db(system, masks).min() for masks in _as_masks(system, spaced))
         raise InputError(
-            f"No mask meets psll_target_db={target:g}: the lowest PSLL of the {len(spaced):,} that "
-            f"exhaustive may use is {levels.min():z.2f} dB. Raise the target, or set psll_target_db=null."
+            f"No mask meets psll_target_db={goal.psll_target_db:g}: the lowest PSLL of the {len(spaced):,} "
+            f"that exhaustive may use is {lowest:z.2f} dB. Raise the target, or set psll_target_db=null."
         )
-    return spaced[levels <= target]
+    return allowed
 
 
-def keeps_zones(array: Array, masks: np.ndarray) -> np.ndarray:
-    """Whether each of the bool `masks` [n, N] fills every zone's quota, [n]."""
-    kept = np.ones(len(masks), bool)
-    for members, quota in zip(zone_members(array), zone_quotas(array), strict=True):
-        kept &= masks[:, members].sum(axis=1) == quota
-    return kept
+def _feasible_ports(system: System, goal: Goal, ports: np.ndarray) -> np.ndarray:
+    return ports[np.concatenate([goal.feasible(system, masks) for masks in _as_masks(system, ports)])]
 
 
-def is_too_close(distances: np.ndarray, goal: Goal) -> np.ndarray:
-    """Whether two active ports at each of these `distances`, in wavelengths, break the minimum spacing."""
-    return distances < goal.min_spacing - _SPACING_TOLERANCE
+def _as_masks(system: System, ports: np.ndarray) -> Iterator[np.ndarray]:
+    size = system.array.ports
+    return (mask_of(ports[part], size) for part in chunks(len(ports), size))
 
 
 def _zone_keeping_ports(array: Array) -> np.ndarray:
@@ -81,12 +73,3 @@ def _zone_keeping_ports(array: Array) -> np.ndarray:
             ports = np.hstack([ports.repeat(len(choices), axis=0), np.tile(choices, (len(ports), 1))])
     ports.sort(axis=1)
     return ports[np.lexsort(ports.T[::-1])]
-
-
-def _keeps_spacing(system: System, goal: Goal, ports: np.ndarray) -> np.ndarray:
-    kept = np.ones(len(ports), bool)
-    if goal.min_spacing:
-        clashes = is_too_close(cdist(system.positions, system.positions), goal)
-        for first, second in itertools.combinations(ports.T, 2):
-            kept &= ~clashes[first, second]
-    return kept

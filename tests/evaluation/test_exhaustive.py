@@ -18,7 +18,7 @@ from faa_lightning import (
     compare,
     make_selector,
 )
-from faa_lightning.selectors import _exhaustive
+from faa_lightning.physics import _band_values
 
 LINE = Array(shape=(8, 1), aperture=(2.5, 0.0), active=3, zones=(1, 1))
 PLANE = Array(shape=(4, 3), aperture=(1.8, 1.2), active=4, zones=(2, 1))
@@ -46,7 +46,7 @@ def test_4_of_16_ports_with_3_users_equal_the_brute_force():
 @pytest.mark.parametrize("precoder", ["rzf", "mrt", "zf", "mmse"])
 @pytest.mark.parametrize("goal", [{}, {"objective": "min_rate"}], ids=["sum", "weakest"])
 def test_each_precoder_and_objective_in_several_blocks(precoder, goal, monkeypatch):
-    monkeypatch.setattr(_exhaustive, "_CACHE_FACTOR", 2**10)
+    monkeypatch.setattr(_band_values, "_CACHE_FACTOR", 2**10)
     assert_optimal(System(LINE, Backend(precoder=precoder)), rayleigh(5, 2, 8), **goal)
 
 

@@ -13,8 +13,8 @@ import faa_lightning as faa
 from faa_lightning.channels import rayleigh_channels
 from faa_lightning.channels._estimators import LeastSquares, Lmmse, port_covariance
 from faa_lightning.channels._probes import probe_masks
+from faa_lightning.physics._goal import keeps_zones
 from faa_lightning.selectors import Selector
-from faa_lightning.selectors._allowed_masks import keeps_zones
 
 ARRAY = faa.Array(shape=(6, 4), aperture=(1.5, 0.9), active=6, zones=(3, 2))
 SYSTEM = faa.System(ARRAY)
@@ -166,7 +166,7 @@ def test_seeing_all_ports_is_charged_as_a_sweep():
 def test_probes_keep_the_zones_and_share_the_rounds_evenly(active, zones, rounds):
     array = ARRAY.replace(active=active, zones=zones)
     masks = probe_masks(faa.System(array), rounds)
-    assert keeps_zones(array, masks).all()
+    assert keeps_zones(faa.System(array), masks).all()
     counts = masks.sum(axis=0).reshape(zones[0], -1, zones[1], 4 // zones[1])
     assert np.ptp(counts, axis=(1, 3)).max() <= 1
 

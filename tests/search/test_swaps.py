@@ -141,8 +141,7 @@ def test_zones_of_unequal_size_keep_their_quotas():
     assert ports.tolist() == [4, 5, 2, 29, 28, 27]
     for slot, port in np.vstack([zones.swaps, zones.random_swaps(ports, 200, rng)]):
         if port not in ports:
-            assert zones.are_filled_by(np.isin(np.arange(30), swapped(ports, slot, port)))
-    assert not zones.are_filled_by(np.isin(np.arange(30), swapped(ports, 0, 1)))
+            assert [np.isin(swapped(ports, slot, port), zone).sum() for zone in members] == [1, 2, 3, 0]
 
 
 def test_a_grid_that_holds_a_half_wavelength_lattice_starts_from_it():
