@@ -12,13 +12,12 @@ from pathlib import Path  # noqa: E402
 import pytest  # noqa: E402
 import warm  # noqa: E402
 from hypothesis import settings  # noqa: E402
-from warm import quick_configs  # noqa: E402
+from isolation import isolated  # noqa: E402
 
 from faa_lightning._reporting import style  # noqa: E402
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
-quick_configs.install()
 # Which test is the first to need a kernel is chance, so the notice must not reach a test of the log.
 logging.getLogger("faa_lightning._compiled").disabled = True
 
@@ -40,6 +39,7 @@ def pytest_configure(config):
     gc.set_threshold(50_000)
 
 
+@pytest.hookimpl(tryfirst=True)  # so that `--random-order` has the last word
 def pytest_collection_modifyitems(items):
     @functools.cache
     def place(path):
@@ -52,8 +52,21 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.fixture(autouse=True, scope="module")
+def isolated_module():
+    """For what a module's shared fixtures leave behind."""
+    with isolated():
+        yield
+
+
 @pytest.fixture(autouse=True)
-def quick_fonts(request, monkeypatch):
+def isolated_test():
+    with isolated():
+        yield
+
+
+@pytest.fixture(autouse=True)
+def quick_fonts(isolated_test, request, monkeypatch):
     """Embedding TrueType fonts takes half of a report's time, so only the tests of the report do it."""
     if request.path != TESTS / "reporting/test_report.py":
         monkeypatch.setitem(style._SETTINGS, "pdf.fonttype", 3)
@@ -61,17 +74,9 @@ def quick_fonts(request, monkeypatch):
 
 @pytest.fixture
 def for_commands(tmp_path, monkeypatch):
-    """An empty working folder for commands in this process. The logging that Hydra sets up is undone."""
+    """An empty working folder for commands in this process."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HYDRA_FULL_ERROR", "1")
-    root, ours = logging.getLogger(), logging.getLogger("faa_lightning")
-    handlers, levels = root.handlers[:], (root.level, ours.level)
-    yield
-    for handler in set(root.handlers) - set(handlers):
-        handler.close()
-    root.handlers[:] = handlers
-    root.setLevel(levels[0])
-    ours.setLevel(levels[1])
 
 
 @pytest.fixture
