@@ -58,6 +58,8 @@ SELECTORS = {
     "search": Entry(
         "_search:make_search", settings=SearchSettings, takes=("seed",), takes_goal=True, by_default=False
     ),
+    "local_search": Entry("_local_search:make_local_search", takes_goal=True, by_default=False),
+    "logdet": Entry("_logdet:make_logdet", takes_goal=True, by_default=False),
     "greedy": Entry("_greedy:Greedy"),
     "random": Entry("_simple:RandomPorts", takes=("seed",)),
     "gain": Entry("_simple:GainBased"),
@@ -87,17 +89,17 @@ def make_selector(
     """A built-in selector that needs no file.
 
     Args:
-        name: full, uniform, triangular, conventional, psll_cga, psll_iga, random, gain, greedy, search or
-            exhaustive.
+        name: full, uniform, triangular, conventional, psll_cga, psll_iga, random, gain, greedy, logdet,
+            local_search, search or exhaustive.
         system: default, the paper's.
         seed: for random, search and the genetic algorithms.
         cache_dir: where the genetic algorithms keep their masks, and conventional its Sionna draws.
             Default: nowhere.
-        settings: the keys of the config section `name`. `exhaustive` and `search` take `objective`,
-            `psll_target_db`, `psll_target_kind` and `min_spacing`. `search` also takes `threads`, and
-            `start`, a `designed` or `adaptive` selector to begin from. `conventional` takes `data`, a
-            dictionary of the `data.*` keys with which the channels were drawn, and their `part`: train,
-            validation, test or all.
+        settings: the keys of the config section `name`. `exhaustive`, `local_search` and `search` take
+            `objective`, `psll_target_db`, `psll_target_kind` and `min_spacing`, and `logdet` takes
+            `min_spacing`. `search` also takes `threads`, and `start`, a `designed` or `adaptive` selector to
+            begin from. `conventional` takes `data`, a dictionary of the `data.*` keys with which the
+            channels were drawn, and their `part`: train, validation, test or all.
     """
     from faa_lightning.physics._system import System
 

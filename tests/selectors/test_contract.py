@@ -23,6 +23,7 @@ SHORT = {
     "psll_cga": {"generations": 20},
     "psll_iga": {"generations": 5},
     "search": {"moves": 512, "psll_target_db": -9},
+    "local_search": {"psll_target_db": -9},
     "exhaustive": {"psll_target_db": None},
 }
 SYSTEM, H = System(ARRAY), channels(5)
@@ -44,7 +45,7 @@ def test_masks_are_boolean_with_the_active_count(name):
     assert masks.dtype == bool and masks.shape == (5, 48)
     array = SYSTEMS.get(name, SYSTEM).array
     assert masks.sum(axis=1).tolist() == [48 if name == "full" else array.active] * 5
-    if name in (*FILES, "search", "exhaustive"):
+    if name in (*FILES, "search", "exhaustive", "logdet", "local_search"):
         assert (masks[:, zone_ports(array)].sum(axis=-1) == 1).all()
 
 
