@@ -18,7 +18,7 @@ from omegaconf import DictConfig, OmegaConf
 from faa_lightning._commands.config_source import config_folder, install_config_source
 from faa_lightning._commands.console import tolerant_console
 from faa_lightning._commands.failures import JobCrashed, advice, is_from_users_code
-from faa_lightning._commands.job import FAILURE_FILE, Job
+from faa_lightning._commands.job import FAILURE_FILE, SUMMARY, Job
 from faa_lightning._commands.unused_keys import check_files, check_keys, check_sweep_keys
 from faa_lightning._errors import InputError, ModelMismatchWarning
 from faa_lightning._io.atomic import write_text
@@ -26,6 +26,9 @@ from faa_lightning._io.atomic import write_text
 Task = Callable[[Job], float | None]
 
 logger = logging.getLogger(__name__)
+
+_STOPPED = "It was stopped, or is still running."
+_EARLIER_RESULTS = f" The results in its folder are an earlier command's. To use them, delete {FAILURE_FILE}."
 
 
 def run_command(name: str, task: Task) -> None:
@@ -56,23 +59,47 @@ def run_command(name: str, task: Task) -> None:
 def _run_job(name: str, task: Task, config: DictConfig) -> float | None:
     settings = HydraConfig.get()
     folder, multirun = Path(settings.runtime.output_dir), settings.mode == RunMode.MULTIRUN
-    (folder / FAILURE_FILE).unlink(missing_ok=True)
+    # The results of an earlier command must not pass for this job's. Only a single command that is refused
+    # the folder of a finished run leaves that run as it was.
+    earlier, replaces = _results_version(folder), multirun or name == "evaluate"
+    _mark(folder, _STOPPED + _EARLIER_RESULTS if earlier and replaces else None)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", ModelMismatchWarning)
             warnings.showwarning = _show_warning
-            return task(_checked_job(name, config, folder, multirun))
+            value = task(_checked_job(name, config, folder, multirun))
+        _mark(folder, None)
+        return value
     except Exception as error:
         message = None if is_from_users_code(error, _plain(config)) else advice(error)
         reason = message or "".join(traceback.format_exception(error)).rstrip()
-        if not (folder / "summary.json").exists():  # a refused second command leaves a finished run finished
-            with contextlib.suppress(OSError):  # a full disk must not hide the reason
-                write_text(folder / FAILURE_FILE, reason + "\n")
+        if (now := _results_version(folder)) is None:
+            _mark(folder, reason)
+        else:
+            _mark(folder, reason + _EARLIER_RESULTS if now == earlier and replaces else None)
         if message is None:
             raise JobCrashed(reason) from error
         if multirun:
             raise InputError(message) from None
         sys.exit(f"Error: {message}")  # here, because Hydra would add a line of its own
+
+
+def _results_version(folder: Path) -> tuple[int, int] | None:
+    """It changes whenever results are stored in `folder`, and is None if there are none."""
+    try:
+        status = (folder / SUMMARY).stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns
+
+
+def _mark(folder: Path, failure: str | None) -> None:
+    """Tell `summarize` why `folder` holds no results of its last job, or with None that it does."""
+    with contextlib.suppress(OSError):  # a full disk must not hide the reason
+        if failure is None:
+            (folder / FAILURE_FILE).unlink(missing_ok=True)
+        else:
+            write_text(folder / FAILURE_FILE, failure + "\n")
 
 
 def _checked_job(name: str, config: DictConfig, folder: Path, multirun: bool) -> Job:

@@ -1,18 +1,16 @@
 """How a failure is shown: one message if the input caused it, and a traceback if code did."""
 
-import sysconfig
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
 
+from faa_lightning._commands.users_code import is_installed, named_targets
 from faa_lightning._errors import InputError
-from faa_lightning._targets import TARGET
 
-_PACKAGE = Path(__file__).resolve().parents[1]
 # A `_target_` may name these too. Our own code runs inside them, so their frames say nothing about the cause.
 _FRAMEWORKS = {"faa_lightning", "torch", "lightning", "pytorch_lightning", "numpy", "scipy"}
 
@@ -36,28 +34,11 @@ def advice(error: BaseException) -> str | None:
 
 def is_from_users_code(error: BaseException | None, config: Mapping[str, Any]) -> bool:
     """Whether `error`, or its cause, passed through a file of the user's or a package that `config` names."""
-    named = set(_target_packages(config)) - _FRAMEWORKS
+    named = {target.partition(".")[0] for target in named_targets(config)} - _FRAMEWORKS
     while error is not None:
         for frame, _ in traceback.walk_tb(error.__traceback__):
             module, file = frame.f_globals.get("__name__", ""), frame.f_globals.get("__file__")
-            if module.partition(".")[0] in named or (file and not _is_installed(Path(file))):
+            if module.partition(".")[0] in named or (file and not is_installed(Path(file))):
                 return True
         error = error.__cause__
     return False
-
-
-def _is_installed(file: Path) -> bool:
-    if {"site-packages", "dist-packages"} & set(file.parts):
-        return True
-    homes = _PACKAGE, Path(sysconfig.get_path("stdlib")).resolve()
-    return any(file.resolve().is_relative_to(home) for home in homes)
-
-
-def _target_packages(value: Any) -> Iterator[str]:
-    if isinstance(value, Mapping):
-        if value.get(TARGET):
-            yield str(value[TARGET]).partition(".")[0]
-        value = list(value.values())
-    if isinstance(value, list):
-        for inner in value:
-            yield from _target_packages(inner)

@@ -3,17 +3,20 @@
 import dataclasses
 import functools
 import gc
+import hashlib
 import logging
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from faa_lightning._commands.users_code import module_digests
 from faa_lightning._errors import InputError
-from faa_lightning._settings import RunSettings
+from faa_lightning._settings import RunSettings, dotted
 from faa_lightning.channels._settings import CustomSource
-from faa_lightning.evaluation._settings import Common
+from faa_lightning.evaluation._settings import Common, common_settings
 
 if TYPE_CHECKING:
+    from faa_lightning.channels._settings import Source
     from faa_lightning.channels._splits import Splits
     from faa_lightning.evaluation._results import Results
     from faa_lightning.physics._system import System
@@ -22,6 +25,7 @@ logger = logging.getLogger(__name__)
 
 # Left in the folder of a run that failed, with the reason. `summarize` reads it.
 FAILURE_FILE = "failed.txt"
+SUMMARY = "summary.json"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,6 +44,30 @@ class Job:
     def __post_init__(self) -> None:
         if not self.given:
             object.__setattr__(self, "given", self.config)
+
+    @functools.cached_property
+    def inputs(self) -> dict[str, str]:
+        """A digest of each input's content, by its key. It is taken once, before the input is read."""
+        from faa_lightning._io.inputs import GENERATOR, file_digests
+
+        keys = dict(dotted(self.config))
+        return file_digests(keys) | ({GENERATOR: self._generator_digest()} if keys.get(GENERATOR) else {})
+
+    def _generator_digest(self) -> str:
+        from faa_lightning.channels._splits import Splits
+
+        common = common_settings(self.config)
+        splits = Splits(self._source(common), common.array, None, normalise=common.backend.normalise)
+        return hashlib.sha256(splits.sample().tobytes()).hexdigest()[:16]
+
+    def _source(self, common: Common) -> "Source":
+        source = common.source
+        return source.imported(self.given["data"]) if isinstance(source, CustomSource) else source
+
+    @functools.cached_property
+    def code(self) -> dict[str, str]:
+        """A digest of each of the user's modules that a `_target_` names."""
+        return module_digests(self.given)
 
     def cache_dir(self, run: RunSettings) -> Path | None:
         return Path(run.cache_dir).expanduser() if run.cache_dir else self.default_cache
@@ -60,9 +88,8 @@ class Job:
         if given.get("positions") is not None and given.get("positions_file") is not None:
             raise InputError("array.positions and array.positions_file both give the ports. Drop one.")
         system = System(common.array, common.backend)
-        source = common.source
-        if isinstance(source, CustomSource):
-            source = source.imported(self.given["data"])
+        logger.debug("Digests of the inputs: %s", self.inputs | self.code)
+        source = self._source(common)
         splits = Splits(source, common.array, self.cache_dir(common.run), normalise=common.backend.normalise)
         # `compare` stores these too, but a long design or training run should hear of them first.
         scale = [] if common.backend.normalise else scale_notes(common.backend, splits.sample())
@@ -104,11 +131,12 @@ class Job:
         return {"csi_error_db": common.run.csi_error_db, "csi": csi, "training": training}
 
     def store(self, results: "Results", splits: "Splits") -> None:
-        """Save `results` with the resolved config, and with how the channels were read."""
+        """Save `results` with the resolved config, the inputs' digests, and how the channels were read."""
         notes = list(dict.fromkeys([*results._info["notes"], *splits.notes, *self.notes]))
         results._info.update(
             config=self.config, overrides=list(self.overrides), reading=splits.reading, notes=notes
         )
+        results._info.update(inputs=self.inputs, code=self.code)
         if splits.related > 1:  # the intervals then take each such group as one sample
             first = 0 if self.config.get("split") == "all" else sum(splits.counts[:2])
             results._info["related_channels"] = {"count": splits.related, "offset": first % splits.related}

@@ -1,16 +1,23 @@
-"""The run folder of `train`: its `config.yaml`, and `resume=RUN_DIR`."""
+"""How `train` goes on with a run: by `resume=RUN_DIR`, in a sweep that is given again, or after a requeue."""
 
-import copy
 import dataclasses
 import os
 import shutil
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from omegaconf import OmegaConf
 
 from faa_lightning._commands.app import config_folder
-from faa_lightning._commands.job import Job
+from faa_lightning._commands.job import SUMMARY, Job
+from faa_lightning._commands.run_folder import (
+    CONFIG,
+    changed_input,
+    difference,
+    portable,
+    read_config,
+    record_run,
+)
 from faa_lightning._errors import InputError
 from faa_lightning._io.atomic import atomic_file, write_text
 from faa_lightning._settings import Settings, Text, dotted, merged, section
@@ -19,14 +26,7 @@ from faa_lightning.training._continuation import FIRST_KEEP_RULE, FREE_ON_RESUME
 from faa_lightning.training._folder import BEST, BOARD, LAST, check_unused
 from faa_lightning.training._trainer_settings import TrainerSettings
 
-CONFIG = "config.yaml"
 _JOB_ID = "job_id.txt"
-_PATHS = (
-    ("data", "path"),
-    ("array", "impedance_file"),
-    ("array", "pattern_file"),
-    ("array", "positions_file"),
-)
 
 
 class _Resume(Settings):
@@ -54,7 +54,7 @@ def resumed_folder(job: Job) -> Path | None:
 
 def continued(job: Job, earlier: Path) -> Job:
     """`job` with the config of the run in `earlier`. Keys that were not given take that run's values."""
-    config = _read(earlier / CONFIG)
+    config = read_config(earlier / CONFIG)
     if not all(isinstance(config.get(key), dict) for key in ("data", "array", "loss", "trainer")):
         raise InputError(f"{earlier / CONFIG} is not the config of a training run. Check resume=.")
     config["optimizer"] = {KEEP_KEY.split(".")[1]: FIRST_KEEP_RULE, **config.get("optimizer", {})}
@@ -67,22 +67,37 @@ def continued(job: Job, earlier: Path) -> Job:
     for key in given.keys() & {"trainer.max_epochs", *FREE_ON_RESUME}:
         parent, _, name = key.rpartition(".")
         (config[parent] if parent else config)[name] = given[key]
-    return dataclasses.replace(job, config=config)
+    job = dataclasses.replace(job, config=config)
+    if changed := changed_input(job, earlier):
+        raise InputError(f"The run in {earlier} cannot go on: {changed}. Restore that input, or start anew.")
+    return job
+
+
+def is_requeued(job: Job) -> bool:
+    """Whether `job.folder` holds this very run, and the job is part of a sweep or was queued again."""
+    own, path = _scheduler_job(), job.folder / _JOB_ID
+    is_same_job = own is not None and path.is_file() and path.read_bytes() == f"{own}\n".encode()
+    return (job.multirun or is_same_job) and difference(job) is None
 
 
 def claim_folder(job: Job, earlier: Path | None) -> None:
     """Make `job.folder` this run's, before anything slow, so that a kill at any later time can resume."""
     if earlier != job.folder.resolve():
-        check_unused(job.folder)
+        _check_free(job)
         if earlier:
             _copy_run(earlier, job.folder)
-    text, path = OmegaConf.to_yaml(_portable(job.config)), job.folder / CONFIG
-    if not path.is_file() or path.read_bytes() != text.encode():
-        for name in ("summary.json", "results.npz"):  # they would describe another best.ckpt
-            (job.folder / name).unlink(missing_ok=True)
-        write_text(path, text)
+    record_run(job)
     if own := _scheduler_job():
         write_text(job.folder / _JOB_ID, f"{own}\n")
+
+
+def _check_free(job: Job) -> None:
+    if job.multirun and any((job.folder / name).exists() for name in (BEST, LAST, SUMMARY)):
+        raise InputError(
+            f"{job.folder} holds another run: {difference(job)}. To finish that sweep, give its command and "
+            "its inputs again. For a new one, choose another hydra.sweep.dir."
+        )
+    check_unused(job.folder)
 
 
 def _copy_run(source: Path, target: Path) -> None:
@@ -94,39 +109,20 @@ def _copy_run(source: Path, target: Path) -> None:
                 stream.write((source / name).read_bytes())
 
 
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        content = OmegaConf.to_container(OmegaConf.load(path))
-    except Exception as error:  # of the YAML parser, the codec or OmegaConf
-        raise InputError(f"{path} is damaged. Restore it, or start anew without resume=.") from error
-    return cast(dict[str, Any], content) if isinstance(content, dict) else {}
-
-
-def _portable(config: dict[str, Any]) -> dict[str, Any]:
-    """A copy with absolute paths, which resumes from any working folder."""
-    config = {**copy.deepcopy(config), "resume": None}
-    if config.get("design") is not None:
-        config["design"] = str(Path(str(config["design"])).expanduser().resolve())
-    for parent, name in _PATHS:
-        if isinstance(config.get(parent), dict) and config[parent].get(name) is not None:
-            config[parent][name] = str(Path(str(config[parent][name])).expanduser().resolve())
-    return config
-
-
 def _defaults(source: Any) -> dict[str, Any]:
     """The config of `train` with nothing set but the source of its channels."""
     conf = config_folder()
     defaults: dict[str, Any] = {}
     for name in ("common", "training", "train"):
-        defaults = merged(defaults, _read(conf / f"{name}.yaml"))
+        defaults = merged(defaults, read_config(conf / f"{name}.yaml"))
     sources = {path.stem: path for path in (conf / "data").glob("*.yaml")}
-    data = {"data": _read(sources[source])} if isinstance(source, str) and source in sources else {}
+    data = {"data": read_config(sources[source])} if isinstance(source, str) and source in sources else {}
     return {key: value for key, value in defaults.items() if key not in ("defaults", "hydra")} | data
 
 
 def _given(job: Job) -> dict[str, Any]:
     """The dotted keys that the command line names, or that an experiment moves off their defaults."""
-    now = dict(dotted(_portable(job.config)))
+    now = dict(dotted(portable(job.config)))
     unchanged = dict(dotted(_defaults(now.get("data.source"))))
     named = {override.split("=")[0].lstrip("+~") for override in job.overrides}
     if "data" in named:
@@ -152,14 +148,3 @@ def _check_given_again(stored: dict[str, Any], given: dict[str, Any], run: Path)
 def _scheduler_job() -> str | None:
     """The id of the SLURM or local submitit job that this process is part of. A requeue keeps it."""
     return os.environ.get("SUBMITIT_LOCAL_JOB_ID") or os.environ.get("SLURM_JOB_ID")
-
-
-def is_requeued(job: Job) -> bool:
-    """Whether this very job has worked in its folder before, with the same keys, and was queued again."""
-    if (own := _scheduler_job()) is None:
-        return False
-    written = {_JOB_ID: f"{own}\n", CONFIG: OmegaConf.to_yaml(_portable(job.config))}
-    return all(
-        (job.folder / name).is_file() and (job.folder / name).read_bytes() == text.encode()
-        for name, text in written.items()
-    )

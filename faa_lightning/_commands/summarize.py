@@ -4,7 +4,9 @@ from pathlib import Path
 
 from faa_lightning._commands.job import FAILURE_FILE, Job
 from faa_lightning._errors import InputError
+from faa_lightning._reporting.last_sweep import against_last_sweeps
 from faa_lightning._reporting.run_curves import PAIRED_METRICS, curves_over
+from faa_lightning._reporting.run_inputs import by_content
 from faa_lightning._reporting.runs import find_runs
 from faa_lightning._reporting.seeds import over_seeds
 from faa_lightning._reporting.terminal import notes_text, paragraph, table_text
@@ -46,10 +48,14 @@ def summarize(job: Job) -> None:
     runs, failures = find_runs(folder, FAILURE_FILE)
     if not runs and not failures:
         raise InputError(f"runs={folder} holds no runs. Give the folder of a command that ran with -m.")
+    unstarted, left_behind = against_last_sweeps(folder, runs, failures)
+    failures += unstarted
     if not runs:
         listed = "".join(f"\n  {failure.name}: {failure.reason}" for failure in failures)
         raise InputError(f"runs={folder} holds no finished run. Mend the causes, and run it again:{listed}")
+    runs, on_inputs = by_content(runs)
     study, curves = over_seeds(runs, failures, settings.x), []
+    study.notes[:0] = [*left_behind, *on_inputs]
     if settings.x:
         for metric in settings.metrics:
             found, notes = curves_over(runs, settings.x, metric, settings.relative_to)

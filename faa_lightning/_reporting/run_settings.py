@@ -9,7 +9,7 @@ from faa_lightning._reporting.values import value_text
 Setting = Mapping[str, Any]
 
 # Runs that differ only in these have the same setting.
-_INCIDENTAL = ("seed", "threads", "cache_dir", "resume")
+_INCIDENTAL = ("seed", "threads", "cache_dir", "resume", "trainer.enable_progress_bar")
 
 
 def setting_of(run: Run, swept: str | None = None) -> dict[str, Any]:

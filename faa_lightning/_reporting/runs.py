@@ -30,6 +30,8 @@ class Run:
     selectors: dict[str, dict[str, Any]]  # the row of each in summary.json, with dotted keys
     notes: list[str]
     differences: list[dict[str, Any]] = dataclasses.field(default_factory=list)  # as in summary.json
+    inputs: dict[str, str] = dataclasses.field(default_factory=dict)  # digests, by key
+    code: dict[str, str] = dataclasses.field(default_factory=dict)  # digests, by module
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,9 +104,9 @@ def _read_run(name: str, path: Path) -> Run:
         "version": summary["versions"]["faa_lightning"],
     }
     overrides, notes = ([*map(str, summary.get(key) or [])] for key in ("overrides", "notes"))
-    return Run(
-        name, int(summary["seed"]), config, overrides, selectors, notes, list(summary.get("differences", []))
-    )
+    digests = ({key: str(v) for key, v in (summary.get(entry) or {}).items()} for entry in ("inputs", "code"))
+    differences = list(summary.get("differences", []))
+    return Run(name, int(summary["seed"]), config, overrides, selectors, notes, differences, *digests)
 
 
 def _checked_row(label: str, stored: dict[str, Any]) -> dict[str, Any]:
