@@ -142,8 +142,19 @@ class Job:
             results._info["related_channels"] = {"count": splits.related, "offset": first % splits.related}
         results.save(self.folder)
 
-    def finish(self, results: "Results", splits: "Splits", report: bool = True) -> None:
-        """Store `results` and their report. They are shown last, so that no console can cost a file."""
+    def finish(
+        self,
+        results: "Results",
+        splits: "Splits",
+        report: bool = True,
+        validation: dict[str, Any] | None = None,
+    ) -> None:
+        """Store `results` and their report. They are shown last, so that no console can cost a file.
+
+        `validation` holds the validation figures of the selector that the run made, under its name.
+        """
+        if validation:
+            results._info["validation"] = validation
         self.store(results, splits)
         try:
             if report:

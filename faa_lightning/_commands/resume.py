@@ -17,6 +17,7 @@ from faa_lightning._commands.run_folder import (
     portable,
     read_config,
     record_run,
+    with_note_on_edits,
 )
 from faa_lightning._errors import InputError
 from faa_lightning._io.atomic import atomic_file, write_text
@@ -70,7 +71,7 @@ def continued(job: Job, earlier: Path) -> Job:
     job = dataclasses.replace(job, config=config)
     if changed := changed_input(job, earlier):
         raise InputError(f"The run in {earlier} cannot go on: {changed}. Restore that input, or start anew.")
-    return job
+    return with_note_on_edits(job, earlier)
 
 
 def is_requeued(job: Job) -> bool:

@@ -1,6 +1,7 @@
 """The folder of a `train` or `design` run, which says whose it is, so that the same command can finish it."""
 
 import copy
+import dataclasses
 import json
 import logging
 from pathlib import Path
@@ -18,15 +19,15 @@ from faa_lightning.training._continuation import FREE_ON_RESUME
 
 logger = logging.getLogger(__name__)
 
-CONFIG = "config.yaml"
-_INPUTS, _REPORT = "inputs.json", "report.html"
+CONFIG, REPORT = "config.yaml", "report.html"
+_INPUTS = "inputs.json"
 
 
 def record_run(job: Job) -> None:
     """Write down the keys and inputs of the run in `job.folder`."""
     text, path = OmegaConf.to_yaml(portable(job.config)), job.folder / CONFIG
     if not path.is_file() or path.read_bytes() != text.encode():
-        for name in (SUMMARY, "results.npz", _REPORT):  # they would describe another run
+        for name in (SUMMARY, "results.npz", REPORT):  # they would describe another run
             (job.folder / name).unlink(missing_ok=True)
         write_text(path, text)
     write_json(job.folder / _INPUTS, {"inputs": job.inputs, "code": job.code})
@@ -55,23 +56,33 @@ def changed_input(job: Job, folder: Path) -> str | None:
     return None
 
 
-def changed_code(job: Job, folder: Path) -> str:
+def _edited_modules(job: Job, folder: Path) -> str:
     """The user's modules that were edited since the run in `folder` read them, as a list in words."""
     return ", ".join(
         name for name, old in _recorded(folder, "code").items() if job.code.get(name, old) != old
     )
 
 
+def with_note_on_edits(job: Job, folder: Path) -> Job:
+    """`job`, which goes on with the run in `folder`, and says so if that began with other code."""
+    if not (edited := _edited_modules(job, folder)):
+        return job
+    note = f"{edited} was edited after this run began, so its results come from both versions of that code."
+    logger.warning("%s", note)
+    return dataclasses.replace(job, notes=(*job.notes, note))
+
+
 def finished_value(job: Job) -> float | None:
     """What the run in `job.folder` returned to its sweeper, if it is this job's and nothing is left to do."""
-    if not (job.folder / _REPORT).is_file() or difference(job):
+    if not (job.folder / REPORT).is_file() or difference(job):
         return None
     try:
         figures = next(iter(_read_json(job.folder / SUMMARY)["validation"].values()))
         value = float(figures["objective_value"])
     except (KeyError, TypeError, AttributeError, StopIteration):  # so it is tested again
         return None
-    if edited := changed_code(job, job.folder):
+    logger.info("The run in %s is finished, and is skipped.", job.folder)
+    if edited := _edited_modules(job, job.folder):
         logger.warning(
             "%s has changed since the run in %s finished, so its results are those of the earlier code. To "
             "run the new code, delete that folder or choose another hydra.sweep.dir.",

@@ -39,8 +39,8 @@ def against_last_sweeps(
         ]
         left_behind += [run.name for run in runs if run.name in started and started[run.name] not in planned]
     note = (
-        f"Run {', '.join(left_behind)} is no job of the last sweep in its folder, but of an earlier one. It is "
-        "included. Delete it if it does not belong."
+        f"Run {', '.join(left_behind)} is no job of the last sweep in its folder, but of an earlier one. "
+        "It is included. Delete it if it does not belong."
     )
     return missing, [note] if left_behind else []
 

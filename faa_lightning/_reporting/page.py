@@ -4,18 +4,16 @@ import base64
 import io
 import re
 from collections.abc import Iterable, Mapping
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import jinja2
-from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from faa_lightning._io.atomic import atomic_file, write_text
 from faa_lightning._reporting.csv_table import csv_text
 from faa_lightning._reporting.curve_figure import curve_figure
 from faa_lightning._reporting.curves import Curves
+from faa_lightning._reporting.html import rendered
 from faa_lightning._reporting.latex_table import latex_text
 from faa_lightning._reporting.style import paper_style
 from faa_lightning._reporting.table import Table
@@ -93,18 +91,9 @@ class Page:
         self._blocks.append({"kind": "settings", "title": title, "entries": entries})
 
     def write(self) -> None:
-        environment = jinja2.Environment(
-            autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-        )
-        environment.filters["symbols"] = _symbols
-        template = environment.from_string(files(__package__).joinpath("page.jinja").read_text("utf-8"))
-        text, path = template.render(**self._head, blocks=self._blocks), self._folder / "report.html"
+        text, path = rendered("page", **self._head, blocks=self._blocks), self._folder / "report.html"
         # What an earlier report in this folder wrote, and this one does not, would pass for current.
         earlier = path.read_text("utf-8", errors="replace") if path.is_file() else ""
         for name in set(_FILE_ON_PAGE.findall(earlier)) - set(_FILE_ON_PAGE.findall(text)):
             (self._folder / name).unlink(missing_ok=True)
         write_text(path, text)
-
-
-def _symbols(text: str) -> Markup:
-    return escape(text).replace("R_EM", Markup("<i>R</i><sub>EM</sub>"))

@@ -17,14 +17,17 @@ _PLAIN = str.maketrans({"γ": "gamma", "λ": "lambda", "−": "-"})
 
 def results_text(summary: Summary, tables: Iterable[Table] | None = None) -> str:
     """The conditions, the first of `tables` that fits, and the notes. The default is the main table."""
-    has_intervals = any(row["rate_em_ci95"] is not None for row in summary["selectors"].values())
-    heading = conditions(summary) + " ± is half a 95% interval." * has_intervals + timing_remark(summary)
     for table in tables or main_tables(summary):
         text = table_text(table)
         if max(map(_width, text.splitlines())) <= WIDTH:
             break
     captioned = f"{text}\n{paragraph(table.caption)}".rstrip()
-    return "\n\n".join([paragraph(heading), captioned, *notes_text(summary["notes"])])
+    return "\n\n".join([paragraph(results_heading(summary)), captioned, *notes_text(summary["notes"])])
+
+
+def results_heading(summary: Summary) -> str:
+    has_intervals = any(row["rate_em_ci95"] is not None for row in summary["selectors"].values())
+    return conditions(summary) + " ± is half a 95% interval." * has_intervals + timing_remark(summary)
 
 
 def paragraph(text: str, indent: str = "") -> str:

@@ -7,7 +7,7 @@ import platform
 from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from faa_lightning.evaluation._statistics import half_width
 from faa_lightning.evaluation._summary import independent_samples, summary_row
 from faa_lightning.physics._settings import Array
 from faa_lightning.physics._system import System, describe_system, restore_system
+
+if TYPE_CHECKING:
+    import pandas
 
 _PACKAGES = ("torch", "lightning", "hydra-core", "numpy", "scipy", "numba")
 # What holds for results that were stored before these entries existed.
@@ -140,7 +143,33 @@ class Results:
         apart = {name: self.system_of(name) for name in self.names if name in self._info["own_arrays"]}
         write_evaluation_report(self.summary, self._metrics, self.system, apart, Path(folder).expanduser())
 
-    def __str__(self) -> str:
+    def to_frame(self) -> "pandas.DataFrame":
+        """A pandas frame with a row for each selector and channel. It needs the `pandas` extra.
+
+        The columns are `selector`, `channel`, and each entry of `results[name]` that has one number for a
+        channel. `budget_usage` gives one for each limit, and `decision_ms` is the median of the repeats.
+        A figure that a row lacks is NaN.
+        """
+        from faa_lightning.evaluation._export import data_frame
+
+        return data_frame(self)
+
+    def save_mat(self, path: str | PathLike[str]) -> None:
+        """Write a MATLAB file, with a struct for each selector and the summary as the text `summary_json`.
+
+        A struct has the entries of `results[name]`, the selector's `name`, and the `port_positions` [N, 2] of
+        its masks. Names are made valid, so that `my net` becomes `my_net`.
+        """
+        from faa_lightning.evaluation._export import write_mat
+
+        write_mat(self, Path(path).expanduser())
+
+    def _repr_html_(self) -> str:
+        from faa_lightning._reporting.html import results_html
+
+        return results_html(self.summary)
+
+    def __repr__(self) -> str:
         from faa_lightning._reporting.terminal import results_text
 
         return results_text(self.summary)
