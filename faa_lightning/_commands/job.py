@@ -88,7 +88,7 @@ class Job:
         if given.get("positions") is not None and given.get("positions_file") is not None:
             raise InputError("array.positions and array.positions_file both give the ports. Drop one.")
         system = System(common.array, common.backend)
-        logger.debug("Digests of the inputs: %s", self.inputs | self.code)
+        logger.debug("Digests of the code and the inputs: %s", self.code | self.inputs)
         source = self._source(common)
         splits = Splits(source, common.array, self.cache_dir(common.run), normalise=common.backend.normalise)
         # `compare` stores these too, but a long design or training run should hear of them first.
