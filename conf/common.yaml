@@ -43,6 +43,8 @@ array:
   pattern_convention: null  # open_circuit or terminated
   pattern_phase_origin: array  # or port: each pattern's phase refers to its port's position, as PyAEDT exports it
   realized_drive: current  # or voltage
+  main_lobe: nominal  # what no PSLL counts: the paper's ±1/D; first_null; half-widths [du,dv]; or a radius
+  scan_deg: 0  # every PSLL is the worst within this cone of steering; [60,0] is the reach along x and along y
 
 backend:
   precoder: rzf  # or mrt, zf, mmse, wmmse, or your own as {_target_:module.function}

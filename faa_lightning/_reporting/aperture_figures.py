@@ -8,19 +8,22 @@ import torch
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Circle, Rectangle
 from scipy.spatial import KDTree
 
 from faa_lightning._reporting.style import PAGE, Look, looks, paper_style
 from faa_lightning.physics._geometry import array_centre, ports_of
 from faa_lightning.physics._limits import BROADSIDE_NULL_DB
+from faa_lightning.physics._main_lobe import FirstNulls
 from faa_lightning.physics._pattern import pattern_db
 from faa_lightning.physics._radiation import Radiation
+from faa_lightning.physics._region import SidelobeRegion
 from faa_lightning.physics._system import System
 
 FLOOR_DB = -40.0
 LEVEL_AXIS = "Level to broadside (dB)"
 _COLUMNS = 4
+_PIXELS = 601
 _PANEL = (PAGE - 0.9) / _COLUMNS  # inches
 
 
@@ -132,13 +135,13 @@ def _decibels(level: float) -> str:
     return "not defined" if np.isnan(level) else f"{level:.2f} dB".replace("-", "−")
 
 
-def _realized(system: System, radiation: Radiation, mask: np.ndarray) -> tuple[str, np.ndarray]:
-    """The subtitle and levels [U, V] of a realized pattern. With no beam, they are relative to its peak."""
+def _realized(radiation: Radiation, mask: np.ndarray) -> tuple[str, np.ndarray]:
+    """The subtitle and levels [D] of a realized pattern. With no beam, they are relative to its peak."""
     ports = ports_of(mask)
     level, psll = radiation.pattern_db(ports), float(radiation.psll_db(ports))
     if psll > BROADSIDE_NULL_DB:
-        return "realized: null at broadside", _on_grid(system, radiation, level - psll)
-    return f"realized {_decibels(psll)}", _on_grid(system, radiation, level)
+        return "realized: null at broadside", level - level.max()
+    return f"realized {_decibels(psll)}", level
 
 
 def _panels(count: int, height: float) -> tuple[Figure, list[Axes]]:
@@ -172,28 +175,50 @@ def draw_pattern(
     kind: str = "PSLL",
 ) -> AxesImage:
     """The realized pattern of `radiation`, or else that of equal amplitudes, whose PSLL is titled `kind`."""
+    grid = radiation.grid if radiation else system._grid
+    cosines, rows, columns = grid.pixels(_PIXELS)
     if radiation:
-        subtitle, level = _realized(system, radiation, mask)
+        subtitle, level = _realized(radiation, mask)
     else:
         subtitle, level = f"{kind} {_decibels(float(system.psll_db(mask)))}", equal_amplitude_db(system, mask)
+    if radiation and radiation.fields is not None:
+        level = _nearest(radiation, level, cosines)
+    else:
+        level = level.reshape(len(grid.u), len(grid.v))[np.ix_(rows, columns)]
     axes.set_title(f"{_wrapped(look.label)}\n{subtitle}".strip())
-    grid = system._grid
-    visible = np.where(np.hypot(grid.u[:, None], grid.v) <= 1, level, np.nan)
-    image = axes.imshow(visible.T, "viridis", origin="lower", extent=(-1, 1, -1, 1), vmin=FLOOR_DB, vmax=0)
-    u, v = (1 / max(length, 1) for length in system.array.aperture)
+    shown, extent = np.where(grid.region.within_reach(cosines[:, None], cosines), level, np.nan), cosines[-1]
+    image = axes.imshow(
+        shown.T, "viridis", origin="lower", extent=(-extent, extent) * 2, vmin=FLOOR_DB, vmax=0
+    )
     if system.has_sidelobes:
-        axes.add_patch(Rectangle((-u, -v), 2 * u, 2 * v, fill=False, edgecolor="white", lw=0.6, ls="--"))
+        weights = radiation.currents(ports_of(mask)).numpy() if radiation else mask
+        _outline(axes, system, grid.region, weights, cosines)
+    axes.set(xlim=(-extent, extent), ylim=(-extent, extent))
     axes.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1], xlabel="u", ylabel="v")
     return image
 
 
-def _on_grid(system: System, radiation: Radiation, level: np.ndarray) -> np.ndarray:
+def _outline(
+    axes: Axes, system: System, region: SidelobeRegion, weights: np.ndarray, cosines: np.ndarray
+) -> None:
+    """The main lobe, dashed, and under a scan the horizon of the broadside beam, dotted."""
+    (du, dv), line = region.half_widths, {"fill": False, "edgecolor": "white", "lw": 0.6}
+    if region.follows_mask:
+        beyond = FirstNulls(system.array, cosines[:, None], cosines).beyond(weights)
+        if beyond.any():
+            axes.contour(cosines, cosines, beyond.T, [0.5], colors="white", linewidths=0.6, linestyles="--")
+    elif region.is_round:
+        axes.add_patch(Circle((0, 0), du, ls="--", **line))
+    else:
+        axes.add_patch(Rectangle((-du, -dv), 2 * du, 2 * dv, ls="--", **line))
+    if any(region.scan):
+        axes.add_patch(Circle((0, 0), 1, ls=":", **line))
+
+
+def _nearest(radiation: Radiation, level: np.ndarray, cosines: np.ndarray) -> np.ndarray:
     """A pattern file has its own directions: take the nearest, and leave blank what it does not cover."""
-    grid = system._grid
-    if not system.array.pattern_file:
-        return level.reshape(len(grid.u), len(grid.v))
     directions, first = np.unique(np.c_[radiation.u, radiation.v].round(9), axis=0, return_index=True)
     tree = KDTree(directions)
     reach = 2 * tree.query(directions, 2)[0][:, 1].max()
-    distance, nearest = tree.query(np.stack(np.meshgrid(grid.u, grid.v, indexing="ij"), axis=-1))
+    distance, nearest = tree.query(np.stack(np.meshgrid(cosines, cosines, indexing="ij"), axis=-1))
     return np.where(distance <= reach, level[first][nearest], np.nan)

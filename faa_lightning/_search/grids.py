@@ -8,7 +8,6 @@ from faa_lightning._search.model import SwapModel
 from faa_lightning._search.patterns import Directions, Pattern
 from faa_lightning._search.realized import TILE, RealizedField, RealizedPattern
 from faa_lightning._search.sidelobes import LANES, SidelobeGrid, patch_shape, tracked_pattern
-from faa_lightning.physics._directions import in_sidelobe_region
 from faa_lightning.physics._geometry import axis_positions, centred_positions, zone_quotas
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._realized_level import radiation_of
@@ -65,7 +64,9 @@ def no_directions(ports: int) -> SidelobeGrid:
 def _sidelobe_grid(system: System, first_row: int) -> tuple[SidelobeGrid, np.ndarray]:
     """The evaluation's grid from u[first_row] on, and each port's share [N] of the interpolation error."""
     grid, array = system._grid, system.array
-    region, steps = grid.sidelobe[first_row:], np.array([grid.u[1] - grid.u[0], grid.v[1] - grid.v[0]])
+    region, axes = grid.sidelobe[first_row:], (grid.u[first_row:], grid.v)
+    # The largest steps, since a region with edges has uneven ones. Across a line of ports there may be none.
+    steps = np.array([np.diff(axis).max() if len(axis) > 1 else 1.0 for axis in axes])
     su, sv = (
         max(1, int(1.001 / (step * max(length, 1) * _NODES_PER_LOBE)))
         for step, length in zip(steps, array.aperture, strict=True)
@@ -76,8 +77,8 @@ def _sidelobe_grid(system: System, first_row: int) -> tuple[SidelobeGrid, np.nda
     near = maximum_filter(padded, (2 * su - 1, 2 * sv - 1), mode="constant")
     x, y, places = _distinct_coordinates(array)
     along_y = np.exp(2j * np.pi * np.outer(y, grid.v)).astype(np.complex64)
-    node_x = np.exp(2j * np.pi * np.outer(x, steps[0] * su * np.arange(rows) + grid.u[first_row]))
-    node_y = np.exp(2j * np.pi * np.outer(y, steps[1] * sv * np.arange(columns) - 1))
+    node_x = np.exp(2j * np.pi * np.outer(x, _continued(axes[0], steps[0], rows * su)[::su]))
+    node_y = np.exp(2j * np.pi * np.outer(y, _continued(axes[1], steps[1], columns * sv)[::sv]))
     cells = steps * np.array([su * (su > 1), sv * (sv > 1)])  # nothing lies between nodes of stride 1
     curvature = np.square(2 * np.pi * centred_positions(array) * cells).sum(axis=1) / 8
     prepared = SidelobeGrid(
@@ -95,6 +96,10 @@ def _sidelobe_grid(system: System, first_row: int) -> tuple[SidelobeGrid, np.nda
     return prepared, curvature
 
 
+def _continued(axis: np.ndarray, step: float, size: int) -> np.ndarray:
+    return np.r_[axis, axis[-1] + step * np.arange(1, size - len(axis) + 1)]
+
+
 def _distinct_coordinates(array: Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distinct x and y from the array's centre, and the index [N, 2] of each port's among them."""
     if array.is_grid:
@@ -109,12 +114,9 @@ def _realized_field(system: System, model: SwapModel) -> RealizedField:
     if system.array.realized_drive == "voltage":
         held_equal = model.voltage + model.source_resistance * model.current
     drive = held_equal[0] * np.eye(ports) + held_equal[1] * model.interaction
-    if radiation._fields is not None:
-        fields, u, v = radiation._fields.numpy(), radiation.u, radiation.v
-        broadside = fields[..., np.hypot(u, v).argmin()].T
-        return tabulated_field(
-            drive, currents, broadside, fields[..., in_sidelobe_region(u, v, system.array)]
-        )
+    if radiation.fields is not None:
+        fields = radiation.bound_fields().numpy()
+        return tabulated_field(drive, currents, fields[..., 0].T, fields[..., 1:])
     if not system.array.is_grid:
         directions = system._grid
         rows, columns = directions.sidelobe.nonzero()

@@ -6,6 +6,7 @@ from faa_lightning._lazy import lazy_names as _lazy_names
 
 if TYPE_CHECKING:
     from faa_lightning.physics._budgets import Budgets
+    from faa_lightning.physics._far_field import pattern
     from faa_lightning.physics._link import Link
     from faa_lightning.physics._precoders import Precoder
     from faa_lightning.physics._settings import Array, Backend
@@ -21,6 +22,7 @@ __all__ = [
     "Precoder",
     "System",
     "link",
+    "pattern",
     "psll_db",
     "smooth_psll_db",
     "sum_rate",
@@ -36,6 +38,7 @@ __getattr__, __dir__ = _lazy_names(
         "Precoder": "_precoders",
         "System": "_system",
         "link": "_soft_rate",
+        "pattern": "_far_field",
         "psll_db": "_soft_psll",
         "smooth_psll_db": "_soft_psll",
         "sum_rate": "_soft_rate",

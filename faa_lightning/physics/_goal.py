@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
 from pydantic import Field, PlainSerializer, PlainValidator
 
 from faa_lightning._chunks import chunks
+from faa_lightning._errors import InputError
 from faa_lightning._own_code import OwnCode, parse_choice, stored_choice
 from faa_lightning._settings import NonNegative, Number, Settings
+from faa_lightning.physics._region_keys import as_typed, scan_sines
+from faa_lightning.physics._settings import Array, radiates_array_factor
 
 if TYPE_CHECKING:
     import numpy as np
@@ -73,6 +76,7 @@ class Goal(Settings):
         So a sweep over apertures runs through the small ones. A target other than the default was asked for,
         and so it is dropped with a warning.
         """
+        self.check_region(system.array)
         if self.psll_target_db is None or system.has_sidelobes:
             return self
         if self.psll_target_db != Goal().psll_target_db:
@@ -82,6 +86,25 @@ class Goal(Settings):
                 *(self.psll_target_db, *system.array.aperture),
             )
         return self.replace(psll_target_db=None)
+
+    def check_region(self, array: Array) -> None:
+        """Refuse a target on a level that the searches cannot hold in the sidelobe region of `array`."""
+        if self.psll_target_db is None:
+            return
+        if array.main_lobe == "first_null":
+            raise InputError(
+                f"array.main_lobe=first_null cannot serve psll_target_db={self.psll_target_db:g}: it follows "
+                "each mask, so a wide beam would cheat the target. Set psll_target_db=null to only measure "
+                "with it, or give the main lobe as half-widths [du,dv] or as a radius."
+            )
+        is_steered = any(scan_sines(array.scan_deg))
+        if self.psll_target_kind == "realized" and is_steered and not radiates_array_factor(array):
+            raise InputError(
+                f"psll_target_kind=realized cannot hold under array.scan_deg={as_typed(array.scan_deg)}: "
+                "the realized level is known only for a few beams of the scan. Set "
+                "psll_target_kind=equal_amplitude, which covers the whole scan and still reports the "
+                "realized level, or array.scan_deg=0."
+            )
 
     @property
     def name(self) -> str:

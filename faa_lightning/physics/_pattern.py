@@ -1,8 +1,10 @@
 """The array factor and its sidelobe level, for any weights. `_psll` is the fast path for masks."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from faa_lightning._chunks import chunks
 from faa_lightning.physics._directions import DirectionGrid
 
 # −300 dB: an exact null must not give −inf, nor a NaN gradient.
@@ -30,6 +32,19 @@ def pattern_db(weights: Tensor, grid: DirectionGrid) -> Tensor:
 
 def psll_db(weights: Tensor, grid: DirectionGrid) -> Tensor:
     """The highest `pattern_db` in the sidelobe region, or NaN if there is none. [..., N] → [...]."""
+    if grid.region.follows_mask:
+        region = torch.from_numpy(grid.sidelobe_of(weights.numpy(force=True))).to(weights.device)
+        peak = pattern_db(weights, grid).where(region, -torch.inf).amax((-2, -1))
+        return peak.where(peak.isfinite(), torch.nan)
     if not grid.sidelobe.any():
         return weights.real.sum(-1) * torch.nan
     return pattern_db(weights, grid)[..., torch.from_numpy(grid.sidelobe)].amax(-1)
+
+
+def plain_psll_db(masks: np.ndarray, grid: DirectionGrid) -> np.ndarray:
+    """`psll_db` of bool `masks` [..., N], in bounded memory."""
+    rows = masks.reshape(-1, masks.shape[-1])
+    levels = np.empty(len(rows))
+    for part in chunks(len(rows), grid.sidelobe.size):
+        levels[part] = psll_db(torch.from_numpy(rows[part].astype(float)), grid).numpy()
+    return levels.reshape(masks.shape[:-1])

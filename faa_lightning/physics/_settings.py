@@ -11,6 +11,7 @@ from faa_lightning._errors import InputError
 from faa_lightning._limits import MAX_APERTURE, MAX_PORTS
 from faa_lightning._settings import Count, NonNegative, Number, Positive, Settings, Text
 from faa_lightning.physics._precoder_choice import PrecoderChoice
+from faa_lightning.physics._region_keys import MainLobe, Scan, check_main_lobe
 
 
 def _parse_load(value: Any) -> complex | None:
@@ -65,6 +66,9 @@ class Array(_GridKeys):
     By default they are a grid of `shape` over `aperture`, with port n = i·Ny + j. For any other layout give
     `positions`, [N, 2], or `positions_file`. `aperture` is then their bounding box, and `shape` is (N, 1)
     unless they form a grid. `port_zones` gives each port's zone as a number or a name, in place of `zones`.
+
+    `main_lobe` and `scan_deg` say where every PSLL looks for sidelobes, as in
+    `Array(main_lobe=(0.25, 0.5), scan_deg=45)`.
     """
 
     positions: tuple[tuple[float, float], ...] | None = Field(None, repr=False)
@@ -82,6 +86,8 @@ class Array(_GridKeys):
     pattern_convention: Literal["open_circuit", "terminated"] | None = None
     pattern_phase_origin: Literal["array", "port"] = "array"
     realized_drive: Literal["current", "voltage"] = "current"
+    main_lobe: MainLobe = "nominal"
+    scan_deg: Scan = 0.0
 
     def __init__(self, **values: Any) -> None:
         layout = {key: values.pop(key, None) for key in ("positions", "port_zones")}
@@ -151,6 +157,8 @@ class Array(_GridKeys):
                 f"array.aperture={aperture} is not allowed. Give it in wavelengths, with the longer side "
                 f"at most {MAX_APERTURE:g}."
             )
+        if not isinstance(self.main_lobe, str) and self.ports > 1:
+            check_main_lobe(self.main_lobe, self.scan_deg, self.aperture)
         if self.pattern_file and not self.pattern_convention:
             raise InputError(
                 "array.pattern_file needs array.pattern_convention: open_circuit (unit port current, other "
@@ -194,6 +202,11 @@ def idle_impedance(array: Array) -> complex | None:
     if array.off_capacitance_pf and array.frequency_hz:
         return complex(0, -1e12 / (2 * math.pi * array.frequency_hz * array.off_capacitance_pf))
     return array.idle_load
+
+
+def radiates_array_factor(array: Array) -> bool:
+    """Whether the realized pattern is just the array factor of equal amplitudes."""
+    return idle_impedance(array) is None and array.realized_drive == "current" and not array.pattern_file
 
 
 def require_grid(array: Array, subject: str, fix: str) -> None:

@@ -2,15 +2,14 @@
 
 import math
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from faa_lightning._errors import InputError
-from faa_lightning.physics._directions import DirectionGrid, in_sidelobe_region
-from faa_lightning.physics._pattern import array_factor, level_db
+from faa_lightning.physics._directions import DirectionGrid
+from faa_lightning.physics._pattern import array_factor, level_db, pattern_db
 from faa_lightning.physics._precoding import squared_magnitude
-from faa_lightning.physics._radiation import Radiation
+from faa_lightning.physics._realized_level import radiation_of
 from faa_lightning.physics._soft_circuit import checked_soft_mask, driven, port_matrices
 from faa_lightning.physics._system import System
 
@@ -56,14 +55,24 @@ def _by_rows(system: System, mask: Tensor, sharpness: float | None) -> Tensor:
     mask, peaks = checked_soft_mask(system, mask), []
     if not system.has_sidelobes:
         return torch.full_like(mask[..., 0], torch.nan)
-    for rows in mask.reshape(-1, mask.shape[-1]).split(16):
-        levels = sidelobe_levels_db(rows, system._grid)
+    grid = system._grid
+    for rows in mask.reshape(-1, mask.shape[-1]).split(1 if grid.region.follows_mask else 16):
+        levels = (_beyond_first_null if grid.region.follows_mask else sidelobe_levels_db)(rows, grid)
         peaks.append(levels.amax(-1) if sharpness is None else smooth_maximum(levels, sharpness))
     return torch.cat(peaks).reshape(mask.shape[:-1])
 
 
+def _beyond_first_null(row: Tensor, grid: DirectionGrid) -> Tensor:
+    """The levels [1, D] outside the main lobe of one mask [1, N], or one NaN if it has no sidelobe."""
+    region = torch.from_numpy(grid.sidelobe_of(row[0].numpy(force=True))).to(row.device)
+    return pattern_db(row, grid)[:, region] if region.any() else row[:, :1] * torch.nan
+
+
 def sidelobe_levels_db(weights: Tensor, grid: DirectionGrid, broadside: float | None = None) -> Tensor:
-    """The array factor over the sidelobe region, [..., N] → [..., D], relative to that at `broadside`."""
+    """The array factor over the sidelobe region, [..., N] → [..., D], relative to that at `broadside`.
+
+    This serves losses, so under `first_null` it keeps to the nominal main lobe.
+    """
     region = torch.from_numpy(grid.sidelobe.ravel().nonzero()[0]).to(weights.device)
     field = array_factor(weights / (broadside or weights.sum(-1, keepdim=True)), grid)
     return level_db(field.flatten(-2).index_select(-1, region))
@@ -78,11 +87,10 @@ class RealizedSidelobes:
 
     def __init__(self, system: System, grid: DirectionGrid) -> None:
         self._system, self._grid, self._fields = system, grid, None
-        radiation = Radiation(system)
-        if radiation._fields is not None:
-            region = in_sidelobe_region(radiation.u, radiation.v, system.array).nonzero()[0]
-            thinned = region[:: max(1, len(region) // (2 * int(grid.sidelobe.sum())))]
-            self._fields = radiation._fields[..., [np.hypot(radiation.u, radiation.v).argmin(), *thinned]]
+        radiation = radiation_of(system)
+        if radiation.fields is not None:
+            directions = int(grid.region.contains(radiation.u, radiation.v).sum())
+            self._fields = radiation.bound_fields(max(1, directions // (2 * int(grid.sidelobe.sum()))))
 
     def __call__(self, mask: Tensor) -> Tensor:
         """[..., N] → [..., D] in dB relative to broadside."""

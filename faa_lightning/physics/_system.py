@@ -16,6 +16,8 @@ from faa_lightning.physics._impedance import SELF_IMPEDANCE, coupling_kernel, in
 from faa_lightning.physics._layout import ON_GRID
 from faa_lightning.physics._noise import median_power
 from faa_lightning.physics._psll import Quadrant, mask_psll_db, quadrant
+from faa_lightning.physics._region import region_differences
+from faa_lightning.physics._region_keys import MainLobe, Scan
 from faa_lightning.physics._settings import Array, Backend, idle_impedance, zone_counts
 from faa_lightning.physics._zones import port_zones
 
@@ -110,13 +112,18 @@ class System:
     def psll_db(self, masks: np.ndarray) -> np.ndarray:
         """The equal-amplitude peak sidelobe level of bool `masks` [..., N], in dB.
 
-        It is NaN if the aperture is so small that the main lobe leaves no sidelobe region.
+        It is the highest level outside `array.main_lobe`, of all beams within `array.scan_deg`. It is NaN
+        if the aperture is so small that the main lobe leaves no sidelobe region.
         """
         masks = np.asarray(masks)
         if masks.shape[-1:] != (self.array.ports,) or masks.dtype != bool or not masks.any(-1).all():
             raise InputError(f"Masks must be bool [..., {self.array.ports}], each with an active port.")
         if not self.has_sidelobes:
             return np.full(masks.shape[:-1], np.nan)
+        if self._grid.region.follows_mask:
+            from faa_lightning.physics._pattern import plain_psll_db
+
+            return plain_psll_db(masks, self._grid)
         if not self._grid.separable:
             return free_psll_db(masks, self._free_quadrant)
         return mask_psll_db(masks, self._quadrant)
@@ -148,7 +155,7 @@ class System:
     @cached_property
     def has_sidelobes(self) -> bool:
         """Whether any visible direction lies outside the main lobe. If not, the PSLL is not defined."""
-        return bool(self._grid.sidelobe.any())
+        return self._grid.has_sidelobes
 
     @cached_property
     def _quadrant(self) -> Quadrant:
@@ -218,6 +225,16 @@ def restore_system(settings: Mapping[str, Any], impedance: np.ndarray | None) ->
     return System(Array(**settings["array"]), Backend(**settings["backend"]), impedance)
 
 
+def with_region(system: System, main_lobe: MainLobe, scan_deg: Scan) -> System:
+    """The same hardware, with its sidelobes measured in this region. It opens no file."""
+    array = system.array
+    if (main_lobe, scan_deg) == (array.main_lobe, array.scan_deg):
+        return system
+    return System(
+        array.replace(main_lobe=main_lobe, scan_deg=scan_deg), system.backend, system._given_impedance
+    )
+
+
 def geometry_differences(own: Array, other: Array) -> list[str]:
     """The overrides that would give `other` the ports and zones of `own`."""
 
@@ -252,7 +269,7 @@ def geometry_differences(own: Array, other: Array) -> list[str]:
 
 
 def model_differences(own: System, other: System) -> list[str]:
-    """What differs electrically between two systems of one geometry."""
+    """What differs between two systems of one geometry: electrically, or in where sidelobes count."""
 
     def load(system: System) -> str:
         ohms = system._idle_impedance
@@ -279,4 +296,4 @@ def model_differences(own: System, other: System) -> list[str]:
         found.append(f"array.coupling was {shown(own.array.coupling)}, now {shown(other.array.coupling)}")
     elif np.abs(own.impedance - other.impedance).max() > 1e-5 * own._self_resistance:
         found.append("the impedance matrix differs (array.impedance_file, array.loss_resistance)")
-    return found
+    return found + region_differences(own.array, other.array)

@@ -14,7 +14,7 @@ from faa_lightning._reporting.ranking import ranking_of
 from faa_lightning._reporting.rate_figures import draw_rate_against_psll
 from faa_lightning._reporting.style import GUIDE, Look, looks, set_labels
 from faa_lightning.evaluation._results import Results
-from faa_lightning.physics._radiation import Radiation
+from faa_lightning.physics._realized_level import radiation_of
 from faa_lightning.physics._system import System
 
 
@@ -53,7 +53,7 @@ def pattern(
         colorbar: whether to add one beside the axes. All patterns have the same scale.
     """
     system, chosen, look = _chosen(source, selection, channel)
-    radiation = Radiation(system) if realized else None
+    radiation = radiation_of(system) if realized else None
     ax = _axes(ax)
     image = draw_pattern(ax, system, chosen, look, radiation)
     if colorbar:

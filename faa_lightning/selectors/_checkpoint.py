@@ -18,7 +18,7 @@ from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._settings import check_grid_for_cnn
 from faa_lightning.physics._system import System, describe_system, restore_system
 from faa_lightning.selectors._base import Selector
-from faa_lightning.selectors._compatibility import check_fit
+from faa_lightning.selectors._compatibility import check_fit, in_stored_region
 from faa_lightning.selectors._design_files import check_stored_mask
 from faa_lightning.selectors._ia_zpa.scorer import Scorer
 from faa_lightning.selectors._ia_zpa.selector import IaZpa
@@ -176,8 +176,10 @@ def load_checkpoint_selector(
     mismatch = check_fit(
         str(path), own, system, free=("array.active", "array.zones") * (entry["kind"] == "ia_zpa")
     )
-    selector = _KINDS[entry["kind"]](_Opened(path, entry, own, system, network, settings))
-    selector._seen, selector._mismatch = seen, mismatch
+    selector = _KINDS[entry["kind"]](
+        _Opened(path, entry, own, in_stored_region(system, own), network, settings)
+    )
+    selector._system, selector._seen, selector._mismatch = system, seen, mismatch
     if model is not None:
         selector._caveats += (f"uses the network {qualified_name(network)} in place of the built-in one.",)
     return selector

@@ -3,7 +3,7 @@
 import warnings
 
 from faa_lightning._errors import InputError, ModelMismatchWarning
-from faa_lightning.physics._system import System, geometry_differences, model_differences
+from faa_lightning.physics._system import System, geometry_differences, model_differences, with_region
 
 
 def check_fit(
@@ -27,6 +27,14 @@ def check_fit(
     if found:
         warnings.warn(mismatch_message(origin, tuple(found)), ModelMismatchWarning, stacklevel=4)
     return tuple(found)
+
+
+def in_stored_region(system: System, stored: System) -> System:
+    """`system` with the sidelobe region of `stored`, to build a stored selector on.
+
+    It then keeps its target where it was made to, and chooses the same masks wherever they are measured.
+    """
+    return with_region(system, stored.array.main_lobe, stored.array.scan_deg)
 
 
 def mismatch_message(origin: str, differences: tuple[str, ...]) -> str:

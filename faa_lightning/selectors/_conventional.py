@@ -50,6 +50,8 @@ class Conventional(FixedMask):
             coupling=array.coupling,
             loss_resistance=array.loss_resistance,
             realized_drive=array.realized_drive,
+            main_lobe=array.main_lobe,
+            scan_deg=array.scan_deg,
         )
         super().__init__(System(own, fluid.backend), without_corners(shape, array.active))
         self.fluid, self._data, self._part, self._cache_dir = fluid, dict(data), part, cache_dir

@@ -18,7 +18,7 @@ from faa_lightning.physics._precoder_choice import PRECODERS
 from faa_lightning.physics._system import System, describe_system, restore_system
 from faa_lightning.physics._zones import port_zones
 from faa_lightning.selectors._base import FixedMask, Selector
-from faa_lightning.selectors._compatibility import check_fit
+from faa_lightning.selectors._compatibility import check_fit, in_stored_region
 
 if TYPE_CHECKING:
     from faa_lightning._search import Design
@@ -102,8 +102,9 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
         from faa_lightning.selectors._adaptive import Adaptive
 
         adaptive = AdaptiveSettings(**{**stored, **settings})
-        held, caveats = _goal_within_reach(system, goal, codebook[0])
-        problem = Problem(system, held, stand_in=followed)
+        chooses_on = in_stored_region(system, own)
+        held, caveats = _goal_within_reach(chooses_on, goal, codebook[0])
+        problem = Problem(chooses_on, held, stand_in=followed)
         learned = Codebook(codebook, forecasts, swaps)
         selector = Adaptive(CodebookClimb(problem, learned, adaptive.trials, adaptive.switch_price))
         if adaptive.switch_price is not None:
@@ -112,7 +113,7 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
                 "decision of a sequence on.",
             )
         selector._goal, selector._caveats = goal, caveats + problem.caveats
-    selector._seen, selector._mismatch = seen, mismatch
+    selector._system, selector._seen, selector._mismatch = system, seen, mismatch
     return selector
 
 

@@ -6,8 +6,9 @@ from physics.references import SMALL, arrays, line, random_mask
 
 from benchmarks.plain import direct_psll_db
 from faa_lightning import Array, InputError, System, make_selector
-from faa_lightning.physics._directions import DirectionGrid, in_sidelobe_region
+from faa_lightning.physics._directions import DirectionGrid
 from faa_lightning.physics._pattern import array_factor, pattern_db, psll_db
+from faa_lightning.physics._region import SidelobeRegion
 
 
 @pytest.mark.parametrize(("name", "level"), [("full", -13.15), ("uniform", -10.26)])
@@ -17,7 +18,7 @@ def test_fixed_masks_have_the_papers_psll(name, level):
 
 def test_the_guard_and_the_visible_circle_include_their_edges():
     u, v = np.array([[0.2, 0.4], [0.21, 0.0], [0.0, -0.41], [0.6, 0.8], [0.61, 0.8]]).T
-    assert in_sidelobe_region(u, v, Array()).tolist() == [False, True, True, True, False]
+    assert SidelobeRegion.of(Array()).contains(u, v).tolist() == [False, True, True, True, False]
 
 
 @settings(max_examples=15)

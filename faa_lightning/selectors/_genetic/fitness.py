@@ -4,16 +4,19 @@ from functools import partial
 
 import numpy as np
 
-from faa_lightning.physics._free_psll import FreeQuadrant, free_psll_db
-from faa_lightning.physics._psll import Quadrant, mask_psll_db
+from faa_lightning.physics._directions import DirectionGrid
+from faa_lightning.physics._free_psll import FreeQuadrant, free_psll_db, free_quadrant
+from faa_lightning.physics._psll import Quadrant, mask_psll_db, quadrant
 from faa_lightning.physics._system import System
 
 # Across a sidelobe, which is 1/D wide in direction cosine.
 _SAMPLES_PER_LOBE = 6
+# The `points` of a `DirectionGrid` that has about as many in any region but the paper's.
+_COARSE_POINTS = 61
 
 
 class Fitness:
-    """The PSLL on a subset of the evaluation grid, so never above the true one.
+    """The PSLL on a coarser grid than the evaluation's.
 
     Attributes:
         best: bool [N]. Of each call's fittest mask, the one with the lowest PSLL on the whole grid.
@@ -41,11 +44,9 @@ class Fitness:
 
 
 def _coarse_quadrant(system: System) -> Quadrant:
-    whole = system._quadrant
-    height, width = len(whole.spans), whole.along_y.shape[-1]
-    rows, columns = (
-        _samples(size, length) for size, length in zip((height, width), system.array.aperture, strict=True)
-    )
+    grid, rows, columns = _coarse_directions(system)
+    whole = quadrant(grid)
+    height = len(whole.spans)
     return Quadrant(
         np.ascontiguousarray(
             whole.along_x.reshape(height, 2, -1)[rows].reshape(2 * len(rows), -1), np.float32
@@ -56,13 +57,26 @@ def _coarse_quadrant(system: System) -> Quadrant:
 
 
 def _coarse_free_quadrant(system: System) -> FreeQuadrant:
-    whole = system._free_quadrant
-    rows, columns = map(_samples, whole.region.shape, system.array.aperture)
+    grid, rows, columns = _coarse_directions(system)
+    whole = free_quadrant(grid)
     return FreeQuadrant(
         np.ascontiguousarray(whole.along_x[..., rows], np.float32),
         np.ascontiguousarray(whole.along_y[..., columns], np.float32),
         whole.region[np.ix_(rows, columns)],
     )
+
+
+def _coarse_directions(system: System) -> tuple[DirectionGrid, np.ndarray, np.ndarray]:
+    """A grid, and the rows and columns of its quadrant that are looked at.
+
+    A subset of any grid but the paper's would lose the region's edges, so that is made anew.
+    """
+    grid = system._grid if system._grid.region.is_papers else DirectionGrid(system.array, _COARSE_POINTS)
+    sizes = len(grid.u) // 2 + 1, len(grid.v) // 2 + 1
+    rows, columns = (
+        map(_samples, sizes, system.array.aperture) if grid.region.is_papers else map(np.arange, sizes)
+    )
+    return grid, rows, columns
 
 
 def _samples(size: int, aperture: float) -> np.ndarray:

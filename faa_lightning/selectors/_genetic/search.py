@@ -8,7 +8,7 @@ import numpy as np
 
 from faa_lightning._errors import InputError
 from faa_lightning._io.cache import cached_array
-from faa_lightning.physics._system import System
+from faa_lightning.physics._system import System, with_region
 from faa_lightning.selectors._base import FixedMask
 from faa_lightning.selectors._genetic.compact import compact_search
 from faa_lightning.selectors._genetic.fitness import Fitness
@@ -31,6 +31,8 @@ def genetic_mask(
         settings: keys of the config section `name`.
     """
     kind, search = _ALGORITHMS[name]
+    if system.array.main_lobe == "first_null":
+        system = with_region(system, "nominal", system.array.scan_deg)
     array, checked = system.array, kind(**settings)
     if not system.has_sidelobes:
         raise InputError(
@@ -48,12 +50,25 @@ def genetic_mask(
     key = {"shape": array.shape, "aperture": array.aperture, "active": array.active, "seed": seed}
     if not array.is_grid:
         key["positions"] = array.positions
+    if not system._grid.region.is_papers:
+        key |= {"main_lobe": array.main_lobe, "scan_deg": array.scan_deg}
     return cached_array(cache_dir, name, {**key, **dict(checked)}, compute)
 
 
+def _selector(
+    name: str, system: System, seed: int, cache_dir: Path | None, settings: Mapping[str, Any]
+) -> FixedMask:
+    selector = FixedMask(system, genetic_mask(name, system, seed, cache_dir, settings))
+    if system.array.main_lobe == "first_null":
+        selector._caveats = (
+            "lowers the level outside the nominal main lobe, because a wide beam would cheat first_null.",
+        )
+    return selector
+
+
 def make_compact(system: System, seed: int, cache_dir: Path | None, **settings: Any) -> FixedMask:
-    return FixedMask(system, genetic_mask("psll_cga", system, seed, cache_dir, settings))
+    return _selector("psll_cga", system, seed, cache_dir, settings)
 
 
 def make_iterative(system: System, seed: int, cache_dir: Path | None, **settings: Any) -> FixedMask:
-    return FixedMask(system, genetic_mask("psll_iga", system, seed, cache_dir, settings))
+    return _selector("psll_iga", system, seed, cache_dir, settings)
