@@ -7,7 +7,8 @@ defaults:
 seed: 0  # of the run; the channels have their own, data.seed
 psll_target_db: -13.5  # null is no target
 psll_target_kind: equal_amplitude  # or realized: the pattern with idle-port currents and element patterns
-objective: sum_rate  # or min_rate, the weakest user's: what design, search and exhaustive maximise
+objective: sum_rate  # what is maximised and ranked; or min_rate, capacity, fama, or your own as {_target_:module.function}
+metrics: {}  # further figures to report, each as +metrics.NAME._target_=module.function
 csi_error_db: null  # power of the CSI error in the test, or of the pilots' noise, relative to the channel; null is none
 threads: null  # null is all cores up to 8, or one for each job of a parallel launcher
 cache_dir: null  # null is outputs/cache, or DIR/cache with hydra.run.dir=DIR

@@ -11,8 +11,8 @@ model:
 design: null  # a run folder of design, for designed and adaptive; search starts from it
 split: test  # or all
 timing: true
-outage_thresholds: []  # bit/s/Hz, such as [1,2]; a channel is in outage if its rate is below one
-outage_rate: sum_rate  # the rate that is held against them; min_rate is the weakest user's
+outage_thresholds: []  # such as [1,2], in bit/s/Hz or the objective's unit; a channel is in outage if its rate is below one
+outage_rate: sum_rate  # the rate that is held against them; min_rate is the weakest user's, and objective is the objective
 min_spacing: 0.0  # wavelengths, for search and exhaustive; with 0, search takes the design's
 
 # null keeps what the checkpoint or design was made with.

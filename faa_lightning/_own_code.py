@@ -31,6 +31,12 @@ class OwnCode:
         listed = ", ".join(f"{key}={value}" for key, value in json.loads(self.keys).items())
         return f"{self.name}({listed})" if listed else self.name
 
+    def is_like(self, other: object) -> bool:
+        """Whether `other` stands for the same code. Lambdas and closures share names, so objects decide."""
+        if not isinstance(other, OwnCode) or self != other:
+            return False
+        return "<" not in self.name or self.code is None or other.code is None or self.code is other.code
+
 
 def parse_choice(names: tuple[str, ...], value: Any) -> str | OwnCode:
     """One of the built-in `names`, or the record of a `_target_` entry, a stored record or a callable."""

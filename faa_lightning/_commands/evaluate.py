@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from faa_lightning._commands.baselines import baselines_for, conventional_for
 from faa_lightning._commands.job import Job
-from faa_lightning._commands.targets import instantiate_selector, with_own_precoder
+from faa_lightning._commands.targets import instantiate_selector, with_own_code
 from faa_lightning._errors import InputError
 from faa_lightning._settings import Settings, Text, section
 from faa_lightning.evaluation._settings import Common, Outage, common_settings
@@ -31,7 +31,8 @@ def evaluate(job: Job) -> None:
         from faa_lightning.selectors._allowed_masks import count_masks
 
         count_masks(common.array)  # too many are refused before any channel is drawn or read
-    system, splits = job.open(with_own_precoder(common, job.config))
+    common = with_own_code(common, job.config)
+    system, splits = job.open(common)
     knowledge = job.knowledge(common, splits)
     channels = splits.test if settings.split == "test" else splits.everything()
     if splits.magnitudes_only and entries.get("full") == "full":
@@ -44,8 +45,10 @@ def evaluate(job: Job) -> None:
     if job.config["selectors"] is None:
         entries = {name: entries[name] for name in baselines_for(common, system, entries)}
 
+    from faa_lightning.evaluation._metrics import check_figures
     from faa_lightning.evaluation._protocol import compare
 
+    check_figures(system, common.goal, common.metrics, channels)
     # Files and users' code first: they are what can fail, and the genetic searches take a while.
     order = sorted(entries, key=lambda label: _may_take_long(entries[label]))
     built = {label: _build(label, entries[label], job, common, settings, options, system) for label in order}
@@ -59,6 +62,7 @@ def evaluate(job: Job) -> None:
             channels,
             system,
             **dict(common.goal),
+            metrics=common.metrics,
             **dict(outage),
             **knowledge,
             seed=common.run.seed,

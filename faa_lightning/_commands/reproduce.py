@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 from faa_lightning._commands.job import Job
-from faa_lightning._commands.targets import with_own_precoder
+from faa_lightning._commands.targets import with_own_code
 from faa_lightning._errors import InputError
 from faa_lightning._paper.plan import check_plain, check_sidelobes, reproduce_plan
 from faa_lightning._paper.stages import Stages
@@ -23,7 +23,7 @@ def reproduce(job: Job) -> None:
     plan, stages, earlier = reproduce_plan(job.config), Stages(job.folder), _earlier(job)
     for store in filter(None, (stages, earlier)):
         store.check(plan.keys())
-    system, splits = job.open(with_own_precoder(plan.common, job.given))
+    system, splits = job.open(with_own_code(plan.common, job.given))
     check_sidelobes(system)
     check_plain(splits)
 

@@ -1,4 +1,4 @@
-"""The user's selectors, precoder and estimator, from a `_target_` in the running command's config."""
+"""The user's selectors and functions, from a `_target_` in the running command's config."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -21,27 +21,38 @@ def instantiate_selector(label: str, entry: Mapping[str, Any], system: "System")
     return build_callable(entry, f"selectors.{label}", 1, system=system)
 
 
-def with_own_precoder(common: Common, config: Mapping[str, Any]) -> Common:
-    """`common` with the code of the precoder that `config` names by `_target_`, if it names one.
+def with_own_code(common: Common, config: Mapping[str, Any]) -> Common:
+    """`common` with the code of the precoder, the objective and the metrics that `config` names.
 
-    This is the only way from a precoder's name to its code. `config` must be the one that the user has just
-    given, never one that was only read from a run folder: without this call, the settings hold only the name.
+    `config` must be the one that the user has just given, never one that was only read from a run folder.
+    Without this call, the settings hold only the names.
     """
-    entry, record = config["backend"].get("precoder"), common.backend.precoder
-    if not (isinstance(record, OwnCode) and isinstance(entry, Mapping) and TARGET in entry):
-        return common
-    code = build_callable(entry, "backend.precoder", 3)
-    backend = common.backend.replace(precoder=dataclasses.replace(record, code=code))
-    return dataclasses.replace(common, backend=backend)
+    precoder = _imported(common.backend.precoder, config["backend"].get("precoder"), "backend.precoder", 3)
+    objective = _imported(common.goal.objective, config.get("objective"), "objective", 1)
+    metrics = {
+        name: _imported(record, (config.get("metrics") or {}).get(name), f"metrics.{name}", 1)
+        for name, record in common.metrics.items()
+    }
+    backend, goal = common.backend.replace(precoder=precoder), common.goal.replace(objective=objective)
+    return dataclasses.replace(common, backend=backend, goal=goal, metrics=metrics)
 
 
 def with_own_estimator(csi: Csi, config: Mapping[str, Any], system: "System", training: Any) -> Csi:
-    """`csi` with the code of the estimator that `config` names, under the same rule as `with_own_precoder`.
+    """`csi` with the code of the estimator that `config` names, under the same rule as `with_own_code`.
 
     It gets `system` and the `training` channels, if it has parameters of those names.
     """
     entry = config["csi"]["estimator"]
-    if not (isinstance(csi.estimator, OwnCode) and isinstance(entry, Mapping) and TARGET in entry):
-        return csi
-    code = build_callable(entry, "csi.estimator", 3, system=system, training=training)
-    return csi.replace(estimator=dataclasses.replace(csi.estimator, code=code))
+    return csi.replace(
+        estimator=_imported(csi.estimator, entry, "csi.estimator", 3, system=system, training=training)
+    )
+
+
+def _imported(record: str | OwnCode, entry: Any, key: str, inputs: int, **offered: Any) -> str | OwnCode:
+    """The only way from a function's name to its code. A config `entry` with no `_target_` gives none."""
+    if not (isinstance(record, OwnCode) and isinstance(entry, Mapping) and TARGET in entry):
+        return record
+    return dataclasses.replace(record, code=build_callable(entry, key, inputs, **offered))
+
+
+with_own_precoder = with_own_code

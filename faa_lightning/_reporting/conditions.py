@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from faa_lightning._own_code import parse_choice
 from faa_lightning._reporting.knowledge import knowledge_texts, realizations_text
 from faa_lightning._reporting.table import counted
+from faa_lightning.physics._goal import OBJECTIVES
 
 Summary = Mapping[str, Any]
 
@@ -38,10 +40,16 @@ def conditions(summary: Summary) -> str:
         else f"precoder {precoder if isinstance(precoder, str) else precoder['name']}",
         *knowledge_texts(summary),
         _target_text(summary),
-        "searching for the weakest user's rate" if summary.get("objective") == "min_rate" else "",
+        _objective_text(summary.get("objective", "sum_rate")),
     ]
     apart = [_own_array_remark(name, own, array) for name, own in summary["own_arrays"].items()]
     return " ".join([f"{', '.join(filter(None, parts))}.", *apart])
+
+
+def _objective_text(objective: str | Mapping[str, Any]) -> str:
+    if objective in ("sum_rate", "min_rate"):
+        return "searching for the weakest user's rate" if objective == "min_rate" else ""
+    return f"objective {parse_choice(tuple(OBJECTIVES), objective)}"
 
 
 def _ports_text(array: Mapping[str, Any]) -> str:

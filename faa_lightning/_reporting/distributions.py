@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from faa_lightning._reporting.columns import RATE_UNIT, SELECTOR
+from faa_lightning._reporting.columns import SELECTOR, SUM_RATE, Measure, outage_measure
 from faa_lightning._reporting.conditions import Summary
 from faa_lightning._reporting.rate_figures import axis_label
 from faa_lightning._reporting.style import COLUMN, GUIDE, Look, add_legend, looks, paper_style
@@ -19,7 +19,13 @@ Rates = Mapping[str, np.ndarray]
 _PERCENTILES = (1, 5, 10, 25, 50, 75, 90, 95, 99)
 # A line has this many steps at even shares, and as many at even ratios for the tail. More would not show.
 _STEPS = 1000
-_THRESHOLD_AXES = {"sum_rate": "Sum-rate threshold", "min_rate": "Threshold for the weakest user"}
+
+
+def file_stem(measure: Measure) -> str:
+    """How the names of a measure's files begin. A metric's cannot be taken for another table's."""
+    if measure.key == measure.title:
+        return f"metric_{measure.key}"
+    return "rate" if measure == SUM_RATE else measure.key
 
 
 def cdf_points(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -30,31 +36,34 @@ def cdf_points(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.sort(values)[ranks - 1], ranks / count
 
 
-def percentile_table(rates: Rates) -> Table:
-    columns = [SELECTOR, *(Column(f"p{level}", f"{level}%", RATE_UNIT, ".2f") for level in _PERCENTILES)]
+def percentile_table(rates: Rates, measure: Measure = SUM_RATE) -> Table:
+    columns = [
+        SELECTOR,
+        *(Column(f"p{level}", f"{level}%", measure.unit, measure.style) for level in _PERCENTILES),
+    ]
     rows = []
     for name, values in rates.items():
         found = np.percentile(values, _PERCENTILES, method="inverted_cdf").tolist()
         rows.append(dict(zip((column.key for column in columns), [name, *found], strict=True)))
-    caption = "The lowest R_EM at which the CDF reaches each share of the channels."
-    return Table("rate_cdf", "Percentiles of the sum rate", columns, rows, caption)
+    caption = f"The lowest value of {measure.symbol} at which the CDF reaches each share of the channels."
+    return Table(f"{file_stem(measure)}_cdf", f"Percentiles of the {measure.title}", columns, rows, caption)
 
 
 @paper_style()
-def cdf_figure(rates: Rates) -> Figure:
+def cdf_figure(rates: Rates, measure: Measure = SUM_RATE) -> Figure:
     figure = Figure(figsize=(COLUMN, 2.6))
-    add_legend(figure, draw_cdfs(figure.subplots(), rates, looks(rates)))
+    add_legend(figure, draw_cdfs(figure.subplots(), rates, looks(rates), measure))
     return figure
 
 
-def draw_cdfs(axes: Axes, values: Rates, styles: Mapping[str, Look], key: str = "rate_em") -> list[Line2D]:
-    """A line for each selector's `values` [n] of the figure `key`. Returns the legend's entries."""
+def draw_cdfs(axes: Axes, values: Rates, styles: Mapping[str, Look], measure: Measure) -> list[Line2D]:
+    """A line for each selector's `values` [n] of `measure`. Returns the legend's entries."""
     lines = []
     for order, name in enumerate(values):
         # Each line has its markers at other heights, so that lines which coincide can all be seen.
         heights = (np.arange(3) + (order + 0.5) / len(values)) / 3
         lines.append(_draw_cdf(axes, values[name], styles[name], heights))
-    axes.set(xlabel=axis_label(key), ylabel="CDF", ylim=(0, 1.02))
+    axes.set(xlabel=axis_label(measure), ylabel="CDF", ylim=(0, 1.02))
     return lines
 
 
@@ -78,7 +87,7 @@ def outage_figure(rates: Rates, summary: Summary) -> Figure:
         label = "None seen: upper bound"
         handles += axes.plot(list(bounds), list(bounds.values()), "v", c=GUIDE, ms=4, mfc="none", label=label)
     axes.set(yscale="log", ylim=(0.5 / max(summary["channels"], 5), 1.3), ylabel="Outage probability")
-    axes.set_xlabel(f"{_THRESHOLD_AXES[summary['outage_rate']]} ({RATE_UNIT})")
+    axes.set_xlabel(axis_label(outage_measure(summary), "threshold for the {}"))
     add_legend(figure, handles)
     return figure
 

@@ -8,9 +8,15 @@ import numpy as np
 
 from faa_lightning._errors import InputError
 from faa_lightning._reporting.aperture_figures import mask_figure, pattern_figure
-from faa_lightning._reporting.columns import RATE_KEYS, RATE_NAMES
+from faa_lightning._reporting.columns import (
+    SUM_RATE,
+    Measure,
+    metric_measures,
+    objective_measure,
+    outage_measure,
+)
 from faa_lightning._reporting.conditions import Summary, binds_realized, conditions
-from faa_lightning._reporting.distributions import cdf_figure, outage_figure, percentile_table
+from faa_lightning._reporting.distributions import cdf_figure, file_stem, outage_figure, percentile_table
 from faa_lightning._reporting.page import Page
 from faa_lightning._reporting.ranking import ranking_of
 from faa_lightning._reporting.rate_figures import (
@@ -49,25 +55,27 @@ def write_evaluation_report(
     has_patterns = has_realized(summary) or any(mask.sum() > 1 for mask in masks.values())
     has_levels = has_patterns and any(row[level] is not None for row in summary["selectors"].values())
 
-    def add_picture(key: str, against_psll: bool) -> None:
-        name = "rate" if key == "rate_em" else key
+    def add_picture(measure: Measure, against_psll: bool) -> None:
         if against_psll:
-            figure = rate_against_psll(summary["selectors"], summary["psll_target_db"], realized, key)
+            figure = rate_against_psll(summary["selectors"], summary["psll_target_db"], realized, measure)
             caption = REALIZED_CAPTION if realized else PSLL_CAPTION
         else:
-            figure, caption = rate_box({label: metrics[label][key] for label in metrics}, key), BOX_CAPTION
-        page.figure(f"{name}_{'psll' if against_psll else 'box'}", figure, about(key, caption))
+            figure, caption = rate_box(_values(metrics, measure), measure), BOX_CAPTION
+        page.figure(
+            f"{file_stem(measure)}_{'psll' if against_psll else 'box'}", figure, about(measure, caption)
+        )
 
-    add_picture(ranking.key, has_levels)
+    add_picture(ranking.measure, has_levels)
     page.verdict(verdict(ranking))
     page.section("Results")
     for table in result_tables(summary):
         page.table(table)
     page.table(difference_table(summary), folded=len(summary["differences"]) > _OPEN_PAIRS)
-    page.section("Rates")
+    objective = objective_measure(summary)
+    page.section("Rates" if objective == SUM_RATE else "Distributions")
     for against_psll in dict.fromkeys([False, has_levels]):
-        if (ranking.key, has_levels) != ("rate_em", against_psll):  # that one opens the page
-            add_picture("rate_em", against_psll)
+        if (ranking.key, has_levels) != (objective.key, against_psll):  # that one opens the page
+            add_picture(objective, against_psll)
     _add_distributions(page, summary, metrics)
     page.section("Masks and patterns" if has_patterns else "Masks")
     add_apertures(page, system, masks, 0, apart=apart, with_patterns=has_patterns)
@@ -75,17 +83,23 @@ def write_evaluation_report(
     page.write()
 
 
+def _values(metrics: Mapping[str, Mapping[str, np.ndarray]], measure: Measure) -> dict[str, np.ndarray]:
+    return {name: arrays[measure.key] for name, arrays in metrics.items()}
+
+
 def _add_distributions(page: Page, summary: Summary, metrics: Mapping[str, Mapping[str, np.ndarray]]) -> None:
-    rates = {name: arrays["rate_em"] for name, arrays in metrics.items()}
-    page.figure("rate_cdf", cdf_figure(rates), "The share of channels whose R_EM is at most a given rate.")
-    page.table(percentile_table(rates), folded=True)
+    for measure in (objective_measure(summary), *metric_measures(summary)):
+        values = _values(metrics, measure)
+        caption = f"The share of channels on which {measure.symbol} is at most a given value."
+        page.figure(f"{file_stem(measure)}_cdf", cdf_figure(values, measure), caption)
+        page.table(percentile_table(values, measure), folded=True)
     if summary["outage_thresholds"]:
-        rate = summary["outage_rate"]
+        measure = outage_measure(summary)
         page.figure(
             "outage",
-            outage_figure({name: arrays[RATE_KEYS[rate]] for name, arrays in metrics.items()}, summary),
-            f"The outage of {RATE_NAMES[rate]} at any threshold. Markers with 95% intervals stand at the "
-            "thresholds of the table. A line ends at the lowest rate that was seen.",
+            outage_figure(_values(metrics, measure), summary),
+            f"The outage of the {measure.title} at any threshold. Markers with 95% intervals stand at the "
+            "thresholds of the table. A line ends at the lowest value that was seen.",
         )
 
 

@@ -7,19 +7,20 @@ from typing import Any
 from faa_lightning._reporting.columns import (
     DECISION,
     GAP,
-    NET_RATE,
     PASSES,
     PSLL,
-    RATE,
-    RATE_UNIT,
     REALIZED_PSLL,
     SELECTOR,
+    SUM_RATE,
     SWITCHES,
-    WEAKEST,
+    Measure,
+    metric_measures,
+    objective_measure,
 )
 from faa_lightning._reporting.conditions import Summary, binds_realized
-from faa_lightning._reporting.ranking import MEASURES, ranking_of
+from faa_lightning._reporting.ranking import ranking_of
 from faa_lightning._reporting.result_tables import (
+    gap_column,
     has_realized,
     optimum_table,
     outage_table,
@@ -27,15 +28,8 @@ from faa_lightning._reporting.result_tables import (
 )
 from faa_lightning._reporting.table import Column, Table
 
-_RATES = {
-    "rate_em": RATE,
-    "rate_net": NET_RATE,
-    "min_user_rate": dataclasses.replace(WEAKEST, spread="min_user_rate_ci95"),
-}
-_TO_BEST = Column("to_best", "To the best", RATE_UNIT, "+.2f", "to_best_ci95")
 _PSLL = dataclasses.replace(PSLL, title="PSLL")
 _REALIZED = dataclasses.replace(REALIZED_PSLL, title="Realized", unit="PSLL, dB")
-_GAP = dataclasses.replace(GAP, title="Gap")
 
 
 def main_tables(summary: Summary) -> Iterator[Table]:
@@ -50,25 +44,32 @@ def main_tables(summary: Summary) -> Iterator[Table]:
     thresholds = enumerate(summary["outage_thresholds"])
     outages = [Column(f"outage_{index}", "Outage", f"< {value:g}", ".3g") for index, value in thresholds]
     bound, other = (_REALIZED, _PSLL) if binds_realized(summary) else (_PSLL, _REALIZED)
-    beside = [RATE] if ranking.key != RATE.key else []
+    measure, gap = ranking.measure, dataclasses.replace(gap_column(summary), title="Gap")
+    # R_EM says nothing of a receiver's capacity or a terminal's rate, where the rows are no users.
+    gross = objective_measure(summary) if summary.get("objective") in ("capacity", "fama") else SUM_RATE
+    beside = [gross.column] if measure != gross else []
+    metrics = [metric.column for metric in metric_measures(summary)]
     second_level = [other] if has_realized(summary) else []
-    columns = [SELECTOR, *beside, _RATES[ranking.key], _TO_BEST, *outages, _GAP, bound, PASSES, *second_level]
+    columns = [SELECTOR, *beside, measure.column, measure.difference("to_best", "To the best"), *metrics]
+    columns += [*outages, gap, bound, PASSES, *second_level]
     columns += [dataclasses.replace(SWITCHES, unit="/decision"), DECISION]
     columns = [column for column in columns if any(row.get(column.key) is not None for row in rows)]
-    for spare in (None, *outages[:0:-1], *second_level, *beside):
+    for spare in (None, *outages[:0:-1], *second_level, *beside, *metrics[::-1]):
         columns = [column for column in columns if column != spare]
-        caption = _caption(summary, columns, MEASURES[ranking.key], len(outages))
+        caption = _caption(summary, columns, measure, len(outages))
         yield Table("main", "Results", with_fine_intervals(columns, rows), rows, caption)
 
 
-def _caption(summary: Summary, columns: list[Column], measure: str, thresholds: int) -> str:
+def _caption(summary: Summary, columns: list[Column], measure: Measure, thresholds: int) -> str:
     """What the short headings leave unsaid."""
-    sentences = []
-    if _TO_BEST in columns and measure != MEASURES[RATE.key]:
-        sentences.append(f"The best is that with the highest {measure}.")
+    sentences, keys = [], {column.key for column in columns}
+    if "to_best" in keys and measure != SUM_RATE:
+        sentences.append(f"The best is that with the highest {measure.title}.")
     if shown := sum(column.title == "Outage" for column in columns):
         some = " The report has more thresholds." if shown < thresholds else ""
         sentences.append(f"{outage_table(summary).title}: the share of channels below each threshold.{some}")
-    if _GAP in columns:
+    if hidden := [metric.key for metric in metric_measures(summary) if metric.key not in keys]:
+        sentences.append(f"The report also has {', '.join(hidden)}.")
+    if GAP.key in keys:
         sentences.append(f"{optimum_table(summary).title}: how far the mean lies below it.")
     return " ".join(sentences)

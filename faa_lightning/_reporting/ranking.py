@@ -2,13 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from faa_lightning._reporting.columns import Measure, net_measure, objective_measure
 from faa_lightning._reporting.conditions import Summary, binds_realized
 from faa_lightning._reporting.result_tables import has_realized
-
-# The rates by which selectors can be ranked, and their names in a text.
-MEASURES = {"rate_net": "net rate", "min_user_rate": "rate of the weakest user", "rate_em": "sum rate"}
 
 
 class Estimate(NamedTuple):
@@ -27,17 +25,22 @@ class Ranking:
     """The selectors' rates, with what is needed to compare any two.
 
     Attributes:
-        key: which of `MEASURES` the rates are.
+        measure: what the rates are.
         paired: for each pair of selectors, half of the paired 95% interval of their difference.
         on_target: for each selector that has a PSLL and a target, the share of its masks that meet it.
         target: that target, as a text names it.
     """
 
-    key: str
+    measure: Measure
     rates: Mapping[str, Estimate]
     paired: Mapping[frozenset[str], float | None]
     on_target: Mapping[str, float]
     target: str
+
+    @property
+    def key(self) -> str:
+        """The rates' entry in the results."""
+        return self.measure.key
 
     def ordered(self, names: Iterable[str] | None = None) -> list[str]:
         """From the highest rate down."""
@@ -58,15 +61,14 @@ class Ranking:
 
 
 def ranking_of(summary: Summary) -> Ranking:
-    """By the net rate where there is one, and else by the rate that the searches aimed at."""
+    """By the objective, net of the pilots where that is known."""
     rows, differences = summary["selectors"], summary["differences"]
-    wanted = ["rate_net", *(["min_user_rate"] if summary.get("objective") == "min_rate" else [])]
-    entries: list[Mapping[str, Any]] = [*rows.values(), *differences]
-    key = next((key for key in wanted if all(entry.get(key) is not None for entry in entries)), "rate_em")
+    measure = net_measure(summary) or objective_measure(summary)
+    key = measure.key
     return Ranking(
-        key,
+        measure,
         {name: Estimate(row[key], row.get(f"{key}_ci95")) for name, row in rows.items()},
-        {frozenset((entry["first"], entry["second"])): entry[f"{key}_ci95"] for entry in differences},
+        {frozenset((entry["first"], entry["second"])): entry.get(f"{key}_ci95") for entry in differences},
         {name: share for name, row in rows.items() if (share := row["psll_pass_fraction"]) is not None},
         _target_text(summary),
     )

@@ -9,8 +9,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from faa_lightning._reporting.columns import RATE_UNIT
-from faa_lightning._reporting.ranking import MEASURES
+from faa_lightning._reporting.columns import SUM_RATE, Measure, capitalised
 from faa_lightning._reporting.style import (
     COLUMN,
     GUIDE,
@@ -37,16 +36,20 @@ REALIZED_CAPTION = (
 _RESOLUTION = 1 / 2000
 
 
-def about(key: str, caption: str) -> str:
-    """One of the captions above, for a figure of the rate `key`."""
-    text = caption if key == "rate_em" else caption.replace("R_EM", MEASURES[key])
-    return text[0].upper() + text[1:]
+def about(measure: Measure, caption: str) -> str:
+    """One of the captions above, for a figure of `measure`."""
+    if measure == SUM_RATE:
+        return caption
+    return capitalised(caption.replace("Mean R_EM", f"Mean {measure.title}").replace("R_EM", measure.symbol))
 
 
-def axis_label(key: str) -> str:
-    if key not in MEASURES:
-        return literal(key)
-    return RATE_AXIS if key == "rate_em" else f"{MEASURES[key].capitalize()} ({RATE_UNIT})"
+def axis_label(measure: Measure, form: str = "{}") -> str:
+    """`form` may put words around the measure's name. The user's names keep their spelling."""
+    if (measure.title, form) == (SUM_RATE.title, "{}"):
+        return RATE_AXIS
+    name = form.format(measure.title)
+    name = name if name == measure.heading else capitalised(name)
+    return literal(f"{name} ({measure.unit})" if measure.unit else name)
 
 
 def _told_apart(values: np.ndarray, span: float) -> np.ndarray:
@@ -55,7 +58,7 @@ def _told_apart(values: np.ndarray, span: float) -> np.ndarray:
 
 
 @paper_style()
-def rate_box(rates: Mapping[str, np.ndarray], key: str = "rate_em") -> Figure:
+def rate_box(rates: Mapping[str, np.ndarray], measure: Measure = SUM_RATE) -> Figure:
     styles = looks(rates)
     longest = max(len(look.label) for look in styles.values())
     figure = Figure(figsize=(COLUMN + 0.06 * max(0, longest - 12), 0.65 + 0.24 * len(rates)))
@@ -75,7 +78,7 @@ def rate_box(rates: Mapping[str, np.ndarray], key: str = "rate_em") -> Figure:
         axes.plot(values.mean(), row, **look.points)
     axes.use_sticky_edges = False
     axes.set_yticks(range(len(styles)), [look.label for look in styles.values()])
-    axes.set(xlabel=axis_label(key), ylim=(len(styles) - 0.4, -0.6))
+    axes.set(xlabel=axis_label(measure), ylim=(len(styles) - 0.4, -0.6))
     axes.grid(axis="y", visible=False)
     return figure
 
@@ -85,11 +88,13 @@ def rate_against_psll(
     selectors: Mapping[str, Mapping[str, Any]],
     target_db: float | None,
     realized: bool = False,
-    key: str = "rate_em",
+    measure: Measure = SUM_RATE,
 ) -> Figure:
     figure = Figure(figsize=(COLUMN, 2.6))
     axes = figure.subplots()
-    add_legend(figure, draw_rate_against_psll(axes, selectors, looks(selectors), target_db, realized, key))
+    add_legend(
+        figure, draw_rate_against_psll(axes, selectors, looks(selectors), target_db, realized, measure)
+    )
     return figure
 
 
@@ -99,9 +104,9 @@ def draw_rate_against_psll(
     styles: Mapping[str, Look],
     target_db: float | None,
     realized: bool,
-    key: str,
+    measure: Measure,
 ) -> list[Line2D]:
-    """`selectors` as in summary.json, of which `key` names the rate. Returns the legend's entries.
+    """`selectors` as in summary.json, of which `measure` is the rate. Returns the legend's entries.
 
     Those without a PSLL are left out.
     """
@@ -110,11 +115,11 @@ def draw_rate_against_psll(
         if realized:
             row = {**row, "psll_db": row["psll_realized_db"], "psll_worst_db": row["psll_realized_worst_db"]}
         if row["psll_db"] is not None:
-            draw_psll_point(axes, row, styles[name], key)
+            draw_psll_point(axes, row, styles[name], measure.key)
             handles.append(styles[name].handle())
     if target_db is not None:
         handles.append(draw_target(axes, target_db))
-    axes.set(xlabel=f"Mean {'realized ' if realized else ''}PSLL (dB)", ylabel=axis_label(key))
+    axes.set(xlabel=f"Mean {'realized ' if realized else ''}PSLL (dB)", ylabel=axis_label(measure))
     axes.locator_params("x", nbins=6)  # more labels with two decimals would touch
     return handles
 

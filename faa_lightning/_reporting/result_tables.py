@@ -14,12 +14,19 @@ from faa_lightning._reporting.columns import (
     PASSES,
     PSLL,
     RATE,
-    RATE_NAMES,
-    RATE_UNIT,
+    RATE_KEYS,
     SELECTOR,
     SERVED,
+    SUM_RATE,
     WEAKEST,
     WORST_PSLL,
+    Measure,
+    capitalised,
+    measure_of,
+    metric_measures,
+    net_measure,
+    objective_measure,
+    outage_measure,
 )
 from faa_lightning._reporting.conditions import Summary, binds_realized, timing_remark
 from faa_lightning._reporting.knowledge import knowledge_table, knows_all
@@ -36,11 +43,11 @@ def has_realized(summary: Summary) -> bool:
     return any(row["psll_realized_db"] != row["psll_db"] for row in summary["selectors"].values())
 
 
-def paired(summary: Summary, first: str, second: str) -> tuple[float, float | None]:
-    """R_EM(first) − R_EM(second), and half of its paired interval."""
+def paired(summary: Summary, first: str, second: str, key: str) -> tuple[float, float | None]:
+    """The figure `key` of `first` less that of `second`, and half of its paired interval."""
     for entry in summary["differences"]:
         if {entry["first"], entry["second"]} == {first, second}:
-            return entry["rate_em"] if entry["first"] == first else -entry["rate_em"], entry["rate_em_ci95"]
+            return entry[key] if entry["first"] == first else -entry[key], entry[f"{key}_ci95"]
     raise KeyError((first, second))
 
 
@@ -57,13 +64,34 @@ def with_fine_intervals(columns: Sequence[Column], rows: Sequence[Mapping[str, A
     return shown
 
 
-def rate_table(summary: Summary) -> Table:
-    rows = _rows(summary)
-    best = max(rows, key=lambda row: row["rate_em"])
+def _to_the_best(summary: Summary, rows: list[dict[str, Any]], measure: Measure) -> list[Column]:
+    """Add each row's paired difference from the best one. Returns its column, if there are several rows."""
+    best = max(rows, key=lambda row: row[measure.key])
     for row in rows:
         if row is not best:
-            row["to_best"], row["to_best_ci95"] = paired(summary, row["selector"], best["selector"])
-    gap = [Column("to_best", "To the best", RATE_UNIT, "+.2f", "to_best_ci95")] if len(rows) > 1 else []
+            row["to_best"], row["to_best_ci95"] = paired(
+                summary, row["selector"], best["selector"], measure.key
+            )
+    return [measure.difference("to_best", "To the best")] if len(rows) > 1 else []
+
+
+def objective_table(summary: Summary) -> Table:
+    """Has no rows if the objective is the sum rate, and the user has no metrics."""
+    rows, objective, metrics = _rows(summary), objective_measure(summary), metric_measures(summary)
+    columns = [SELECTOR, objective.column, *_to_the_best(summary, rows, objective)]
+    columns += [measure.column for measure in (net_measure(summary), *metrics) if measure]
+    caption = (
+        f"The objective is {objective.symbol}, and higher is better. Means over channels; ± is half a 95% "
+        "interval, paired for a difference."
+    )
+    title = "Objective and metrics" if metrics else "Objective"
+    shown = rows if metrics or objective != SUM_RATE else []
+    return Table("objective", title, with_fine_intervals(columns, rows), shown, caption)
+
+
+def rate_table(summary: Summary) -> Table:
+    rows = _rows(summary)
+    gap = _to_the_best(summary, rows, SUM_RATE) if objective_measure(summary) == SUM_RATE else []
     has_fairness = summary["users"] > 1 and any(row["served_users"] is not None for row in rows)
     columns = [
         SELECTOR,
@@ -96,17 +124,30 @@ def outage_table(summary: Summary) -> Table:
     ]
     columns = [
         SELECTOR,
-        Column("threshold", "Threshold", RATE_UNIT, "g"),
+        Column("threshold", "Threshold", outage_measure(summary).unit, "g"),
         Column("probability", "Outage", style=".3g"),
         Column("low", "95% from", style=".3g"),
         Column("high", "95% to", style=".3g"),
     ]
-    rate = RATE_NAMES[summary["outage_rate"]]
+    rate = f"the {outage_measure(summary).title}"
     caption = (
         f"The share of channels on which {rate} is below the threshold. The intervals are Clopper and "
         "Pearson's, which hold even where no outage was seen."
     )
     return Table("outage", f"Outage of {rate}", columns, rows, caption)
+
+
+def _optimum_measure(summary: Summary) -> Measure:
+    """The comparison's objective, unless `exhaustive` was made for one of the two rates instead."""
+    objective = (summary["optimum"] or {}).get("objective")
+    key = RATE_KEYS.get(objective) if isinstance(objective, str) else None
+    return measure_of(summary, key) if key else objective_measure(summary)
+
+
+def gap_column(summary: Summary) -> Column:
+    measure = _optimum_measure(summary)
+    style = GAP.style if measure.style == ".2f" else f"z{measure.style}"
+    return dataclasses.replace(GAP, unit=measure.unit, style=style)
 
 
 def optimum_table(summary: Summary) -> Table:
@@ -115,7 +156,7 @@ def optimum_table(summary: Summary) -> Table:
         return Table("optimum", "Gap to the optimum", [], [])
     columns = [
         SELECTOR,
-        GAP,
+        gap_column(summary),
         AT_OPTIMUM,
         Column("above_optimum_fraction", "Above it", "%", "share"),
         Column("keeps_rules_fraction", "Keeps the rules", "%", "share"),
@@ -126,7 +167,7 @@ def optimum_table(summary: Summary) -> Table:
     if target is not None:
         kind = "realized " if optimum["psll_target_kind"] == "realized" else ""
         rules.append(f"a {kind}PSLL of {target:g} dB")
-    rate = RATE_NAMES[optimum["objective"]]
+    rate = f"the {_optimum_measure(summary).title}"
     caption = (
         f"The optimum is the best of the {optimum['masks']:,} masks that keep the rules: "
         f"{' and '.join(rules)}. The gap is how far {rate} falls below it, and ± is half a paired 95% "
@@ -213,32 +254,38 @@ def drive_table(summary: Summary) -> Table:
 
 def control_table(summary: Summary) -> Table:
     """Has no rows if every mask is fixed, or if there is only one channel."""
+    rows, measure = [row for row in _rows(summary) if row["csi_gain"] is not None], objective_measure(summary)
+    if any(row["objective_value_other_channel"] is None for row in rows):  # as in older results
+        measure = SUM_RATE
+    key = "rate_em" if measure == SUM_RATE else "objective_value"
     columns = [
         SELECTOR,
-        Column("rate_em", "Own channel", RATE_UNIT, ".2f"),
-        Column("rate_em_other_channel", "Other channel", RATE_UNIT, ".2f"),
-        Column("csi_gain", "Worth of CSI", RATE_UNIT, "+.2f", "csi_gain_ci95"),
+        Column(key, "Own channel", measure.unit, measure.style),
+        Column(f"{key}_other_channel", "Other channel", measure.unit, measure.style),
+        measure.difference("csi_gain", "Worth of CSI"),
     ]
-    rows = [row for row in _rows(summary) if row["csi_gain"] is not None]
     caption = (
-        "R_EM with each mask on the channel that it was chosen for, and on another one. The precoder sees "
-        "the channel in use either way, so the difference is what the selector gains from CSI."
+        f"{capitalised(measure.symbol)} with each mask on the channel that it was chosen for, and on another "
+        "one. The precoder sees the channel in use either way, so the difference is what the selector gains "
+        "from CSI."
     )
     return Table("csi_control", "What CSI is worth", with_fine_intervals(columns, rows), rows, caption)
 
 
 def difference_table(summary: Summary) -> Table:
+    measure = objective_measure(summary)
     columns = [
         Column("first", "First", selectors=True),
         Column("second", "Second", selectors=True),
-        Column("rate_em", "First − second", RATE_UNIT, "+.2f", "rate_em_ci95"),
+        measure.difference(measure.key, "First − second"),
     ]
     caption = (
-        "Differences of R_EM, channel by channel. ± is half a paired 95% interval, with no correction for "
-        "the number of pairs."
+        f"Differences of {measure.symbol}, channel by channel. ± is half a paired 95% interval, with no "
+        "correction for the number of pairs."
     )
-    if summary["csi"]["coherence_symbols"]:
-        columns.append(Column("rate_net", "The same, net of pilots", RATE_UNIT, "+.2f", "rate_net_ci95"))
+    if net := net_measure(summary):
+        columns.append(net.difference(net.key, "The same, net of pilots"))
+    columns += [metric.difference(metric.key, f"Of {metric.title}") for metric in metric_measures(summary)]
     columns = with_fine_intervals(columns, summary["differences"])
     return Table("differences", "Paired differences", columns, summary["differences"], caption)
 
@@ -247,6 +294,7 @@ def result_tables(summary: Summary) -> list[Table]:
     """The tables of each selector's figures, without those that would be empty."""
     shows_realized = has_realized(summary) or (binds_realized(summary) and _is_judged(summary))
     tables = [
+        objective_table(summary),
         rate_table(summary),
         knowledge_table(summary),
         outage_table(summary),

@@ -42,7 +42,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`name` is the stem of its files. Cells may hold users' text; titles and the caption never do."""
+    """`name` is the stem of its files. Any of its texts may hold the user's, such as a metric's name."""
 
     name: str
     title: str

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from faa_lightning._reporting.columns import RATE_UNIT
-from faa_lightning._reporting.ranking import MEASURES, Estimate, Ranking
+from faa_lightning._reporting.ranking import Estimate, Ranking
 from faa_lightning._reporting.table import number
 from faa_lightning._reporting.titles import titles
 
@@ -15,7 +15,7 @@ def verdict(ranking: Ranking) -> list[str]:
     """Short paragraphs: the highest rate, the best selector on target, and that one against the baselines."""
     order, compliant = ranking.ordered(), ranking.compliant
     named, top = titles(order), order[0]
-    measure, rate = MEASURES[ranking.key], rate_text(ranking.rates[top])
+    measure, rate = ranking.measure.title, _mean_text(ranking, top)
     if len(order) == 1:
         return [f"{named[top]} has a mean {measure} of {rate}.", *_on_target(ranking, top)]
     paragraphs = [
@@ -55,7 +55,7 @@ def _on_target(ranking: Ranking, top: str) -> list[str]:
         return [first]
     if not compliant:
         return [f"{first} No selector always meets it."]
-    best, rate = named[compliant[0]], rate_text(ranking.rates[compliant[0]])
+    best, rate = named[compliant[0]], _mean_text(ranking, compliant[0])
     if len(compliant) == 1:
         return [f"{first} Only {best} always meets it, at {rate}."]
     highest = f"Of those that always meet it, {best} has the highest mean, {rate}."
@@ -70,18 +70,18 @@ def _lead_text(ranking: Ranking, order: Sequence[str]) -> str:
     if lead.half is None:
         return ""
     if not level:
-        return f"It leads {named[rival]} by {_estimate_text(lead)}."
+        return f"It leads {named[rival]} by {_estimate_text(ranking, lead)}."
     others = [named[name] for name in level[1:]]
     if lead == (0, 0):
         rest = f" Its lead over {listed(others)} is not resolved." if others else ""
-        return f"{named[rival]} has the same rate on every channel.{rest}"
+        return f"{named[rival]} has the same {_noun(ranking)} on every channel.{rest}"
     rest = f", nor is that over {listed(others)}" if others else ""
-    return f"Its lead of {_estimate_text(lead)} over {named[rival]} is not resolved{rest}."
+    return f"Its lead of {_estimate_text(ranking, lead)} over {named[rival]} is not resolved{rest}."
 
 
 def _against(ranking: Ranking, name: str, baseline: str) -> str:
     named, lead = titles(ranking.rates), ranking.lead(name, baseline)
-    size = _estimate_text(lead._replace(mean=abs(lead.mean)))
+    size = _estimate_text(ranking, lead._replace(mean=abs(lead.mean)))
     if lead.excludes_zero:
         return f"{named[name]} is {size} {'above' if lead.mean > 0 else 'below'} {named[baseline]}."
     return f"The difference of {size} between {named[name]} and {named[baseline]} is not resolved."
@@ -91,13 +91,19 @@ def _channels_text(share: float) -> str:
     return "every channel" if share == 1 else f"{number(share, 'share')}% of the channels"
 
 
-def rate_text(rate: Estimate) -> str:
-    return f"{_estimate_text(rate)} {RATE_UNIT}"
+def _noun(ranking: Ranking) -> str:
+    return "rate" if ranking.measure.unit == RATE_UNIT else "value"
 
 
-def _estimate_text(estimate: Estimate) -> str:
-    """With two decimals, or as many more as it takes to show the interval."""
-    if estimate.half is None:
-        return f"{estimate.mean:.2f}"
-    digits = next((digits for digits in range(2, 7) if estimate.half >= 10.0**-digits), 2)
-    return f"{estimate.mean:.{digits}f} ± {estimate.half:.{digits}f}"
+def _mean_text(ranking: Ranking, name: str) -> str:
+    return f"{_estimate_text(ranking, ranking.rates[name])} {ranking.measure.unit}".rstrip()
+
+
+def _estimate_text(ranking: Ranking, estimate: Estimate) -> str:
+    """In the measure's style. Two decimals become as many more as it takes to show the interval."""
+    style, half = ranking.measure.style, estimate.half
+    if half is None:
+        return format(estimate.mean, style)
+    if style == ".2f":
+        style = f".{next((digits for digits in range(2, 7) if half >= 10.0**-digits), 2)}f"
+    return f"{estimate.mean:{style}} ± {half:{style}}"

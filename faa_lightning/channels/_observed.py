@@ -44,6 +44,10 @@ class Observed:
         """The power of one measurement's error, relative to the channel's."""
         return 0.0 if self.error_db is None else 10 ** (self.error_db / 10)
 
+    def sample(self) -> np.ndarray:
+        """The first few realizations at their first time step, as they were given. [n, 1, F, K, N]."""
+        return self._channels[:5, :1]
+
     def parts(self) -> Iterator[slice]:
         """Slices of the realizations that fit in memory, one time step at a time."""
         return chunks(len(self), self._channels[0, 0].size)

@@ -4,19 +4,20 @@ A band or a sequence is one realization, and its figures are means over its subc
 """
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from faa_lightning._errors import InputError
-from faa_lightning.channels._bands import bands_as_seen
+from faa_lightning.channels._bands import Bands, bands_as_seen
 from faa_lightning.channels._observed import user_power
 from faa_lightning.evaluation._knowledge import Knowledge
 from faa_lightning.evaluation._metrics import Metrics, aperture_metrics, link_metrics
 from faa_lightning.evaluation._statistics import partners
 from faa_lightning.physics._limits import LIMITS
+from faa_lightning.physics._objectives import Figure, OwnFigure
 from faa_lightning.physics._radiation import Radiation
 from faa_lightning.selectors._base import Selector
 
@@ -64,6 +65,7 @@ def measure(
     label: str,
     selector: Selector,
     knowledge: Knowledge,
+    figures: Mapping[str, Figure],
     radiation: Radiation,
     progress: bool,
     given: np.ndarray | None = None,
@@ -73,6 +75,7 @@ def measure(
     """The selector's masks, and what they achieve on the channels that are true when they are used.
 
     Args:
+        figures: the `figure_functions`.
         given: its masks [n, decisions, N], if it has made its `decisions` already.
         control: whether to rate each mask on another channel too, which tells what CSI is worth.
     """
@@ -83,29 +86,31 @@ def measure(
         total=count * len(steps), desc=label, unit="decision", leave=False, disable=None if progress else True
     )
 
-    def with_own_masks(part: slice) -> Iterator[Metrics]:
+    def with_chosen_masks(part: slice) -> Iterator[Metrics]:
         made = decisions(selector, knowledge, part, None if given is None else given[part], bar)
         for index, (step, true, known, chosen) in enumerate(made):
             masks[part, index] = chosen
-            yield from _transmissions(knowledge, part, step, true, chosen, known)
+            yield from _transmissions(knowledge, figures, part, step, true, chosen, known)
 
     with bar:
-        metrics = _gathered(with_own_masks, observed.parts(), count)
+        metrics = _gathered(with_chosen_masks, observed.parts(), count)
     metrics |= _mask_metrics(masks, knowledge, radiation)
     if csi.coherence_symbols:
         share = knowledge.rounds * observed.users / csi.coherence_symbols
         if share >= 1:
             logger.warning("The pilots that %s needs fill the coherence block, so its net rate is 0.", label)
         metrics["rate_net"] = metrics["rate_em"] * max(1 - share, 0.0)
+        if not isinstance(figures["objective_value"], OwnFigure):  # the user's need not be a rate
+            metrics["objective_net"] = metrics["objective_value"] * max(1 - share, 0.0)
     if selector._fixed or count == 1 or not control:
         return metrics
-    others = partners(count)
+    others, objective = partners(count), {"objective_value": figures["objective_value"]}
 
     def with_partners_masks(part: slice) -> Iterator[Metrics]:
         for index, step in enumerate(steps):
-            borrowed = masks[others[part], index]
-            for found in _transmissions(knowledge, part, step, observed.bands(part, step), borrowed):
-                yield {"rate_em_other_channel": found["rate_em"]}
+            true, borrowed = observed.bands(part, step), masks[others[part], index]
+            for found in _transmissions(knowledge, objective, part, step, true, borrowed):
+                yield {f"{key}_other_channel": found[key] for key in ("rate_em", "objective_value")}
 
     try:
         return metrics | _gathered(with_partners_masks, observed.parts(), count)
@@ -116,6 +121,7 @@ def measure(
 
 def _transmissions(
     knowledge: Knowledge,
+    figures: Mapping[str, Figure],
     part: slice,
     decision_step: int,
     true_then: np.ndarray,
@@ -128,7 +134,7 @@ def _transmissions(
         true_then, known: the true channels at the decision, and what the selector took them to be.
     """
     observed, csi = knowledge.observed, knowledge.csi
-    count, subcarriers, *plain = true_then.shape
+    count, subcarriers = true_then.shape[:2]
     for step in csi._steps_in_use(decision_step, observed.time_steps):
         true = true_then if step == decision_step else observed.bands(part, step)
         estimates, errors = None, {}
@@ -140,12 +146,11 @@ def _transmissions(
             errors["precoder_error"] = on_ports.sum(axis=-1) / masks[0].sum()
         if known is not None and knowledge.selector_errs:
             errors["selector_error"] = _relative_error(known, true).mean(axis=-1)
+        bands = Bands(true, observed.noise(part, step, true))
+        h, noise = bands.flat()
+        estimates = None if estimates is None else estimates.reshape(h.shape)
         found = link_metrics(
-            observed.system,
-            true.reshape(-1, *plain),
-            masks if subcarriers == 1 else masks.repeat(subcarriers, axis=0),
-            None if estimates is None else estimates.reshape(-1, *plain),
-            noise=observed.noise(part, step, true).repeat(subcarriers),
+            observed.system, h, bands.per_subcarrier(masks), estimates, noise=noise, figures=figures
         )
         yield {key: v.reshape(count, subcarriers, *v.shape[1:]) for key, v in found.items()} | errors
 

@@ -1,13 +1,20 @@
 """What a set of masks achieves, channel by channel, in double precision and bounded memory."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import torch
 
 from faa_lightning._chunks import chunks
+from faa_lightning.channels._bands import Bands, as_sequences
+from faa_lightning.evaluation._settings import Metric
+from faa_lightning.physics._band_values import band_values
 from faa_lightning.physics._geometry import minimum_spacing, ports_of
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._impedance import mean_coupling
 from faa_lightning.physics._limits import SERVED_RATE
-from faa_lightning.physics._link import link
+from faa_lightning.physics._link import Link
+from faa_lightning.physics._objectives import Figure, figure_of, min_rate, sum_rate
 from faa_lightning.physics._precoding import proxy_rates
 from faa_lightning.physics._radiation import Radiation
 from faa_lightning.physics._system import System
@@ -24,6 +31,41 @@ def _jain_index(rates: torch.Tensor) -> torch.Tensor:
     return rates.mean(-1).square() / rates.square().mean(-1).clamp_min(torch.finfo(rates.dtype).tiny)
 
 
+def figure_functions(goal: Goal, metrics: Mapping[str, Metric]) -> dict[str, Figure]:
+    """The objective and the user's metrics, under their names in the results."""
+    further = {name: figure_of(choice, f"metrics.{name}") for name, choice in metrics.items()}
+    return {"objective_value": goal.function, **further}
+
+
+@torch.no_grad()
+def check_figures(system: System, goal: Goal, metrics: Mapping[str, Metric], channels: np.ndarray) -> None:
+    """Try the objective and the metrics on a few `channels`, so that a fault shows before any long work."""
+    sequences, array = as_sequences(channels), system.array
+    # With as many entries as users or active ports, a sum over the wrong axis would have the right shape.
+    count = min({3, 4, 5} - {sequences.shape[-2], array.active})
+    bands = Bands.from_raw(system, sequences[np.arange(count) % len(sequences), 0])
+    ports = np.sort(np.random.default_rng(0).random((count, 1, array.ports)).argsort()[..., : array.active])
+    for figure in figure_functions(goal, metrics).values():
+        if figure not in (sum_rate, min_rate):
+            band_values(figure, system, bands.h[:, [bands.h.shape[1] // 2]], bands.noise, ports)
+
+
+def link_figures(link: Link, figures: Mapping[str, Figure]) -> dict[str, torch.Tensor]:
+    """What the results hold of a link, each [n, ...]: the rates and the drive, and the further `figures`."""
+    rates, drive = link.rates, link.drive
+    return {
+        "rate_em": rates.sum(-1),
+        "min_user_rate": rates.amin(-1),
+        "served_users": (rates >= SERVED_RATE).sum(-1),
+        "jain_index": _jain_index(rates),
+        "gamma": drive.gamma,
+        "binding_limit": drive.binding,
+        "budget_usage": drive.usage,
+        **{name: figure(link) for name, figure in figures.items()},
+    }
+
+
+@torch.no_grad()
 def link_metrics(
     system: System,
     channels: np.ndarray,
@@ -31,8 +73,9 @@ def link_metrics(
     estimates: np.ndarray | None = None,
     *,
     noise: np.ndarray | None = None,
+    figures: Mapping[str, Figure] | None = None,
 ) -> Metrics:
-    """What `link` gives on normalised `channels` [n, K, N] with `masks` [n, N] of equal count.
+    """The `link_figures` on normalised `channels` [n, K, N] with `masks` [n, N] of equal count.
 
     The precoder is built on `estimates` if given. The rate always comes from `channels`, and so does the
     `noise` [n] unless it is given.
@@ -43,24 +86,14 @@ def link_metrics(
     is_shared = is_fixed and system.precoder._shares_matrices
     parts = []
     for part in chunks(count, size * (users if is_shared else max(users, active))):
-        rates, drive = link(
+        link = Link(
             system,
             torch.from_numpy(channels[part].astype(complex)),
             ports_of(masks[0] if is_fixed else masks[part]),
             noise=None if noise is None else noise[part],
             estimates=None if estimates is None else torch.from_numpy(estimates[part].astype(complex)),
         )
-        parts.append(
-            {
-                "rate_em": rates.sum(-1),
-                "min_user_rate": rates.amin(-1),
-                "served_users": (rates >= SERVED_RATE).sum(-1),
-                "jain_index": _jain_index(rates),
-                "gamma": drive.gamma,
-                "binding_limit": drive.binding,
-                "budget_usage": drive.usage,
-            }
-        )
+        parts.append(link_figures(link, figures or {}))
     return _joined(parts)
 
 

@@ -13,6 +13,7 @@ from faa_lightning.channels._scale_notes import scale_notes
 from faa_lightning.evaluation._csi import Csi
 from faa_lightning.evaluation._metrics import Metrics
 from faa_lightning.physics._geometry import zone_quotas
+from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._limits import BROADSIDE_NULL_DB
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector
@@ -23,7 +24,7 @@ logger = logging.getLogger(__name__)
 
 
 def comparison_notes(
-    selectors: Mapping[str, Selector], observed: Observed, csi: Csi, training: np.ndarray | None
+    selectors: Mapping[str, Selector], observed: Observed, goal: Goal, csi: Csi, training: np.ndarray | None
 ) -> list[str]:
     """The notes that are known before anything is measured. A selector for another array is refused."""
     system, notes = observed.system, []
@@ -38,6 +39,7 @@ def comparison_notes(
         ):
             notes.append(mismatch_message(origin, differences))
         notes += _logged(_selector_notes(label, selector, system, digests))
+    notes += _logged(_objective_notes(selectors, goal, csi))
     notes += _logged(_estimator_notes(selectors, observed, csi, training, digests))
     if observed.subcarriers > 1:
         notes += _logged(_band_notes(selectors, observed.subcarriers))
@@ -54,6 +56,18 @@ def _logged(notes: list[str]) -> list[str]:
 
 def _digests(observed: Observed) -> np.ndarray:
     return np.concatenate([fingerprints(observed.bands(part)) for part in observed.parts()])
+
+
+def _objective_notes(selectors: Mapping[str, Selector], goal: Goal, csi: Csi) -> list[str]:
+    notes = [
+        f"Selector {label!r} was made to maximise {selector._objective}, and is judged here by "
+        f"objective={goal.name}."
+        for label, selector in selectors.items()
+        if selector._objective is not None and not goal.has_objective(selector._objective)
+    ]
+    if csi.coherence_symbols and isinstance(goal.objective, OwnCode):
+        notes.append(f"The pilots' share of a block is taken off the net rate, but not off {goal.name}.")
+    return notes
 
 
 def _estimator_notes(

@@ -26,8 +26,8 @@ def add_gaps(
 ) -> tuple[dict[str, Any] | None, list[str]]:
     """Add `optimum_gap` and `keeps_rules`, each [n], to every selector's metrics if there is an optimum.
 
-    An `exhaustive` that was made for another model is no optimum. Among several, that with the `goal` of the
-    comparison counts, or else the first.
+    An `exhaustive` that was made for another model, or for an objective that was not measured, is no optimum.
+    Among several, that with the `goal` of the comparison counts, or else the first.
 
     Returns:
         The entry `optimum` of summary.json, and the notes on it.
@@ -35,13 +35,15 @@ def add_gaps(
     candidates = {
         label: selector
         for label, selector in selectors.items()
-        if isinstance(selector, Exhaustive) and not model_differences(selector.system, system)
+        if isinstance(selector, Exhaustive)
+        and not model_differences(selector.system, system)
+        and (goal.has_objective(selector.goal.objective) or selector.goal.objective in RATE_KEYS)
     }
     if not candidates:
         return None, []
     name = min(candidates, key=lambda label: candidates[label].goal != goal)
     rules, outside = candidates[name].goal, []
-    key = RATE_KEYS[rules.objective]
+    key = "objective_value" if goal.has_objective(rules.objective) else RATE_KEYS[rules.name]
     for label, found in metrics.items():
         is_apart = isinstance(selectors[label], Conventional)
         everywhere = np.ones(len(found[key]), bool)

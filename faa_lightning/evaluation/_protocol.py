@@ -8,20 +8,20 @@ import numpy as np
 
 from faa_lightning._arguments import or_default
 from faa_lightning._errors import InputError
-from faa_lightning._own_code import OwnCode
+from faa_lightning._own_code import OwnCode, stored_choice
 from faa_lightning._settings import RunSettings
 from faa_lightning.channels._checked import as_channels
 from faa_lightning.channels._observed import Observed, ObservedBeside
 from faa_lightning.evaluation._csi import Csi
 from faa_lightning.evaluation._knowledge import Knowledge, make_estimator
 from faa_lightning.evaluation._measurement import measure
-from faa_lightning.evaluation._metrics import Metrics
+from faa_lightning.evaluation._metrics import Metrics, check_figures, figure_functions
 from faa_lightning.evaluation._notes import comparison_notes, null_notes
 from faa_lightning.evaluation._optimum import add_gaps
 from faa_lightning.evaluation._results import Results, versions
-from faa_lightning.evaluation._settings import Outage
+from faa_lightning.evaluation._settings import Metric, Outage, metric_choices
 from faa_lightning.evaluation._timing import decision_times
-from faa_lightning.physics._goal import Goal
+from faa_lightning.physics._goal import Goal, wording_of
 from faa_lightning.physics._realized_level import radiation_of
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import FixedMask, Selector
@@ -37,7 +37,8 @@ def compare(
     *,
     psll_target_db: float | None = -13.5,
     psll_target_kind: str = "equal_amplitude",
-    objective: str = "sum_rate",
+    objective: str | Callable[..., Any] = "sum_rate",
+    metrics: Mapping[str, Any] | None = None,
     min_spacing: float = 0.0,
     outage_thresholds: float | Sequence[float] | None = None,
     outage_rate: str = "sum_rate",
@@ -60,10 +61,12 @@ def compare(
         system: default, the paper's.
         psll_target_db: what counts as a pass, and the target of "search" and "exhaustive". None is no target.
         psll_target_kind: which PSLL the target binds: "equal_amplitude" or "realized".
-        objective: what "search" and "exhaustive" maximise: "sum_rate", or "min_rate" for the weakest user's.
-        min_spacing: the least distance between their active ports, in wavelengths.
-        outage_thresholds: rates in bit/s/Hz. The summary gives the share of channels below each.
-        outage_rate: which rate is held against them: "sum_rate", or "min_rate" for the weakest user's.
+        objective: what the searches maximise and the tables rank by: "sum_rate", "min_rate" for the weakest
+            user's, "capacity", "fama", or your own function from a `physics.Link` to [n]. Higher is better.
+        metrics: further figures to report, as names mapped to such functions.
+        min_spacing: the least distance between the searches' active ports, in wavelengths.
+        outage_thresholds: in the unit of `outage_rate`. The summary gives the share of channels below each.
+        outage_rate: what is held against them: "sum_rate", "min_rate" or "objective".
         csi_error_db: the power of the CSI error, relative to the channel. With pilots it is their noise.
             Default: no error.
         csi: the pilots and delays. Default: selector and precoder see all ports at once.
@@ -88,7 +91,7 @@ def compare(
     if not len(channels) or not selectors:
         raise InputError("There is nothing to compare. Give at least one selector and one channel.")
     observed = Observed(channels, run.csi_error_db, run.seed, system)
-    return Comparison(observed, goal, csi, training, outage).results(
+    return Comparison(observed, goal, csi, training, outage, metric_choices(metrics)).results(
         selectors, timing=timing, progress=progress
     )
 
@@ -99,16 +102,26 @@ class Comparison:
     Args:
         observed: the channels, with the system and the CSI error.
         training: other channels, from which an estimator may learn.
+        metrics: the user's further figures, with their code.
     """
 
     def __init__(
-        self, observed: Observed, goal: Goal, csi: Csi, training: Any = None, outage: Outage | None = None
+        self,
+        observed: Observed,
+        goal: Goal,
+        csi: Csi,
+        training: Any = None,
+        outage: Outage | None = None,
+        metrics: Mapping[str, Metric] | None = None,
     ) -> None:
         system = observed.system
         system.precoder._check_size(observed.users, system.array.active)
         csi._check_array(system.array)
         csi._check_channels(observed.time_steps, observed.users)
         self.observed, self.goal, self.csi, self.outage = observed, goal, csi, outage or Outage()
+        self.metrics = dict(metrics or {})
+        check_figures(system, goal, self.metrics, observed.sample())
+        self._figures = figure_functions(goal, self.metrics)
         self._training = _training_channels(training, csi, system)
         self._estimator = make_estimator(csi, system.positions, self._training)
 
@@ -130,7 +143,7 @@ class Comparison:
     ) -> Metrics:
         """One selector's figures on each realization. The arguments are those of `_measurement.measure`."""
         radiation = radiation_of(knowledge.observed.system)
-        return measure(label, selector, knowledge, radiation, progress, masks, control=control)
+        return measure(label, selector, knowledge, self._figures, radiation, progress, masks, control=control)
 
     def results(
         self,
@@ -147,7 +160,7 @@ class Comparison:
             label: _as_selector(label, entry, system, binding, observed.seed)
             for label, entry in selectors.items()
         }
-        notes = comparison_notes(chosen, observed, self.csi, self._training)
+        notes = comparison_notes(chosen, observed, goal, self.csi, self._training)
         # All of these first, so that a refusal comes before anything is measured.
         knowledge = {label: self.knowledge(label, selector) for label, selector in chosen.items()}
         metrics = {
@@ -172,7 +185,13 @@ class Comparison:
             "psll_target_db": goal.psll_target_db,
             "psll_target_kind": goal.psll_target_kind,
             **self.outage.model_dump(mode="json"),
-            "objective": goal.objective,
+            "objective": stored_choice(goal.objective),
+            "objective_title": goal.title,
+            "objective_unit": goal.unit,
+            "metrics": {
+                name: {"function": stored_choice(choice), "unit": wording_of(choice).unit}
+                for name, choice in self.metrics.items()
+            },
             "optimum": optimum,
             "own_arrays": {label: one.system.array.model_dump(mode="json") for label, one in apart.items()},
             "csi_error_db": observed.error_db,
@@ -202,9 +221,7 @@ def _as_selector(label: str, entry: Any, system: System, goal: Goal, seed: int) 
         return entry
     if isinstance(entry, str):
         takes_goal = entry in SELECTORS and SELECTORS[entry].takes_goal
-        return make_selector(
-            entry, system, seed=seed, **(goal.model_dump(exclude_defaults=True) if takes_goal else {})
-        )
+        return make_selector(entry, system, seed=seed, **(dict(goal) if takes_goal else {}))
     if callable(entry):
         return CustomSelector(system, label, entry)
     return FixedMask(system, checked_mask(entry, label, system.array))

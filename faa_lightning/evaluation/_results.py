@@ -14,10 +14,12 @@ import numpy as np
 from faa_lightning._errors import InputError
 from faa_lightning._io.archive import read_archive, stamp, write_archive
 from faa_lightning._io.atomic import write_json
+from faa_lightning._reporting.columns import RATE_KEYS
 from faa_lightning._version import __version__
 from faa_lightning.evaluation._csi import Csi
 from faa_lightning.evaluation._statistics import half_width
 from faa_lightning.evaluation._summary import independent_samples, summary_row
+from faa_lightning.physics._goal import OBJECTIVES
 from faa_lightning.physics._settings import Array
 from faa_lightning.physics._system import System, describe_system, restore_system
 
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
     import pandas
 
 _PACKAGES = ("torch", "lightning", "hydra-core", "numpy", "scipy", "numba")
+# The figures whose paired differences the summary holds, beside the user's metrics.
+_PAIRED = ("rate_em", "rate_net", "min_user_rate", "objective_value", "objective_net")
 # What holds for results that were stored before these entries existed.
 _OLDER_INFO: dict[str, Any] = {
     "psll_target_kind": "equal_amplitude",
@@ -32,6 +36,7 @@ _OLDER_INFO: dict[str, Any] = {
     "outage_thresholds": [],
     "outage_rate": "sum_rate",
     "objective": "sum_rate",
+    "metrics": {},
     "optimum": None,
     "time_steps": 1,
     "subcarriers": 1,
@@ -57,6 +62,11 @@ class Results:
         self._metrics = {name: dict(arrays) for name, arrays in metrics.items()}
         self._info = {**copy.deepcopy(_OLDER_INFO), **info}
         self._system = system
+        if "objective_title" not in self._info:  # older results, whose objective is one of their rates
+            objective = self._info["objective"]
+            self._info["objective_title"], self._info["objective_unit"] = OBJECTIVES[objective]
+            for arrays in self._metrics.values():
+                arrays.setdefault("objective_value", arrays[RATE_KEYS[objective]])
 
     @property
     def system(self) -> System:
@@ -80,18 +90,23 @@ class Results:
     def __iter__(self) -> Iterator[str]:
         return iter(self._metrics)
 
-    def difference(self, first: str, second: str) -> tuple[float, float | None]:
-        """The mean of R_EM(first) − R_EM(second), and half of its paired 95% interval."""
-        return self._paired(first, second, "rate_em")
+    def difference(
+        self, first: str, second: str, metric: str = "objective_value"
+    ) -> tuple[float, float | None]:
+        """The mean of a figure for `first` less that for `second`, and half of its paired 95% interval.
 
-    def _paired(self, first: str, second: str, key: str) -> tuple[float, float | None]:
-        paired = self[first][key] - self[second][key]
+        Args:
+            metric: the objective, which is R_EM by default, or another entry of `results[name]`.
+        """
+        paired = self[first][metric] - self[second][metric]
         return float(paired.mean()), half_width(paired, independent_samples(self._info))
 
     def _difference_row(self, first: str, second: str) -> dict[str, Any]:
-        net = self._paired(first, second, "rate_net") if "rate_net" in self[first] else (None, None)
-        keys = ("first", "second", "rate_em", "rate_em_ci95", "rate_net", "rate_net_ci95")
-        return dict(zip(keys, (first, second, *self.difference(first, second), *net), strict=True))
+        row: dict[str, Any] = {"first": first, "second": second}
+        for key in (*_PAIRED, *self._info["metrics"]):
+            is_stored = key in self._metrics[first]
+            row[key], row[f"{key}_ci95"] = self.difference(first, second, key) if is_stored else (None, None)
+        return row
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from faa_lightning._reporting.columns import RATE_KEYS
+from faa_lightning._reporting.columns import outage_measure
 from faa_lightning.evaluation._statistics import clopper_pearson, half_width, pair_means
 from faa_lightning.physics._limits import BROADSIDE_NULL_DB, LIMITS
 from faa_lightning.physics._settings import Backend
@@ -13,8 +13,8 @@ from faa_lightning.physics._settings import Backend
 Arrays = Mapping[str, np.ndarray]
 Row = dict[str, Any]
 
-# A rate this near the optimum, in bit/s/Hz, differs from it by rounding alone.
-_SAME_RATE = 1e-9
+# A gap this small, as a share of the objective's largest value, comes from rounding alone.
+_SAME_VALUE = 1e-10
 
 
 def independent_samples(info: Mapping[str, Any]) -> np.ndarray | None:
@@ -28,7 +28,9 @@ def summary_row(arrays: Arrays, info: Mapping[str, Any], backend: Backend) -> Ro
     """`arrays` are a selector's entries in results.npz, and `info` holds the comparison's settings."""
     samples = independent_samples(info)
     row = figures(arrays, info["psll_target_db"], info["psll_target_kind"], samples)
-    row["outage"] = _outage(arrays[RATE_KEYS[info["outage_rate"]]], info["outage_thresholds"], samples)
+    for name in info["metrics"]:
+        row |= _with_interval(arrays, name, samples)
+    row["outage"] = _outage(arrays[outage_measure(info).key], info["outage_thresholds"], samples)
     budgets = backend.max_power, backend.max_current_sq, backend.max_voltage_sq
     row["budget_usage"] |= {
         name: None for name, limit in zip(LIMITS[1:], budgets, strict=True) if limit is None
@@ -43,9 +45,17 @@ def figures(
     samples: np.ndarray | None = None,
 ) -> Row:
     """The part of a row that needs no settings but the PSLL target, and the `independent_samples`."""
-    rate, other, times = arrays["rate_em"], arrays.get("rate_em_other_channel"), arrays.get("decision_ms")
+    # Older results have the control for the sum rate alone.
+    controlled = "objective_value" if "objective_value_other_channel" in arrays else "rate_em"
+    value, other, times = (
+        arrays[controlled],
+        arrays.get(f"{controlled}_other_channel"),
+        arrays.get("decision_ms"),
+    )
     pairs = None if samples is None else samples[: len(samples) // 2]
     return {
+        **_with_interval(arrays, "objective_value", samples),
+        **_with_interval(arrays, "objective_net", samples),
         **_with_interval(arrays, "rate_em", samples),
         **_with_interval(arrays, "rate_net", samples),
         **_with_interval(arrays, "min_user_rate", samples),
@@ -63,9 +73,10 @@ def figures(
         "decision_ms": None if times is None else float(np.median(np.median(times, axis=0))),
         "decision_p99_ms": None if times is None else float(np.percentile(times, 99)),
         "timed_channels": 0 if times is None else times.shape[1],
-        "rate_em_other_channel": _mean(other),
-        "csi_gain": None if other is None else float((rate - other).mean()),
-        "csi_gain_ci95": None if other is None else half_width(pair_means(rate - other), pairs),
+        "rate_em_other_channel": _mean(arrays.get("rate_em_other_channel")),
+        "objective_value_other_channel": _mean(arrays.get("objective_value_other_channel")),
+        "csi_gain": None if other is None else float((value - other).mean()),
+        "csi_gain_ci95": None if other is None else half_width(pair_means(value - other), pairs),
     }
 
 
@@ -99,9 +110,10 @@ def _outage(rates: np.ndarray, thresholds: list[float], samples: np.ndarray | No
 
 def _against_optimum(arrays: Arrays) -> Row:
     gap = arrays.get("optimum_gap")
+    rounding = 0.0 if gap is None else _SAME_VALUE * abs(arrays["objective_value"]).max()
     return {
-        "at_optimum_fraction": None if gap is None else _mean(abs(gap) <= _SAME_RATE),
-        "above_optimum_fraction": None if gap is None else _mean(gap < -_SAME_RATE),
+        "at_optimum_fraction": None if gap is None else _mean(abs(gap) <= rounding),
+        "above_optimum_fraction": None if gap is None else _mean(gap < -rounding),
         "keeps_rules_fraction": None if gap is None else _mean(arrays["keeps_rules"]),
     }
 

@@ -36,7 +36,7 @@ class Wording(NamedTuple):
 # The built-in objectives. Their functions are in `_objectives.py`.
 OBJECTIVES = {
     "sum_rate": Wording("sum rate", "bit/s/Hz"),
-    "min_rate": Wording("weakest user's rate", "bit/s/Hz"),
+    "min_rate": Wording("rate of the weakest user", "bit/s/Hz"),
     "capacity": Wording("capacity", "bit/s/Hz"),
     "fama": Wording("FAMA rate", "bit/s/Hz"),
 }
@@ -120,6 +120,12 @@ class Goal(Settings):
     def unit(self) -> str:
         """The objective's unit. It is empty if the user's function names none."""
         return wording_of(self.objective).unit
+
+    def has_objective(self, other: str | OwnCode) -> bool:
+        """Whether `other` is this goal's objective."""
+        return (
+            self.objective.is_like(other) if isinstance(self.objective, OwnCode) else self.objective == other
+        )
 
     @property
     def function(self) -> "Callable[[Link], Tensor]":

@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 
 from faa_lightning._errors import InputError
 from faa_lightning._reporting.aperture_figures import LEVEL_AXIS, draw_mask, draw_pattern
+from faa_lightning._reporting.columns import measure_of
 from faa_lightning._reporting.conditions import binds_realized
 from faa_lightning._reporting.distributions import draw_cdfs
 from faa_lightning._reporting.ranking import ranking_of
@@ -62,13 +63,17 @@ def pattern(
 
 
 def cdf(
-    results: Results, names: Sequence[str] | None = None, *, metric: str = "rate_em", ax: Axes | None = None
+    results: Results,
+    names: Sequence[str] | None = None,
+    *,
+    metric: str = "objective_value",
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the distribution of a figure over the channels, with a line for each selector.
 
     Args:
         names: the selectors to show. The default is all that have this figure.
-        metric: an entry of `results[name]` with one number for each channel.
+        metric: an entry of `results[name]` with one number for each channel. The default is the objective.
         ax: where to draw. The default is a new pyplot figure.
     """
     styles = _looks(results, names)
@@ -84,7 +89,7 @@ def cdf(
         )
     values = {name: figures[name][metric] for name in styles if name not in lacking}
     ax = _axes(ax)
-    _add_legend(ax, draw_cdfs(ax, values, styles, metric))
+    _add_legend(ax, draw_cdfs(ax, values, styles, measure_of(results.summary, metric)))
     return ax
 
 
@@ -102,8 +107,8 @@ def rate_psll(results: Results, names: Sequence[str] | None = None, *, ax: Axes 
     rows, realized = {name: summary["selectors"][name] for name in styles}, binds_realized(summary)
     if all(row["psll_realized_db" if realized else "psll_db"] is None for row in rows.values()):
         raise InputError("None of these selectors has a PSLL on this array. Draw plots.cdf instead.")
-    ax, key = _axes(ax), ranking_of(summary).key
-    _add_legend(ax, draw_rate_against_psll(ax, rows, styles, summary["psll_target_db"], realized, key))
+    ax, measure = _axes(ax), ranking_of(summary).measure
+    _add_legend(ax, draw_rate_against_psll(ax, rows, styles, summary["psll_target_db"], realized, measure))
     return ax
 
 

@@ -35,6 +35,8 @@ class Selector:
     _kind: str | None = None
     # Whether its choice was tuned to `system`'s electrical model, and not just to the geometry.
     _tuned_to_model = False
+    # The objective that it was made to maximise, as `Goal` holds one, if it has any.
+    _objective: Any = None
     # Whether it fills each zone's quota.
     _keeps_zones = False
     # What a reader of its figures has to know, each as the rest of a sentence after its name.

@@ -32,6 +32,7 @@ class Exhaustive(Selector):
     def __init__(self, system: System, goal: Goal) -> None:
         super().__init__(system)
         self.goal = goal.for_system(system)
+        self._objective = goal.objective
         self._ports = allowed_ports(system, self.goal)
         logger.info("exhaustive tries %s masks on each channel.", f"{self.mask_count:,}")
 

@@ -33,7 +33,7 @@ def test_the_interval_covers_95_percent_even_near_zero(probability):
 
 @pytest.mark.parametrize(
     ("rate", "key", "words"),
-    [("sum_rate", "rate_em", "the sum rate"), ("min_rate", "min_user_rate", "the weakest user's rate")],
+    [("sum_rate", "rate_em", "the sum rate"), ("min_rate", "min_user_rate", "the rate of the weakest user")],
 )
 def test_outage_is_the_share_below_each_threshold(rate, key, words, tmp_path):
     ordered = np.sort(compare(["uniform"], H, System(SMALL))["uniform"][key])
