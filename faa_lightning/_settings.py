@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Self, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from faa_lightning._errors import InputError
+from faa_lightning._limits import MAX_COUNT
 
 
 def _not_boolean(value: Any) -> Any:
@@ -17,9 +18,11 @@ def _not_boolean(value: Any) -> Any:
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
-Count = Annotated[int, BeforeValidator(_not_boolean), Field(gt=0)]
-Natural = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
-Seed = Annotated[Natural, Field(lt=2**32)]
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+# Memory or time grows with nearly every count, so all share one limit. `Whole` is for the exceptions.
+Count = Annotated[Whole, Field(gt=0, le=MAX_COUNT)]
+Natural = Annotated[Whole, Field(ge=0, le=MAX_COUNT)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**32)]
 # A path from Python, or a name that Hydra took for a number, is kept as text.
 Text = Annotated[str, BeforeValidator(lambda value: value if isinstance(value, list | dict) else str(value))]
 
@@ -55,6 +58,8 @@ class Settings(BaseModel):
             return f"{key} is required. Set {key}=..."
         if problem["type"] == "missing":
             return f"{key}={values[name]!r} has too few entries. Add the missing ones."
+        if problem["type"] == "less_than_equal" and problem["ctx"]["le"] == MAX_COUNT:
+            return f"{key}={values[name]!r} is too large: no count may be above {MAX_COUNT:,}. Lower it."
         reason = problem["msg"].removeprefix("Value error, ")
         return f"{key}={values[name]!r} is not allowed: {reason[0].lower()}{reason[1:]}."
 

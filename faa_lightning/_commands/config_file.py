@@ -15,6 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from faa_lightning._errors import InputError
 from faa_lightning._io.text import read_text
+from faa_lightning._io.yaml_size import compose_yaml, yaml_entries
 
 TOP_LEVEL = "_global_"
 
@@ -72,9 +73,9 @@ def _read_once(path: Path, _content: bytes) -> ConfigFile:
         raise refusal(line_at(other.start()), "this is a second @package comment. Keep one.")
     entries: list[tuple[str, int, yaml.Node]] = []
     try:
-        root = yaml.compose(text, yaml.SafeLoader)
+        root = compose_yaml(text, path)
         if isinstance(root, yaml.MappingNode):
-            entries = list(_entries(root))
+            entries = list(yaml_entries(root))
         elif root is not None and root.value:
             cause = "the file holds no keys. Write each as `key: value`, with a space after the colon."
             raise refusal(root.start_mark.line + 1, cause)
@@ -109,14 +110,6 @@ def _syntax_fault(error: yaml.MarkedYAMLError) -> tuple[int, str]:
     if fix is None and error.context_mark and error.context_mark.line + 1 != line:
         cause += f", {error.context} that starts on line {error.context_mark.line + 1}"
     return line, f"{cause}. {fix or 'Check the indentation, colons, brackets and quotes.'}"
-
-
-def _entries(mapping: yaml.MappingNode, prefix: str = "") -> Iterator[tuple[str, int, yaml.Node]]:
-    """The dotted key, the line and the value of every section and setting."""
-    for key, value in mapping.value:
-        yield f"{prefix}{key.value}", key.start_mark.line + 1, value
-        if isinstance(value, yaml.MappingNode):
-            yield from _entries(value, f"{prefix}{key.value}.")
 
 
 def _nodes(node: yaml.Node | None) -> Iterator[yaml.Node | None]:

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from faa_lightning._errors import InputError
-from faa_lightning._limits import MAX_PATTERN_BYTES
+from faa_lightning._limits import MAX_ARRAY_BYTES, check_size
 
 logger = logging.getLogger(__name__)
 
@@ -17,12 +17,9 @@ _SHORTEST_APERTURE = 0.5
 _ROUNDING = 1e-6
 
 
-def check_size(values: int, origin: str) -> None:
+def check_pattern_size(values: int, origin: str) -> None:
     """Refuse patterns of so many complex `values` before memory is taken for them."""
-    if 16 * values > MAX_PATTERN_BYTES:
-        raise InputError(
-            f"{origin} exceeds the limit of {MAX_PATTERN_BYTES / 2**30:g} GiB. Sample it less finely."
-        )
+    check_size(f"{origin} needs", 16 * values, MAX_ARRAY_BYTES, "Sample it less finely.")
 
 
 def in_degrees(theta: np.ndarray, phi: np.ndarray, origin: str) -> tuple[np.ndarray, np.ndarray]:

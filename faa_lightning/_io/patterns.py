@@ -11,7 +11,7 @@ from faa_lightning._io.formats.far_field_text import is_far_field
 from faa_lightning._io.formats.numeric_file import NumericFile, listing, open_numeric
 from faa_lightning._io.formats.parts import join_trailing_axis
 from faa_lightning._io.formats.variable import Variable
-from faa_lightning._io.pattern_grid import angle_grid, check_size, cosine_grid, in_degrees
+from faa_lightning._io.pattern_grid import angle_grid, check_pattern_size, cosine_grid, in_degrees
 from faa_lightning._io.port_files import pattern_files
 from faa_lightning._io.port_patterns import read_port_patterns
 
@@ -88,7 +88,7 @@ def _read_arrays(path: str, positions: np.ndarray) -> EmbeddedPatterns:
                 "Save patterns, with either u and v or theta and phi."
             )
         variable = join_trailing_axis(variable, origin)
-        check_size(variable.size, f"{variable} in {origin}")
+        check_pattern_size(variable.size, f"{variable} in {origin}")
         if not variable.is_complex():
             raise InputError(
                 f"{origin} holds real patterns, such as gains. Save complex fields, with their phases."

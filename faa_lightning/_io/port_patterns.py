@@ -9,7 +9,7 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.element_table import table_beside
 from faa_lightning._io.formats.far_field_text import FarField, read_far_field
 from faa_lightning._io.frequencies import SAME_FREQUENCY, SPEED_OF_LIGHT
-from faa_lightning._io.pattern_grid import angle_grid, check_size, in_degrees
+from faa_lightning._io.pattern_grid import angle_grid, check_pattern_size, in_degrees
 from faa_lightning._io.port_files import report_port_order
 
 logger = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ def read_port_patterns(
     theta, phi = in_degrees(first.theta, first.phi, origin)
     u, v, visible = angle_grid(theta, phi, np.ptp(positions, axis=0), origin)
     u, v = u[visible], v[visible]
-    check_size(2 * len(files) * len(u), origin)
+    check_pattern_size(2 * len(files) * len(u), origin)
     directions = np.stack([u, v, np.sqrt(np.maximum(1 - u**2 - v**2, 0))])
     fields = np.empty((2, len(files), len(u)), complex)
     watts = []

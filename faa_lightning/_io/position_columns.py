@@ -8,6 +8,7 @@ import numpy as np
 
 from faa_lightning._errors import InputError
 from faa_lightning._io.formats.text_table import Table
+from faa_lightning._io.length_units import declared_unit, mentioned_length, unit_in, wavelengths_in
 
 logger = logging.getLogger(__name__)
 
@@ -18,9 +19,8 @@ _ROLE_WORDS = {
     "zone": ("zone", "zones", "group", "region", "subarray", "cluster"),
     "port": ("port", "element", "antenna", "index", "id", "n", "no", "nr", "number"),
     "unused": ("i", "j", "name", "label", "note", "notes", "comment", "unnamed"),
+    "unit": ("unit", "units"),
 }
-_OTHER_UNIT = re.compile(r"(?<![a-z])([mcuµμ]?m|(?:milli|centi)?met(?:er|re)s?|inch|inches|mils?)(?![a-z])")
-_WAVELENGTHS = re.compile(r"wavelength|lambda|λ")
 _ADD_HEADER = "Add a first line that names the columns, such as x,y or x,y,zone or port,x,y."
 
 
@@ -32,14 +32,18 @@ class Columns:
     zones: np.ndarray | None
 
 
-def from_table(table: Table) -> Columns:
-    """The coordinates and zones in a table of text."""
-    header = _header(table)
-    if header is None:
-        return _without_header(table)
-    roles = _roles(header, table)
+def from_table(table: Table, frequency_hz: float | None = None) -> Columns:
+    """The coordinates in wavelengths, and the zones, in a table of text."""
+    header, below = _header(table)
+    roles = _roles(header, table) if header else {}
+    units = _units(table, header, below, roles)
+    x, y = (wavelengths_in(unit, frequency_hz, table.path) for unit in units)
+    if not header:
+        found = _without_header(table)
+        return Columns(found.coordinates * x, found.zones)
     zeros = np.zeros(len(table.rows))
     coordinates = np.column_stack([_real(table, roles[axis]) if axis in roles else zeros for axis in "xyz"])
+    coordinates *= x, y, x
     order = _port_order(table, roles["port"]) if "port" in roles else slice(None)
     return Columns(coordinates[order], _zones(table, roles["zone"])[order] if "zone" in roles else None)
 
@@ -68,22 +72,14 @@ def _role(name: str) -> str | None:
     return roles[0] if roles else None
 
 
-def _header(table: Table) -> list[str] | None:
-    """The name of each column, from the lowest title that names an axis, with any units from below it."""
-    names, units = None, []
-    for title in reversed(table.titles):
+def _header(table: Table) -> tuple[list[str], list[list[str]]]:
+    """The name of each column, from the lowest title that names an axis, and the titles below that one."""
+    for index, title in reversed(list(enumerate(table.titles))):
         cells = _one_for_each_column(title, table.width)
         if cells and {"x", "y"} & {_role(cell) for cell in cells}:
-            names = cells
-            break
-        units.append(" ".join(title))
-    on_axes = [name for name in names or [] if _role(name) in ("x", "y")]
-    _check_unit(on_axes + units if names else [], table)
-    if not _WAVELENGTHS.search(" ".join(on_axes).lower()):
-        _warn_of_unit_in_titles(table)
-    if names is None:
-        _check_unread_titles(table)
-    return names
+            return cells, table.titles[index + 1 :]
+    _check_unread_titles(table)
+    return [], []
 
 
 def _one_for_each_column(title: list[str], width: int) -> list[str] | None:
@@ -102,20 +98,28 @@ def _is_several_names(cell: str) -> bool:
     return {"x", "y"} <= set(re.findall(r"[a-z]+", cell.lower()))
 
 
-def _check_unit(names: list[str], table: Table) -> None:
-    for name in names:
-        if (unit := _OTHER_UNIT.search(name.lower())) and not _WAVELENGTHS.search(name.lower()):
-            raise InputError(
-                f"{table.path} gives its coordinates in {unit[0]} ({name.strip()!r}). Divide them by the "
-                "wavelength in that unit, and name the columns x and y."
-            )
-
-
-def _warn_of_unit_in_titles(table: Table) -> None:
-    """A title may name a unit for another reason, such as the substrate's thickness."""
-    text = " ".join(cell for title in table.titles for cell in title).lower()
-    if unit := _OTHER_UNIT.search(text):
-        logger.warning("%s mentions %r above its rows, but is read in wavelengths.", table.path, unit[0])
+def _units(
+    table: Table, header: list[str], below: list[list[str]], roles: dict[str, int]
+) -> list[str | None]:
+    """Of x and y: from their names, a row or column of units, or else a title that declares one."""
+    titles = [" ".join(title) for title in table.titles]
+    shared = " ".join(sorted(set(table.cells(roles["unit"])))) if "unit" in roles else ""
+    units = []
+    for column in (roles[axis] for axis in "xy" if axis in roles):
+        notes = [shared]
+        for title in below:
+            cells = [*title, *[""] * table.width][: table.width]
+            is_row_of_units = all(len(cell.split()) <= 1 for cell in title) and any(cells[1:] or cells)
+            notes.append(cells[column] if is_row_of_units else mentioned_length(" ".join(title)) or "")
+        label = header[column] + "".join(f" [{note}]" for note in notes if note)
+        units.append(unit_in(label, table.path))
+    common = next(filter(None, units), None)
+    if common is None and (declared := next(filter(None, map(declared_unit, titles)), None)):
+        common = unit_in(f"[{declared}]", table.path)
+    # A title may name a unit for another reason, such as the substrate's thickness.
+    if common is None and (length := mentioned_length(" ".join(titles))):
+        logger.warning("%s mentions %r above its rows, but is read in wavelengths.", table.path, length)
+    return [unit or common for unit in [*units, None, None][:2]]
 
 
 def _check_unread_titles(table: Table) -> None:

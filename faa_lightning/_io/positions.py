@@ -16,6 +16,7 @@ from faa_lightning._io.formats.numeric_file import NumericFile, listing, open_nu
 from faa_lightning._io.formats.reading import existing_file
 from faa_lightning._io.formats.text_table import is_table, read_table
 from faa_lightning._io.formats.variable import Variable
+from faa_lightning._io.length_units import mentioned_length, wavelengths_in
 from faa_lightning._io.position_columns import Columns, from_numbers, from_table
 from faa_lightning._limits import MAX_APERTURE, MAX_PORTS
 
@@ -49,10 +50,10 @@ def read_positions(
         columns = Columns(read_element_table(file).in_wavelengths(frequency_hz), None)
     elif is_table(file):
         formats = f"{_SETTING} reads NumPy, MATLAB, HDF5 and PyTorch files, and {_ALSO_READS}"
-        columns = from_table(read_table(file, formats))
+        columns = from_table(read_table(file, formats), frequency_hz)
     else:
         with open_numeric(str(file), _SETTING, also_reads=_ALSO_READS) as numeric:
-            columns = _from_variables(numeric)
+            columns = _from_variables(numeric, frequency_hz)
     positions, zones = checked_positions(columns.coordinates, columns.zones, str(file))
     logger.info(
         "%s: %d ports over %.4g × %.4g wavelengths, %s.",
@@ -81,7 +82,7 @@ def checked_positions(
     return plane, None if zones is None else checked_zones(zones, len(plane), origin)
 
 
-def _from_variables(file: NumericFile) -> Columns:
+def _from_variables(file: NumericFile, frequency_hz: float | None) -> Columns:
     """From vectors named x, y, z and zones, or else from one table of coordinates."""
 
     def values(*names: str) -> np.ndarray | None:
@@ -101,6 +102,7 @@ def _from_variables(file: NumericFile) -> Columns:
             )
         zeros = np.zeros(len(next(iter(axes.values()))))
         return Columns(np.column_stack([axes.get(name, zeros) for name in "xyz"]), zones)
+    scale = 1.0
     if table is None:
         others = [
             variable
@@ -112,10 +114,12 @@ def _from_variables(file: NumericFile) -> Columns:
                 f"{file.path} holds {listing(file.variables)}. Name the coordinates positions, or x and y."
             )
         table = _values(others[0], file)
+        name = others[0].name  # such as pos_mm. A single letter is a name and no unit.
+        scale = wavelengths_in(mentioned_length(name) if len(name) > 1 else None, frequency_hz, file.path)
     columns = from_numbers(table, str(file.path))
     if zones is not None and columns.zones is not None:
         raise InputError(f"{file.path} has zones both in a column and in a variable. Keep one of them.")
-    return columns if zones is None else Columns(columns.coordinates, zones)
+    return Columns(columns.coordinates * scale, columns.zones if zones is None else zones)
 
 
 def _values(variable: Variable, file: NumericFile) -> np.ndarray:

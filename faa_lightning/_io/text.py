@@ -76,8 +76,13 @@ def text_lines(path: Path) -> Iterator[str]:
 
 def is_text(path: Path) -> bool:
     """Whether the start of a file is text in any encoding that `read_text` takes."""
+    return not _CONTROL_CHARACTER.search(head_text(path))
+
+
+def head_text(path: Path) -> str:
+    """The start of any file as text, to tell its format by."""
     head = _read_bytes(path, _HEAD_BYTES)
-    return not _CONTROL_CHARACTER.search(head.decode(_unicode_encoding(head) or "utf-8", "replace"))
+    return head.decode(_unicode_encoding(head) or "utf-8", "replace")
 
 
 def _read_bytes(path: Path, most: int = -1) -> bytes:

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from faa_lightning._settings import Count, Natural, NonNegative, Settings
+from faa_lightning._settings import Count, Natural, NonNegative, Settings, Whole
 
 
 class DesignedSettings(Settings):
@@ -18,7 +18,7 @@ class DesignedSettings(Settings):
 class AdaptiveSettings(Settings):
     _section: ClassVar[str] = "adaptive"
 
-    trials: Annotated[Natural, Field(le=10**9)] = 30
+    trials: Annotated[Whole, Field(ge=0, le=10**9)] = 30  # a cap, which a climb need not reach
     switch_price: NonNegative | None = None
 
 

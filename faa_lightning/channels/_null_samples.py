@@ -13,6 +13,8 @@ from faa_lightning.channels._settings import FileSource
 
 # The roles of the axes along which one user has several channels, and what messages call them.
 SAMPLE_ROLES = {"subcarrier": "subcarrier", "time": "time step"}
+# About a billion values. A header may declare far more zeros than anyone could wait for.
+_BLOCKS_TO_SEARCH = 2**11
 
 
 def drop_null_samples(
@@ -80,7 +82,7 @@ def null_sample_notes(left_out: dict[str, list[int]], stored: tuple[int, ...], k
 
 def refuse_null_pick(variable: Variable, roles: tuple[str, ...], picks: dict[int, int], origin: str) -> None:
     """Name a subcarrier or time step with values in it, for a file that is all zero at `picks`."""
-    for index in variable.blocks(whole=()):
+    for index in itertools.islice(variable.blocks(whole=()), _BLOCKS_TO_SEARCH):
         if len(found := np.argwhere(variable.read(index))):
             empty = " at ".join(f"{SAMPLE_ROLES[roles[axis]]} {pick}" for axis, pick in picks.items())
             keys = " ".join(f"data.{roles[axis]}={index[axis].start + found[0, axis]}" for axis in picks)

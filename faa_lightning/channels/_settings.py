@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr
 
 from faa_lightning._errors import InputError
 from faa_lightning._limits import MAX_USERS
-from faa_lightning._settings import Count, Natural, NonNegative, Number, Positive, Seed, Settings, Text
+from faa_lightning._settings import Count, NonNegative, Number, Positive, Seed, Settings, Text, Whole
 from faa_lightning._targets import TARGET, build_callable, check_call
 from faa_lightning.channels._axes import parse_axes
 
@@ -24,6 +24,8 @@ def _index_all_or(whole: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
+# These are limited by the bytes that the channels take.
+_Split = tuple[Annotated[Whole, Field(ge=0)], Annotated[Whole, Field(ge=0)], Annotated[Whole, Field(ge=0)]]
 _Users = Annotated[Count, Field(le=MAX_USERS)]
 _AnyCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 
@@ -44,7 +46,7 @@ class FileSource(Settings):
     users: _Users | None = None
     drop_blocked: bool = False
     shuffle_seed: Seed | None = None
-    split: tuple[Natural, Natural, Natural] | None = None
+    split: _Split | None = None
 
     def _check(self) -> None:
         for role in ("subcarrier", "time"):
@@ -63,7 +65,7 @@ class DrawnSettings(Settings):
     source: str
     seed: Seed = 0
     users: _Users = 16
-    split: tuple[Natural, Natural, Natural] = (1200, 200, 500)
+    split: _Split = (1200, 200, 500)
 
     def __init__(self, **values: Any) -> None:
         if TARGET in values:

@@ -91,7 +91,7 @@ def _draw(
 ) -> np.ndarray:
     ports = stored_ports("sionna", array.shape) if positions is None else np.arange(len(positions))
     shape = (count, source.users, len(ports))
-    channels = empty_channels(shape, f"A draw of {count} realizations", "Lower data.split.")
+    channels = empty_channels(shape, f"a draw of {count} realizations", "Lower data.split.")
     if not count:
         return channels
     logger.info("Drawing %d UMi realizations with Sionna.", count)
@@ -117,7 +117,7 @@ def _draw_sequences(
     """The cache holds the rays, which are smaller than the channels and serve a whole sweep."""
     steps, subcarriers = source.time_steps, source.subcarriers
     shape = (count, steps, subcarriers, source.users, len(positions))
-    channels = empty_channels(shape, f"A draw of {count} realizations", source.size_advice)
+    channels = empty_channels(shape, f"a draw of {count} realizations", source.size_advice)
     offsets_hz = (np.arange(subcarriers) - subcarriers // 2) * (source.bandwidth_hz or 0.0) / subcarriers
     moved = np.arange(steps) * source.step_m * source.carrier_frequency_hz / speed_of_light
     if count:

@@ -11,7 +11,7 @@ from faa_lightning.channels._bands import as_sequences
 from faa_lightning.channels._batches import Request
 from faa_lightning.channels._drawn import draw
 from faa_lightning.channels._settings import FileSource, Source
-from faa_lightning.channels._size import check_size
+from faa_lightning.channels._size import check_channel_size
 from faa_lightning.physics._settings import Array
 
 PARTS = ("train", "validation", "test")
@@ -58,7 +58,7 @@ class Splits:
             self.time_steps, self.subcarriers = source.steps_and_subcarriers or (1, 1)
             if source.steps_and_subcarriers:  # refused now, and not after the smaller parts were drawn
                 shape = sum(self.counts), *source.steps_and_subcarriers, self.users, array.ports
-                check_size(shape, f"data.split={list(self.counts)}", source.size_advice)
+                check_channel_size(shape, f"data.split={list(self.counts)}", source.size_advice)
             return
         from faa_lightning.channels._file import read_file
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from faa_lightning._errors import InputError
+from faa_lightning._limits import MAX_ARRAY_BYTES, check_size
 from faa_lightning.channels._plane_waves import direction_cosines
 from faa_lightning.channels._scale import scaled
 from faa_lightning.channels._settings import SyntheticSource
@@ -87,6 +88,11 @@ def draw_synthetic(
     Returns:
         complex64 [count, K, N].
     """
+    # Each point of the codebook, and each path, holds its wave on the array and a few numbers besides.
+    wave_bytes = 32 * (4 + (sum(array.shape) if positions is None else len(positions)))
+    waves = source.codebook[0] * source.codebook[1] + source.users * source.clusters * source.rays
+    remedy = "Lower data.codebook, data.clusters or data.rays."
+    check_size("The waves of data=synthetic need", waves * wave_bytes, MAX_ARRAY_BYTES, remedy)
     codebook = visible_codebook(source)
     nearest = KDTree(codebook)
     if positions is None:  # on a grid, a wave is a factor along x times a factor along y

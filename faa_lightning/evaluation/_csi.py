@@ -2,11 +2,11 @@
 
 from typing import Annotated, ClassVar
 
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator
 
 from faa_lightning._errors import InputError
 from faa_lightning._own_code import OwnCode, parse_choice, stored_choice
-from faa_lightning._settings import Count, Natural, Settings
+from faa_lightning._settings import Count, Natural, Settings, Whole
 from faa_lightning.physics._settings import Array, idle_impedance
 
 _Estimator = Annotated[
@@ -40,9 +40,9 @@ class Csi(Settings):
 
     _section: ClassVar[str] = "csi"
 
-    pilot_rounds: Count | None = None
+    pilot_rounds: Annotated[Count, Field(le=2**16)] | None = None
     estimator: _Estimator = "lmmse"
-    coherence_symbols: Count | None = None
+    coherence_symbols: Annotated[Whole, Field(gt=0)] | None = None
     delay_steps: Natural = 0
     hold_steps: Count = 1
     precoder_delay_steps: Natural = 0

@@ -51,5 +51,5 @@ def test_a_pickle_under_another_name_is_refused(tmp_path, marker, name):
     pytest.importorskip("skrf")
     (tmp_path / name).write_bytes(pickle.dumps(marker))
     pair = SMALL.replace(shape=(2, 1), aperture=(1.5, 0), active=1, impedance_file=tmp_path / name)
-    with pytest.raises(InputError, match=r"Export it as Touchstone|is not a NumPy"):
+    with pytest.raises(InputError, match=r"is a pickle"):
         read_impedance(pair)

@@ -121,7 +121,7 @@ def test_a_sorted_sheet_keeps_its_port_numbers(tmp_path, caplog):
         (rows("{x},{y},{x},{y},{x}"), "5 columns"),
         (rows("{name},{x},{y}"), "some repeat"),
         ("x (mm),y (mm)\n" + rows("{x},{y}"), "coordinates in mm"),
-        ("x,y\nm,m\n" + rows("{x},{y}"), "coordinates in m "),
+        ("x,y\nm,m\n" + rows("{x},{y}"), "coordinates in m. Set"),
         ("radius,angle\n" + rows("{x},{y}"), "none is named x or y"),
         ("x,height\n" + rows("{x},{y}"), "only one of x and y"),
         ("x,X,y\n" + rows("{x},{x},{y}"), "two columns for x"),

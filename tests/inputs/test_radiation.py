@@ -148,6 +148,6 @@ def test_a_pattern_file_in_another_convention_is_refused(tmp_path, patterns, axe
 
 
 def test_patterns_past_the_limit_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(pattern_grid, "MAX_PATTERN_BYTES", GOOD.nbytes - 1)
-    with pytest.raises(InputError, match="exceeds the limit"):
+    monkeypatch.setattr(pattern_grid, "MAX_ARRAY_BYTES", GOOD.nbytes - 1)
+    with pytest.raises(InputError, match="the limit is"):
         read_patterns(with_patterns(tmp_path, GOOD, COSINES))

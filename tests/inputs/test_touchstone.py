@@ -146,8 +146,8 @@ def test_ports_and_size_are_checked_before_the_data(tmp_path, monkeypatch):
         read(tmp_path, "unread", "z.s24p")
     with pytest.raises(InputError, match="has 4 ports"):
         read(tmp_path, "[Version] 2.0\n# GHz\n[Number of Ports] 4\nunread", "z.ts")
-    monkeypatch.setattr(touchstone, "MAX_TOUCHSTONE_BYTES", 5)
-    with pytest.raises(InputError, match="limit for Touchstone"):
+    monkeypatch.setattr(touchstone, "MAX_TEXT_BYTES", 5)
+    with pytest.raises(InputError, match=r"Touchstone text.*the limit is"):
         read(tmp_path, "unread")
 
 

@@ -7,6 +7,9 @@ import numpy as np
 
 from faa_lightning._io.formats.variable import Entry, Index, Skipped, Variable
 
+# What the objects that stand for one cell take, whatever it holds.
+CELL_BYTES = 1024
+
 
 def stack_cells(name: str, shape: Sequence[int], cells: Iterable[Iterable[Entry]]) -> Iterator[Entry]:
     """Join what all cells have in common, as `cat` would along new axes.

@@ -5,10 +5,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from faa_lightning._io.formats.cells import stack_cells
+from faa_lightning._io.formats.cells import CELL_BYTES, stack_cells
 from faa_lightning._io.formats.matlab_files import NUMERIC_CLASSES, skipped_object
 from faa_lightning._io.formats.octave_files import is_octave_hdf5, octave_hdf5_entries
-from faa_lightning._io.formats.variable import Entry, dataset_variable, is_numeric
+from faa_lightning._io.formats.variable import Entry, check_declared, dataset_variable, is_numeric
 
 
 def hdf5_variables(path: Path, resources: ExitStack) -> Iterator[Entry]:
@@ -44,6 +44,7 @@ def _entries(name: str, node: Any, mat_file: bool) -> Iterator[Entry]:
         return
     if matlab and h5py.check_ref_dtype(node.dtype):  # a cell array, or one field of a struct array
         file = node.file
+        check_declared(f"{name} in {file.filename}", node.shape, CELL_BYTES)
         cells = (_entries(name, file[reference], True) for reference in node[()].flat)
         yield from stack_cells(name, node.shape[::-1], cells)
     elif matlab_class not in NUMERIC_CLASSES:  # text, flags and objects are also stored as integers

@@ -10,11 +10,12 @@ from typing import IO, Any
 
 import numpy as np
 
-from faa_lightning._io.formats.cells import stack_cells
+from faa_lightning._io.formats.cells import CELL_BYTES, stack_cells
 from faa_lightning._io.formats.variable import (
     Entry,
     Skipped,
     Variable,
+    check_declared,
     is_numeric,
     loaded_variable,
     plain_copy,
@@ -48,9 +49,12 @@ def matlab_variables(path: Path, resources: ExitStack) -> Iterator[Entry]:
             continue
         if name.startswith("__"):
             continue
+        # Whatever is read of a variable, all of it is loaded.
         if matlab_class in NUMERIC_CLASSES:
+            check_declared(f"{name} in {path}", shape, item_bytes=1)
             yield _variable(name, shape, functools.partial(load, name))
         elif matlab_class in ("struct", "cell", "object"):
+            check_declared(f"{name} in {path}", shape, CELL_BYTES)
             yield from _entries(name, load(name))
 
 

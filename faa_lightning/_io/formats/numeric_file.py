@@ -12,20 +12,15 @@ from faa_lightning._io.formats.hdf5_files import hdf5_variables
 from faa_lightning._io.formats.matlab_files import matlab_variables
 from faa_lightning._io.formats.numpy_files import npy_variables, npz_variables
 from faa_lightning._io.formats.octave_files import is_octave_text, octave_text_variables
-from faa_lightning._io.formats.parts import can_pair, named_pairs, pair
+from faa_lightning._io.formats.parts import can_pair, checked_pair, named_pairs, pair
 from faa_lightning._io.formats.reading import existing_file, reporting_damage
 from faa_lightning._io.formats.torch_files import torch_variables
-from faa_lightning._io.formats.variable import Entry, Skipped, Variable
+from faa_lightning._io.formats.variable import Entry, Skipped, Variable, bounded_read
 
 logger = logging.getLogger(__name__)
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _OLD_TORCH_SIGNATURE = 0x1950A86A20F9469CFC6C.to_bytes(10, "little")
-# Formats that are not read, by their first bytes: what each is, and the way out.
-_OTHER_FORMATS = {
-    b"Octave-1-": "is in Octave's own binary format. Save it with save -v7 or save -hdf5",
-    b"\x1f\x8b": "is compressed with gzip, as by Octave's save -zip. Unpack it with gunzip, or use save -v7",
-}
 
 
 class NumericFile:
@@ -53,7 +48,7 @@ class NumericFile:
                     f"{real} and {imaginary} in {self.path} are not real arrays of one shape. "
                     "Name a real and an imaginary part, or one complex variable."
                 )
-            return pair(real, imaginary) if real and imaginary else None
+            return checked_pair(real, imaginary, self.path) if real and imaginary else None
         nested = [variable for full, variable in self._by_name.items() if full.endswith(f".{name}")]
         if not nested and ".value" in name:  # the name under which HDF5 tools show an Octave variable
             return self._by_name.get(".".join(part for part in name.split(".") if part != "value"))
@@ -116,7 +111,7 @@ def open_numeric(text: str, setting: str, also_reads: str = "") -> Iterator[Nume
             found = list(reader(path, resources))
         guard = reporting_damage(path)
         stored = [
-            replace(variable, read=guard(variable.read), is_complex=guard(variable.is_complex))
+            replace(variable, read=guard(bounded_read(variable, path)), is_complex=guard(variable.is_complex))
             for variable in found
             if isinstance(variable, Variable) and variable.shape and variable.size
         ]
@@ -151,9 +146,6 @@ def _reader(path: Path) -> Callable[[Path, ExitStack], Iterator[Entry]] | None:
         return torch_variables
     if is_octave_text(path):
         return octave_text_variables
-    for signature, advice in _OTHER_FORMATS.items():
-        if head.startswith(signature):
-            raise InputError(f"{path} {advice}.")
     return None
 
 

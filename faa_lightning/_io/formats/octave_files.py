@@ -14,7 +14,13 @@ from typing import Any
 import numpy as np
 
 from faa_lightning._io.formats.cells import stack_cells
-from faa_lightning._io.formats.variable import Entry, Variable, dataset_variable, loaded_variable
+from faa_lightning._io.formats.variable import (
+    Entry,
+    Variable,
+    check_declared,
+    dataset_variable,
+    loaded_variable,
+)
 from faa_lightning._io.text import is_text, text_lines
 
 _NUMERIC_TYPE = re.compile(r"(float |u?int\d+ )?(complex )?(diagonal )?(matrix|scalar)")
@@ -69,7 +75,7 @@ def _range(name: str, base: float, limit: float, step: float) -> Variable:
     """`base:step:limit`, which Octave stores as these three numbers."""
     steps = (limit - base) / step if step else -1
     count = max(0, math.floor(steps + 1e-9) + 1) if math.isfinite(steps) else 0
-    return Variable(name, (1, count), lambda index: (base + step * np.arange(count))[None][index], bool)
+    return Variable(name, (1, count), lambda index: base + step * np.array([range(count)[index[1]]]), bool)
 
 
 class _TextFile:
@@ -149,5 +155,6 @@ def _numbers(name: str, body: bytes, kind: str, shape: tuple[int, ...], by_colum
     if "complex" in kind:
         values = values.view(complex)
     if "diagonal" in kind:
+        check_declared(name, shape)
         return np.pad(np.diag(values), [(0, size - count) for size in shape])
     return values.reshape(shape, order="F" if by_columns else "C")

@@ -1,9 +1,11 @@
 """Complex values that were saved as two real parts."""
 
 import functools
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +13,14 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.formats.variable import Index, Variable, join_parts
 
 _PART_WORDS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"))
+# The ranges that phases are wrapped to, as their middle and half their width.
+_PHASE_RANGES = ((0, np.pi), (np.pi, np.pi), (0, 180), (180, 180))
+# Fewer values than this may look like anything by chance.
+_FEWEST_VALUES = 64
+_BLOCKS_TO_SAMPLE = 64
+_SAVE_COMPLEX = (
+    "Save the values as complex numbers, such as 10^(dB/20)·exp(j·phase) with the phase in radians."
+)
 
 
 def can_pair(real: Variable, imaginary: Variable) -> bool:
@@ -25,6 +35,26 @@ def pair(real: Variable, imaginary: Variable) -> Variable:
         read=lambda index: join_parts(real.read(index), imaginary.read(index)),
         is_complex=lambda: True,
     )
+
+
+def checked_pair(real: Variable, imaginary: Variable, path: Path) -> Variable:
+    """The `pair` of two variables that the user has named, unless they hold a gain and a phase."""
+    joined = pair(real, imaginary)
+
+    @functools.cache
+    def is_polar() -> bool:
+        sample = joined.read(next(joined.blocks(whole=())))
+        return _is_gain_and_phase(sample.real, sample.imag)
+
+    def read(index: Index) -> np.ndarray:
+        if is_polar():
+            raise InputError(
+                f"{real.name} and {imaginary.name} in {path} look like a gain and a phase, not real and "
+                f"imaginary parts. {_SAVE_COMPLEX}"
+            )
+        return joined.read(index)
+
+    return replace(joined, read=read)
 
 
 def named_pairs(variables: list[Variable]) -> Iterator[tuple[str, Variable, Variable]]:
@@ -53,13 +83,13 @@ def join_axis(variable: Variable, axis: int, origin: str) -> Variable:
         return sizes[:axis] + sizes[axis + 1 :]
 
     # Asked on the first read, so that a file past the limits is still refused from its header.
-    is_polar = functools.cache(lambda: _looks_polar(variable, axis))
+    polar_sign = functools.cache(lambda: _polar_sign(variable, axis))
 
     def read(index: Index) -> np.ndarray:
-        if is_polar():
+        if sign := polar_sign():
             raise InputError(
                 f"{origin} has an axis of 2 that looks like magnitude and phase, not real and imaginary "
-                "parts: its first half never changes sign. Save the values as complex numbers."
+                f"parts: {sign}. {_SAVE_COMPLEX}"
             )
         return join_parts(*np.moveaxis(variable.read((*index[:axis], slice(None), *index[axis:])), axis, 0))
 
@@ -69,17 +99,43 @@ def join_axis(variable: Variable, axis: int, origin: str) -> Variable:
     )
 
 
-def _looks_polar(variable: Variable, axis: int) -> bool:
-    """Magnitudes, linear or in dB, beside what could be angles. A part of the values may do so by chance."""
-    positive = negative = angles = 0
-    for index in variable.blocks(whole=[axis]):
+def _polar_sign(variable: Variable, axis: int) -> str | None:
+    """What shows that the halves along `axis` are magnitudes, linear or in dB, and angles."""
+    positive = negative = angles = seen = 0
+    for index in itertools.islice(variable.blocks(whole=[axis]), _BLOCKS_TO_SAMPLE):
         first, second = np.moveaxis(variable.read(index), axis, 0)
+        if _is_gain_and_phase(first, second):
+            return "one half fills a full turn evenly, as phases do, and the other could be a gain in dB"
         positive += int((first > 0).sum())
         negative += int((first < 0).sum())
-        angles += int(second.any())
+        angles, seen = angles + int(second.any()), seen + first.size
         if (positive and negative) or np.abs(second).max() > 360:
-            return False
-    return angles > 0 and positive + negative >= max(64, variable.size / 8)
+            return None
+    # A part of the values may keep their sign by chance.
+    is_polar = angles > 0 and positive + negative >= max(_FEWEST_VALUES, seen / 4)
+    return "its first half never changes sign" if is_polar else None
+
+
+def _is_gain_and_phase(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether one of the two fills a full turn and the other does not. Real and imaginary parts are alike."""
+    used = np.isfinite(first) & np.isfinite(second) & (first != 0) & (second != 0)
+    first, second = first[used].astype(float), second[used].astype(float)
+    if len(first) < _FEWEST_VALUES or _fills_a_turn(first) == _fills_a_turn(second):
+        return False
+    from scipy.stats import ks_2samp
+
+    is_as_strong = 1 / 1.5 < np.linalg.norm(first) / np.linalg.norm(second) < 1.5
+    return not is_as_strong or ks_2samp(first, second, method="asymp").pvalue < 1e-6
+
+
+def _fills_a_turn(values: np.ndarray) -> bool:
+    """Whether the values stay within a range of phases, and come as often near its ends as phases do."""
+    for middle, reach in _PHASE_RANGES:
+        places = (values - middle) / reach
+        ends = np.mean(places < -0.75), np.mean(places > 0.75)  # each an eighth for even phases
+        if np.abs(places).max() < 1.001 and min(ends) > 0.03 and sum(ends) > 0.1:
+            return True
+    return False
 
 
 def join_trailing_axis(variable: Variable, origin: str) -> Variable:

@@ -12,7 +12,7 @@ from pathlib import Path
 from faa_lightning._errors import InputError
 from faa_lightning._io.formats.octave_files import is_octave_text
 from faa_lightning._io.text import is_text, read_text
-from faa_lightning._limits import MAX_TOUCHSTONE_BYTES
+from faa_lightning._limits import MAX_TEXT_BYTES, check_size
 
 logger = logging.getLogger(__name__)
 
@@ -90,11 +90,7 @@ def read_table(path: Path, formats: str) -> Table:
     Args:
         formats: a sentence on what the caller reads, for a file that is no table.
     """
-    if path.stat().st_size > MAX_TOUCHSTONE_BYTES:
-        raise InputError(
-            f"{path} is larger than the {MAX_TOUCHSTONE_BYTES / 2**30:g} GiB limit for text. "
-            "Save it as .npy or .mat."
-        )
+    check_size(f"The text in {path} takes", path.stat().st_size, MAX_TEXT_BYTES, "Save it as .npy or .mat.")
     lines, comments = _lines_and_comments(read_text(path))
     delimiter = _delimiter(list(lines.values()))
     rows = [_row(number, line, delimiter) for number, line in lines.items()]

@@ -13,7 +13,7 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.formats.reading import reporting_damage
 from faa_lightning._io.formats.touchstone_text import Header, write_tidy_copy
 from faa_lightning._io.frequencies import impedance_at, samples_around
-from faa_lightning._limits import MAX_TOUCHSTONE_BYTES
+from faa_lightning._limits import MAX_TEXT_BYTES, check_size
 
 logger = logging.getLogger(__name__)
 
@@ -24,11 +24,8 @@ _INSTALL = 'In the project\'s folder, run: pip install ".[touchstone]"'
 
 def read_touchstone(path: Path, ports: int, frequency_hz: float | None) -> np.ndarray:
     """[N, N] complex ohms, as the file gives them: neither symmetrised nor checked for passivity."""
-    if path.stat().st_size > MAX_TOUCHSTONE_BYTES:
-        raise InputError(
-            f"{path} is larger than the {MAX_TOUCHSTONE_BYTES / 2**30:g} GiB limit for Touchstone. "
-            "Export one frequency, or save the impedance matrix as .npy or .mat."
-        )
+    remedy = "Export one frequency, or save the impedance matrix as .npy or .mat."
+    check_size(f"The Touchstone text in {path} takes", path.stat().st_size, MAX_TEXT_BYTES, remedy)
     header, network = _parse(path, ports)
     samples = samples_around(network.f, frequency_hz, path)
     matrices = [_to_ohms(network.s[sample], network.z0[sample], header, path) for sample in samples]

@@ -1,12 +1,14 @@
 """A stored array whose shape is known before any of its values is read."""
 
-import itertools
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from faa_lightning._limits import MAX_ARRAY_BYTES, check_size
 
 Index = tuple[slice, ...]
 
@@ -51,12 +53,14 @@ class Variable:
         steps = [len(spans[a]) if a in whole else min(least[a], len(spans[a])) for a in axes]
         for a in axes if self.column_major else reversed(axes):
             steps[a] = min(len(spans[a]), steps[a] * max(1, BLOCK_VALUES // math.prod(steps)))
-        cuts = [
-            [slice(start, min(start + step, span.stop)) for start in span[::step]]
-            for span, step in zip(spans, steps, strict=True)
-        ]
-        direction = -1 if self.column_major else 1
-        return (index[::direction] for index in itertools.product(*cuts[::direction]))
+        starts = [span[::step] for span, step in zip(spans, steps, strict=True)]
+        # Counted through, since a header may declare more blocks than a list can hold.
+        for number in range(math.prod(map(len, starts))):
+            index = [slice(0)] * len(axes)
+            for a in axes if self.column_major else reversed(axes):
+                number, place = divmod(number, len(starts[a]))
+                index[a] = slice(starts[a][place], min(starts[a][place] + steps[a], spans[a].stop))
+            yield tuple(index)
 
     def __str__(self) -> str:
         return f"{self.name} {list(self.shape)}"
@@ -80,6 +84,24 @@ class Skipped:
 
 
 Entry = Variable | Skipped
+
+
+def check_declared(origin: str, shape: Iterable[int], item_bytes: int = 8) -> None:
+    """Refuse to read an array of this `shape` at once, if it passes the limit."""
+    size = item_bytes * math.prod(max(int(length), 1) for length in shape)
+    remedy = "If the file is not damaged, save a part of it."
+    check_size(f"{origin} declares an array of", size, MAX_ARRAY_BYTES, remedy)
+
+
+def bounded_read(variable: Variable, path: Path) -> Callable[[Index], np.ndarray]:
+    """`variable.read`, which refuses an index that spans too many values."""
+
+    def read(index: Index) -> np.ndarray:
+        spans = (len(range(size)[part]) for size, part in zip(variable.shape, index, strict=True))
+        check_declared(f"{variable} in {path}", spans)
+        return variable.read(index)
+
+    return read
 
 
 def loaded_variable(name: str, values: np.ndarray) -> Variable:
