@@ -33,11 +33,10 @@ from faa_lightning._reporting.style import (
 )
 from faa_lightning._reporting.table import Column
 
-Rows = Sequence[Mapping[str, Any]]
-
 _DASHES = DASHES[:4]  # for settings, of which more would be hard to follow
 _MARKERS = "osD^v><ph"
 _LONGEST_SETTING = 52  # characters that fit across a column
+_LONGEST_UPRIGHT = 36  # and along a panel's height
 _MOST_TICKS = 10
 
 
@@ -45,13 +44,18 @@ _MOST_TICKS = 10
 def curve_figure(curves: Curves, wide: bool = False) -> Figure:
     """The panels stand above each other in one column of a page, or side by side if `wide`."""
     rows = curves.table.rows
-    settings = _settings(rows)
+    settings = _settings(curves)
     # Colours stand for selectors. Where the dashes would run out, each setting gets its own panel.
     apart = len(settings) > len(_DASHES) and len({row["selector"] for row in rows}) > 1
     panels = list(itertools.product(curves.metrics, settings if apart else [None]))
     across = min(len(panels), 3) if wide or apart else 1
     down = -(-len(panels) // across)
-    figure = Figure(figsize=(PAGE if across > 1 else COLUMN, 0.7 + 1.9 * down))
+    figure = Figure(
+        figsize=(
+            PAGE if across > 1 else COLUMN,
+            0.7 + (2.2 if len(settings) > 1 and not apart else 1.9) * down,
+        )
+    )
     grid = figure.subplots(down, across, sharex=across == 1 or apart, sharey=apart, squeeze=False).ravel()
     handles: dict[str, Line2D] = {}
     for index, (axes, (metric, number)) in enumerate(zip(grid, panels, strict=False)):
@@ -77,7 +81,13 @@ def draw_curves(axes: Axes, curves: Curves, metric: Column, setting: int | None 
     rows = [row for row in curves.table.rows if setting in (None, row.get("number"))]
     defined = [row for row in curves.table.rows if row.get(metric.key) is not None]
     styles = looks(dict.fromkeys(row["selector"] for row in defined))
-    pens, handles = _pens(styles, _settings(rows) if setting is None else {setting: ""})
+    zero = styles.pop(curves.reference, None) if curves.reference else None
+    pens, handles = _pens(styles, _settings(curves) if setting is None else {setting: ""})
+    if zero:
+        handles.insert(
+            len(handles) if len(styles) == 1 else len(styles),
+            axes.axhline(0, color=zero.colour, linewidth=0.8, label=zero.label),
+        )
     if len(styles) == 1 < len(pens):  # the legend then names only the settings
         axes.set_title(next(iter(styles.values())).label)
     bounds: Counter[float] = Counter()
@@ -91,7 +101,11 @@ def draw_curves(axes: Axes, curves: Curves, metric: Column, setting: int | None 
             if curves.logarithmic and row.get(metric.key) == 0:
                 axes.plot(position, interval(row, metric)[1], **_bound_marker(look.colour, bounds[position]))
                 bounds[position] += 1
-    axes.set_ylabel(RATE_AXIS if metric.title == RATE.title else _axis_title(metric))
+    axes.set_xlabel(curves.labels[0] or _axis_title(curves.x))
+    axes.set_ylabel(
+        curves.labels[1]
+        or (RATE_AXIS if metric.title == RATE.title else _axis_title(metric, _LONGEST_UPRIGHT))
+    )
     if curves.logarithmic:
         axes.set_yscale("log")
         levels = [row[metric.key] or interval(row, metric)[1] for row in defined]
@@ -99,7 +113,11 @@ def draw_curves(axes: Axes, curves: Curves, metric: Column, setting: int | None 
         axes.set_ylim(min(min(levels) / 2.5, top / 12), 1.3 * top)
         if any(row[metric.key] == 0 for row in defined):
             handles.append(Line2D([], [], ls="none", label="None seen: upper bound", **_bound_marker(GUIDE)))
-    if curves.target_db is not None and metric.key.startswith("psll") and metric.unit == "dB":
+    if (
+        curves.target_db is not None
+        and metric.key.removeprefix("val_").startswith("psll")
+        and metric.unit == "dB"
+    ):
         handles.append(draw_target(axes, curves.target_db, upright=False))
     return handles
 
@@ -134,9 +152,10 @@ def _bound_marker(colour: str, earlier: int = 0) -> dict[str, Any]:
     return {"marker": "v", "markersize": 4 + 3.5 * earlier, "color": colour, "fillstyle": "none", "mew": 0.8}
 
 
-def _settings(rows: Rows) -> dict[int, str]:
+def _settings(curves: Curves) -> dict[int, str]:
     """The label of each setting. If one is too long, all go by their numbers in the table."""
-    found = {row.get("number", 1): row.get("setting") or "" for row in rows}
+    rows = [row for row in curves.table.rows if row["selector"] != curves.reference] or curves.table.rows
+    found = {row.get("number", 1): row.get("label") or row.get("setting") or "" for row in rows}
     fits = all(len(text) <= _LONGEST_SETTING for text in found.values())
     return {number: literal(found[number]) if fits else f"Setting {number}" for number in sorted(found)}
 
@@ -168,7 +187,6 @@ def _pens(
 
 def _lay_out_x(axes: Axes, x: Column, given: Sequence[Any]) -> dict[Any, float]:
     """Set the axis up, and return where each value stands on it."""
-    axes.set_xlabel(_axis_title(x))
     values = list(dict.fromkeys(given))
     if not x.style:
         labels = [literal(value if len(value) <= 28 else f"{value[:9]}…{value[-18:]}") for value in values]
@@ -179,6 +197,7 @@ def _lay_out_x(axes: Axes, x: Column, given: Sequence[Any]) -> dict[Any, float]:
     numbers = sorted(value for value in values if value is not None)
     low, high = numbers[0], numbers[-1]
     is_geometric = len(numbers) > 2 and 0 < 30 * low <= high and statistics.median(numbers) < 0.3 * high
+    is_geometric |= len(numbers) > 3 and all(0 < 2 * a == b for a, b in itertools.pairwise(numbers))
     steps = np.log(numbers) if is_geometric else np.array(numbers, float)
     span = steps[-1] - steps[0]
     place: dict[Any, float] = {value: value for value in numbers}
@@ -204,6 +223,6 @@ def _lay_out_x(axes: Axes, x: Column, given: Sequence[Any]) -> dict[Any, float]:
     return place
 
 
-def _axis_title(column: Column) -> str:
-    title = literal(f"{column.title} ({column.unit})" if column.unit else column.title)
+def _axis_title(column: Column, width: int = _LONGEST_SETTING) -> str:
+    title = literal(textwrap.fill(f"{column.title} ({column.unit})" if column.unit else column.title, width))
     return title.replace(RATE.title, r"$R_{\mathrm{EM}}$")

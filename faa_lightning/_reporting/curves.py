@@ -7,6 +7,7 @@ from typing import Any
 from faa_lightning._reporting.table import Column, Table
 
 Row = dict[str, Any]
+Labels = tuple[str | None, str | None]
 
 
 @dataclass(frozen=True)
@@ -14,13 +15,16 @@ class Curves:
     """A table, and which of its columns to draw. The figure takes the table's name.
 
     Rows with the same `selector` form a line. If they have a `setting`, with its `number`, so must that be
-    the same. A metric's interval is its column's `spread`, or else the entries KEY_low and KEY_high.
+    the same, and a legend shows its `label` if it has one. A metric's interval is its column's `spread`, or
+    else the entries KEY_low and KEY_high.
 
     Attributes:
         x: the column along the horizontal axis. Text gives categories, and None stands apart from numbers.
         metrics: a column for each panel.
         target_db: a PSLL target to mark in the panels that show a PSLL.
         logarithmic: whether the metrics are probabilities, for a logarithmic axis.
+        reference: the selector from which the metrics are differences. It is drawn as the line at zero.
+        labels: the user's for the two axes, in place of the columns' titles.
     """
 
     table: Table
@@ -28,6 +32,8 @@ class Curves:
     metrics: Sequence[Column]
     target_db: float | None = None
     logarithmic: bool = False
+    reference: str | None = None
+    labels: Labels = (None, None)
 
 
 def curve_rows(key: str, points: Iterable[tuple[Any, Mapping[str, Mapping[str, Any]]]]) -> list[Row]:

@@ -1,7 +1,6 @@
 """The curves of a multirun: one metric over one key, with a line for each selector and other setting."""
 
 import dataclasses
-import difflib
 import math
 import re
 import statistics
@@ -9,9 +8,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from faa_lightning._errors import InputError
-from faa_lightning._reporting import columns
 from faa_lightning._reporting.columns import RATE_UNIT, SELECTOR
 from faa_lightning._reporting.curves import Curves, Row
+from faa_lightning._reporting.run_metrics import (
+    check_metric,
+    metric_column,
+    mixed_objective_notes,
+    threshold_unit,
+)
 from faa_lightning._reporting.run_settings import (
     Setting,
     count_cases,
@@ -21,27 +25,11 @@ from faa_lightning._reporting.run_settings import (
     typed_keys,
     varying_keys,
 )
-from faa_lightning._reporting.runs import OUTAGE, Run
-from faa_lightning._reporting.swept_key import THRESHOLD, key_column, places
+from faa_lightning._reporting.runs import OUTAGE, VALIDATION, Run
+from faa_lightning._reporting.swept_key import THRESHOLD, in_words, key_column, places
 from faa_lightning._reporting.table import Column, Table
 from faa_lightning._reporting.titles import titles
 from faa_lightning._reporting.values import is_number, value_text
-
-# The metrics whose paired differences summary.json holds.
-PAIRED_METRICS = ("rate_em", "rate_net")
-_METRICS = {
-    column.key: column
-    for column in (
-        *(column for column in vars(columns).values() if isinstance(column, Column)),
-        Column(OUTAGE, "Outage probability", style=".3g"),
-        Column("csi_gain", "Worth of CSI", RATE_UNIT, "+.2f"),
-        Column("psll_realized_worst_db", "Worst realized PSLL", "dB", ".2f"),
-        Column("above_optimum_fraction", "Above the optimum", "%", "share"),
-        Column("keeps_rules_fraction", "Keeps the rules", "%", "share"),
-        Column("min_spacing", "Min. spacing", "λ", ".3f"),
-        Column("decision_p99_ms", "Decision p99", "ms", "time"),
-    )
-}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,14 +48,17 @@ def curves_over(
 ) -> tuple[Curves, list[str]]:
     """The curves of `metric` over the key `x`, and what their reader has to know.
 
-    With `relative_to`, one of `PAIRED_METRICS` is shown as the difference from that selector.
+    With `relative_to`, a metric that `is_paired` is shown as the difference from that selector.
     """
-    _check_metric(runs, metric)
-    reference = relative_to if metric in PAIRED_METRICS else None
+    check_metric(runs, metric)
+    reference = relative_to if is_paired(runs, metric) else None
     if reference:
         runs = [_relative(run, metric, reference) for run in runs]
     everything = [sample for run in runs for sample in _samples(run, x, metric)]
     samples = [sample for sample in everything if x in sample.setting]
+    if metric.startswith(VALIDATION):  # the selectors beside the learned one are only tested
+        validated = {sample.selector for sample in samples if sample.value is not None}
+        samples = [sample for sample in samples if sample.selector in validated] or samples
     settings = [sample.setting for sample in samples]
     if count_cases(settings, [x]) < 2:
         swept = ", ".join(varying_keys([setting_of(run, "seed") for run in runs]))
@@ -80,7 +71,10 @@ def curves_over(
     # A key may have the name of another column, as min_spacing has.
     x_name = f"{x}_key" if x in (metric, "number", "setting", "selector", "seeds") else x
     axis = dataclasses.replace(axis, key=x_name) if axis.key == x else axis
-    splitting, following = _other_keys(samples, x, typed_keys(runs), is_ordered=bool(axis.style))
+    unit = threshold_unit(runs)
+    axis = dataclasses.replace(axis, unit=unit) if x == THRESHOLD else axis
+    compared = [sample for sample in samples if sample.selector != reference]
+    splitting, following = _other_keys(compared, x, typed_keys(runs), is_ordered=bool(axis.style))
 
     numbers: dict[str, int] = {}
     points: dict[tuple[int, Any, str], dict[int, _Sample]] = {}
@@ -97,6 +91,9 @@ def curves_over(
                 axis.key: position,
                 "number": number,
                 "setting": describe(setting, splitting) or ("without those keys" if splitting else None),
+                "label": in_words(setting, splitting)
+                if THRESHOLD not in splitting or unit == RATE_UNIT
+                else None,
                 "selector": selector,
                 **_pooled(list(by_seed.values()), metric),
             }
@@ -104,22 +101,29 @@ def curves_over(
     if axis.style:
         rows.sort(key=lambda row: (row["number"], row[axis.key] is not None, row[axis.key] or 0))
 
-    notes = []
+    notes = mixed_objective_notes(runs, metric)
     if following:
         notes.append(f"Along each curve, these keys change together with {x}: {', '.join(following)}.")
     if missing := [run.name for run in runs if x != THRESHOLD and x not in _setting(run, x, "")]:
         notes.append(f"Run {', '.join(missing)} has no key {x}, and is in no curve.")
     if undefined := dict.fromkeys(row["selector"] for row in rows if row[metric] is None):
         notes.append(f"{metric} is not defined at some or all points of: {', '.join(undefined)}.")
-    column = _metric_column(metric, settings)
+    column = metric_column(runs, metric)
     if reference:
         named = titles([reference])[reference]
         if named == reference:  # a user's own label, which no title may hold
             named = "the reference"
             notes.append(f"The reference is {reference!r}.")
-        column = dataclasses.replace(column, title=f"{column.title} over {named}", style="+.2f")
-    table, column = _table(rows, x_name, axis, column)
-    return Curves(table, axis, [column], _shared_target(metric, settings), metric == OUTAGE), notes
+        column = dataclasses.replace(
+            column, title=f"{column.title} gain over {named}", style=f"+{column.style}"
+        )
+    table, column = _table(rows, x_name, axis, column, unit)
+    return Curves(table, axis, [column], _shared_target(metric, settings), metric == OUTAGE, reference), notes
+
+
+def is_paired(runs: Sequence[Run], metric: str) -> bool:
+    """Whether the runs hold the paired differences of `metric`. All hold those of the rate."""
+    return metric == "rate_em" or any(is_number(pair.get(metric)) for run in runs for pair in run.differences)
 
 
 def _relative(run: Run, metric: str, reference: str) -> Run:
@@ -149,26 +153,6 @@ def _shared_target(metric: str, settings: Sequence[Setting]) -> float | None:
         for setting in settings
     }
     return targets.pop() if len(targets) == 1 else None
-
-
-def _metric_column(metric: str, settings: Sequence[Setting]) -> Column:
-    column = _METRICS.get(metric, Column(metric, metric, "dB" if metric.endswith("_db") else "", ".4g"))
-    if metric == OUTAGE and all(setting.get("outage_rate") == "min_rate" for setting in settings):
-        return dataclasses.replace(column, title="Weakest user's outage probability")
-    return column
-
-
-def _check_metric(runs: Sequence[Run], metric: str) -> None:
-    rows = [row for run in runs for row in run.selectors.values()]
-    found = {key: None for row in rows for key, value in row.items() if is_number(value)}
-    offered = [key for key in found if not key.endswith("_ci95")]
-    offered += [OUTAGE] if any(row.get(OUTAGE) for row in rows) else []
-    if metric not in (*offered, *found):
-        is_null = any(metric in row and row[metric] in (None, []) for row in rows) or metric == OUTAGE
-        fault = "is not defined in any of these runs" if is_null else "is not a figure of these runs"
-        close = [] if is_null else difflib.get_close_matches(metric, offered, 1)
-        hint = f"Did you mean {close[0]}? " if close else ""
-        raise InputError(f"metric={metric} {fault}. {hint}Choose from: {', '.join(offered)}.")
 
 
 def _setting(run: Run, x: str, selector: str) -> dict[str, Any]:
@@ -216,7 +200,10 @@ def _other_keys(
     for selector in dict.fromkeys(sample.selector for sample in samples):
         settings = [sample.setting for sample in samples if sample.selector == selector]
         varying = [key for key in varying_keys(settings) if key != x]
-        for key in sorted(varying, key=lambda key: key not in typed and key != THRESHOLD):
+        # A key with few values goes first, since one with many may only follow it and `x`, as a design does.
+        for key in sorted(
+            varying, key=lambda key: (key not in {*typed, THRESHOLD}, count_cases(settings, [key]))
+        ):
             for line in _lines(settings, splitting):
                 values, points, pairs = (count_cases(line, keys) for keys in ([key], [x], [key, x]))
                 if pairs > points or (is_ordered and 1 < values < points):
@@ -258,8 +245,8 @@ def _pooled(samples: Sequence[_Sample], metric: str) -> Row:
     return row | {f"{metric}_ci95": above}
 
 
-def _table(rows: Sequence[Row], x: str, axis: Column, shown: Column) -> tuple[Table, Column]:
-    """The table of `rows` with the metric `shown`, and the column to draw."""
+def _table(rows: Sequence[Row], x: str, axis: Column, shown: Column, unit: str) -> tuple[Table, Column]:
+    """The table of `rows` with the metric `shown`, and the column to draw. `unit` is the thresholds'."""
     metric = shown.key
 
     def has(key: str) -> bool:
@@ -269,7 +256,7 @@ def _table(rows: Sequence[Row], x: str, axis: Column, shown: Column) -> tuple[Ta
     thresholds = {row[THRESHOLD] for row in rows}
     if metric == OUTAGE and len(thresholds) == 1:
         name = shown.title.removesuffix(" probability")
-        drawn = dataclasses.replace(shown, title=f"{name} at {thresholds.pop():g} {RATE_UNIT}")
+        drawn = dataclasses.replace(shown, title=f"{name} at {thresholds.pop():g} {unit}".strip())
     style = shown.style.lstrip("+").replace("share", "percent")
     optional = [
         Column(f"{metric}_low", "From", style=style),
@@ -280,7 +267,11 @@ def _table(rows: Sequence[Row], x: str, axis: Column, shown: Column) -> tuple[Ta
         *([Column("number", "#", style="d"), Column("setting", "Setting")] if has("setting") else []),
         *([key_column(x, style="")] if axis.key != x else []),
         axis,
-        *([key_column(THRESHOLD)] if metric == OUTAGE and x != THRESHOLD else []),
+        *(
+            [dataclasses.replace(key_column(THRESHOLD), unit=unit)]
+            if metric == OUTAGE and x != THRESHOLD
+            else []
+        ),
         SELECTOR,
         Column("seeds", "Seeds", style="d"),
         shown,

@@ -12,11 +12,20 @@ from omegaconf import OmegaConf
 
 from faa_lightning._errors import InputError
 from faa_lightning._io.archive import check_stamp
+from faa_lightning._reporting.columns import (
+    SUM_RATE,
+    Measure,
+    metric_measures,
+    net_measure,
+    objective_measure,
+)
 from faa_lightning._reporting.values import is_number
 from faa_lightning._settings import dotted
 
 METRICS = ("rate_em", "gamma", "psll_db", "psll_pass_fraction", "mean_coupling", "decision_ms")
-OUTAGE = "outage"
+OUTAGE, OBJECTIVE = "outage", "objective_value"
+# In front of the key of a figure that was measured on the validation channels.
+VALIDATION = "val_"
 
 _SUMMARY, _HYDRA = "summary.json", ".hydra"
 
@@ -27,11 +36,22 @@ class Run:
     seed: int
     config: dict[str, Any]  # dotted keys, with the number of channels and our version
     overrides: list[str]
-    selectors: dict[str, dict[str, Any]]  # the row of each in summary.json, with dotted keys
+    selectors: dict[str, dict[str, Any]]  # each one's row and validation figures, with dotted keys
     notes: list[str]
     differences: list[dict[str, Any]] = dataclasses.field(default_factory=list)  # as in summary.json
     inputs: dict[str, str] = dataclasses.field(default_factory=dict)  # digests, by key
     code: dict[str, str] = dataclasses.field(default_factory=dict)  # digests, by module
+    objective: Measure = SUM_RATE
+    measures: dict[str, Measure] = dataclasses.field(
+        default_factory=dict
+    )  # those that the user named, by key
+
+    @property
+    def learns(self) -> bool:
+        """Whether it made a selector, as `train` and `design` do. Only `evaluate` has the key `split`."""
+        return "split" not in self.config and not self.config.keys().isdisjoint(
+            ("trainer.max_epochs", "designed.moves")
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -93,7 +113,11 @@ def _read_run(name: str, path: Path) -> Run:
     check_stamp(summary, "results", Path(_SUMMARY))
     if summary["config"] is None:
         raise InputError("It was saved from Python, so it has no config to tell its setting by.")
-    selectors = {label: _checked_row(label, row) for label, row in summary["selectors"].items()}
+    objective, validation = objective_measure(summary), summary.get("validation") or {}
+    selectors = {}
+    for label, row in summary["selectors"].items():
+        validated = {VALIDATION + key: value for key, value in validation.get(label, {}).items()}
+        selectors[label] = _checked_row(label, _with_objective(row, objective) | validated)
     if not selectors:
         raise ValueError("it has no selectors")
     config = {
@@ -104,9 +128,22 @@ def _read_run(name: str, path: Path) -> Run:
         "version": summary["versions"]["faa_lightning"],
     }
     overrides, notes = ([*map(str, summary.get(key) or [])] for key in ("overrides", "notes"))
-    digests = ({key: str(v) for key, v in (summary.get(entry) or {}).items()} for entry in ("inputs", "code"))
-    differences = list(summary.get("differences", []))
-    return Run(name, int(summary["seed"]), config, overrides, selectors, notes, differences, *digests)
+    inputs, code = (
+        {key: str(v) for key, v in (summary.get(entry) or {}).items()} for entry in ("inputs", "code")
+    )
+    differences = [_with_objective(entry, objective) for entry in summary.get("differences", [])]
+    measures = {
+        measure.key: measure for measure in (*metric_measures(summary), net_measure(summary)) if measure
+    }
+    seed = int(summary["seed"])
+    return Run(
+        name, seed, config, overrides, selectors, notes, differences, inputs, code, objective, measures
+    )
+
+
+def _with_objective(row: dict[str, Any], objective: Measure) -> dict[str, Any]:
+    """In older results, the objective is only among the rates."""
+    return {OBJECTIVE: row.get(objective.key), f"{OBJECTIVE}_ci95": row.get(f"{objective.key}_ci95")} | row
 
 
 def _checked_row(label: str, stored: dict[str, Any]) -> dict[str, Any]:

@@ -1,11 +1,22 @@
-"""Runs grouped by setting: mean and spread over seeds, and the rate–PSLL front."""
+"""Runs grouped by setting, with the mean and spread of their figures over the seeds."""
 
 import dataclasses
 import statistics
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from faa_lightning._reporting.columns import DECISION, GAMMA, PASSES, PSLL, RATE, REALIZED_PSLL, SELECTOR
+from faa_lightning._reporting.choice import SCORE, Row, mark_best, mark_front
+from faa_lightning._reporting.columns import (
+    DECISION,
+    GAMMA,
+    PASSES,
+    PSLL,
+    RATE,
+    REALIZED_PSLL,
+    SELECTOR,
+    Measure,
+)
+from faa_lightning._reporting.run_metrics import metric_column, mixed_objective_notes, shared_objective
 from faa_lightning._reporting.run_settings import (
     count_cases,
     describe,
@@ -14,15 +25,22 @@ from faa_lightning._reporting.run_settings import (
     typed_keys,
     varying_keys,
 )
-from faa_lightning._reporting.runs import METRICS, Failure, Run
+from faa_lightning._reporting.runs import METRICS, OBJECTIVE, VALIDATION, Failure, Run
 from faa_lightning._reporting.table import Column, Table, counted
+from faa_lightning._reporting.values import is_number
 
-# Rates under different values of these answer different questions, so they share no front.
-_CONDITIONS = ("data", "array", "backend", "csi", "csi_error_db", "split", "channels", "psll_target_kind")
+# Runs that differ in these keys, or in keys within them, answer different questions. So they do not compete.
+_CONDITIONS = (
+    *("data", "array", "backend", "csi", "csi_error_db", "split", "channels"),
+    *("psll_target_kind", "objective", "trainer.limit_val_batches"),
+)
 # A longer description of a setting would not fit beside the numbers on a terminal.
 _LONGEST_INLINE = 22
-
-Row = dict[str, Any]
+_MARKS = Column("on_front", "Front"), Column("is_best", "Best")
+_FRONT_RULE = (
+    "A row is on the front if no other with the same channels, array, backend and objective is as good in "
+    "the objective and the PSLL, and better in one. The PSLL is the one that psll_target_kind names."
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,8 +49,11 @@ class Study:
 
     Attributes:
         rows: one for each setting and selector. Rows with the same `conditions` share a front, which
-            is over the PSLL in the entry that `level` names. Only those with `on_front` have that PSLL.
+            is over the PSLL in the entry that `level` names.
         shared: the keys that all runs have in common.
+        choices: which settings are the best, in words.
+        further: the figures that the user asked for, or defined.
+        learns: whether the runs made selectors. Then the test marks no front.
     """
 
     lead: str
@@ -40,32 +61,39 @@ class Study:
     shared: dict[str, Any]
     failures: list[Failure]
     notes: list[str]
+    objective: Measure
+    choices: list[str]
+    further: list[Column]
+    learns: bool
 
     def table(self, wide: bool = False) -> Table:
-        """Unless `wide`, it has only what fits on a terminal."""
-        levels = [
-            column for column in (PSLL, REALIZED_PSLL) if any(row["level"] == column.key for row in self.rows)
-        ]
-        spread = [dataclasses.replace(column, spread=f"{column.key}_std") for column in (RATE, *levels)]
-        described = [Column("setting", "Setting")] if wide or self._is_short else []
-        extra = [dataclasses.replace(GAMMA, spread="gamma_std")] if wide else []
-        columns = [
-            Column("number", "#", style="d"),
-            *described,
-            SELECTOR,
-            Column("seeds", "Seeds", style="d"),
-            *spread,
-            *extra,
-            PASSES,
-            DECISION,
-            Column("on_front", "Front"),
-        ]
-        caption = (
-            "Mean over seeds; ± is their sample standard deviation, not an interval. A row is on the front "
-            "if no other with the same channels, array and backend is as good in R_EM and PSLL, and better "
-            "in one. The PSLL is the one that psll_target_kind names. A row without it is on no front."
+        """The test's figures. Unless `wide`, it has only what fits on a terminal."""
+        figures = [self.objective.column, *[RATE] * wide, *self._levels, *self.further, *[GAMMA] * wide]
+        marks = _MARKS if self.learns else [Column("on_front", "Test front")]
+        columns = [*self._heads(wide), *_with_spread(figures), PASSES, DECISION, *self._filled(marks)]
+        caption = "Mean over seeds; ± is their sample standard deviation, not an interval. " + (
+            "The marks come from the validation figures."
+            if self.learns
+            else f"{_FRONT_RULE} It describes the test. A setting that is chosen by it will look too good."
         )
-        return Table("summary", "Mean ± standard deviation over seeds", columns, self.rows, caption)
+        return Table("summary", "Test: mean ± standard deviation over seeds", columns, self.rows, caption)
+
+    def validation(self, wide: bool = False) -> Table:
+        """The figures to choose by."""
+        objective = (
+            []
+            if self.objective.key == RATE.key
+            else [dataclasses.replace(self.objective.column, key=OBJECTIVE)]
+        )
+        figures = [*objective, RATE, *self._levels]
+        figures = [dataclasses.replace(column, key=VALIDATION + column.key) for column in figures]
+        columns = [*self._heads(wide), *self._filled([*_with_spread(figures), *_MARKS])]
+        caption = (
+            f"The figures of each run's kept epoch or designed mask. {_FRONT_RULE} The best has the "
+            "highest objective among those whose mean PSLL meets the target with every seed."
+        )
+        rows = [row for row in self.rows if row.get(SCORE) is not None]
+        return Table("validation", "Validation: mean ± standard deviation over seeds", columns, rows, caption)
 
     def legend(self) -> Table:
         """What the numbers stand for, where `table` has no room to say it."""
@@ -82,13 +110,34 @@ class Study:
         ]
         return Table("failed", "Failed runs", columns, rows, "None of these is in any mean.")
 
+    def _heads(self, wide: bool) -> list[Column]:
+        described = [Column("setting", "Setting")] if wide or self._is_short else []
+        return [Column("number", "#", style="d"), *described, SELECTOR, Column("seeds", "Seeds", style="d")]
+
+    def _filled(self, columns: Sequence[Column]) -> list[Column]:
+        return [column for column in columns if any(row.get(column.key) is not None for row in self.rows)]
+
+    @property
+    def _levels(self) -> list[Column]:
+        return [
+            column for column in (PSLL, REALIZED_PSLL) if any(row["level"] == column.key for row in self.rows)
+        ]
+
     @property
     def _is_short(self) -> bool:
         return all(len(row["setting"]) <= _LONGEST_INLINE for row in self.rows)
 
 
-def over_seeds(runs: Sequence[Run], failures: list[Failure], swept: str | None = None) -> Study:
-    """`swept` is the key that curves run over, if there is one."""
+def _with_spread(columns: Sequence[Column]) -> list[Column]:
+    """Each figure once, with its deviation over the seeds. Every table has a pass rate and a time anyway."""
+    distinct = {column.key: column for column in columns if column.key not in (PASSES.key, DECISION.key)}
+    return [dataclasses.replace(column, spread=f"{key}_std") for key, column in distinct.items()]
+
+
+def over_seeds(
+    runs: Sequence[Run], failures: list[Failure], swept: str | None = None, metrics: Sequence[str] = ()
+) -> Study:
+    """`swept` is the key that curves run over, if there is one, and `metrics` are further figures to show."""
     groups: dict[str, dict[int, Run]] = {}
     notes = []
     for run in runs:
@@ -96,36 +145,66 @@ def over_seeds(runs: Sequence[Run], failures: list[Failure], swept: str | None =
         if first is not run:
             notes.append(f"Run {run.name} repeats the setting and seed of run {first.name}, and is left out.")
     settings = [setting_of(next(iter(group.values())), swept) for group in groups.values()]
-    keys = _telling_keys(settings, runs)
-    conditions: dict[str, int] = {}
-    rows = []
-    for number, (group, setting) in enumerate(zip(groups.values(), settings, strict=True), 1):
-        common = {key: value for key, value in setting.items() if key.split(".")[0] in _CONDITIONS}
-        head = {
-            "number": number,
-            "setting": describe(setting, keys)
-            or ("all finished runs" if len(groups) == 1 else "without those keys"),
-            "conditions": conditions.setdefault(identity(common), len(conditions)),
-            "psll_target_db": setting["psll_target_db"],
-            "level": (REALIZED_PSLL if setting["psll_target_kind"] == "realized" else PSLL).key,
-        }
-        for name in dict.fromkeys(name for run in group.values() for name in run.selectors):
-            found = [run.selectors[name] for run in group.values() if name in run.selectors]
-            rows.append({**head, "selector": name, "seeds": len(found), **_statistics(found)})
-    with_psll = [row for row in rows if row[row["level"]] is not None]
-    for row in with_psll:
-        row["on_front"] = not any(_beats(other, row) for other in with_psll)
-    if len(conditions) > 1 and with_psll and swept is None:
+    rows = _rows([list(group.values()) for group in groups.values()], settings, _telling_keys(settings, runs))
+    learns = any(run.learns for run in runs) or any(SCORE in row for row in rows)
+    mark_front(rows, VALIDATION if learns else "")
+    if lacking := [run.name for run in runs if run.learns and not _is_validated(run)]:
         notes.append(
-            "The settings differ in channels, array, backend or kind of PSLL. Each case has its own front."
+            f"Run {', '.join(lacking)} holds no validation figures, so its setting is on no front and "
+            "cannot be the best. For an older training run, train resume=RUN_DIR adds them."
         )
+    if len({row["conditions"] for row in rows if "on_front" in row}) > 1 and swept is None:
+        notes.append(
+            "The settings differ in channels, array, backend, objective or kind of PSLL. Each case has "
+            "its own front."
+        )
+    notes += mixed_objective_notes(runs, OBJECTIVE)
     for note in dict.fromkeys(note for run in runs for note in run.notes):
         notes.append(f"Run {', '.join(run.name for run in runs if note in run.notes)}: {note}")
     shared = {key: value for key, value in settings[0].items() if count_cases(settings, [key]) == 1}
     lead = (
         f"{counted(len(runs), 'finished run')} in {counted(len(groups), 'setting')}, {len(failures)} failed."
     )
-    return Study(lead, rows, shared, failures, notes)
+    further = [metric_column(runs, key) for key in (*(key for run in runs for key in run.measures), *metrics)]
+    return Study(
+        lead, rows, shared, failures, notes, shared_objective(runs), mark_best(rows), further, learns
+    )
+
+
+def _is_validated(run: Run) -> bool:
+    return any(row.get(SCORE) is not None for row in run.selectors.values())
+
+
+def _rows(
+    groups: Sequence[Sequence[Run]], settings: Sequence[Mapping[str, Any]], keys: Sequence[str]
+) -> list[Row]:
+    """A row for each group of seeds and each of its selectors. `keys` tell the groups' `settings` apart."""
+    conditions: dict[str, int] = {}
+    rows = []
+    for number, (group, setting) in enumerate(zip(groups, settings, strict=True), 1):
+        common = [key for key in setting if f"{key}.".startswith(tuple(f"{name}." for name in _CONDITIONS))]
+        target, level = (
+            setting["psll_target_db"],
+            REALIZED_PSLL if setting["psll_target_kind"] == "realized" else PSLL,
+        )
+        head = {
+            "number": number,
+            "setting": describe(setting, keys)
+            or ("all finished runs" if len(groups) == 1 else "without those keys"),
+            "runs": [run.name for run in group],
+            "conditions": conditions.setdefault(identity(setting, common), len(conditions)),
+            "psll_target_db": target,
+            "level": level.key,
+        }
+        for name in dict.fromkeys(name for run in group for name in run.selectors):
+            found = [run.selectors[name] for run in group if name in run.selectors]
+            levels = [figures.get(VALIDATION + level.key) for figures in found]
+            is_judged = target is not None and any(figures[PASSES.key] is not None for figures in found)
+            meets = all(one is not None and one <= target for one in levels) if is_judged else None
+            rows.append(
+                {**_statistics(found), **head, "selector": name, "seeds": len(found), "meets_target": meets}
+            )
+    return rows
 
 
 def _telling_keys(settings: Sequence[Mapping[str, Any]], runs: Sequence[Run]) -> list[str]:
@@ -139,17 +218,17 @@ def _telling_keys(settings: Sequence[Mapping[str, Any]], runs: Sequence[Run]) ->
 
 
 def _statistics(found: Sequence[Mapping[str, Any]]) -> Row:
+    """The mean and deviation of each figure, over the seeds that have it."""
     row: Row = {}
-    # A mean that leaves out the masks with a null at broadside would flatter a selector on the front.
-    has_beams = not any(metrics.get("broadside_null_fraction") for metrics in found)
-    for key in (*METRICS, REALIZED_PSLL.key):
-        counts = has_beams or key != REALIZED_PSLL.key
-        values = [metrics[key] for metrics in found if counts and metrics.get(key) is not None]
+    numbers = (key for figures in found for key, value in figures.items() if is_number(value))
+    for key in dict.fromkeys([*METRICS, REALIZED_PSLL.key, *numbers]):
+        prefix = VALIDATION if key.startswith(VALIDATION) else ""
+        values = [figures[key] for figures in found if is_number(figures.get(key))]
+        # Neither a mean without the masks that have a null at broadside, nor one over the validated seeds
+        # alone, may decide a choice.
+        has_nulls = any(figures.get(f"{prefix}broadside_null_fraction") for figures in found)
+        if (has_nulls and key == prefix + REALIZED_PSLL.key) or (prefix and len(values) < len(found)):
+            values = []
         row[key] = float(statistics.mean(values)) if values else None
         row[f"{key}_std"] = statistics.stdev(values) if len(values) > 1 else None
     return row
-
-
-def _beats(row: Row, other: Row) -> bool:
-    gains = row["rate_em"] - other["rate_em"], other[other["level"]] - row[row["level"]]
-    return row["conditions"] == other["conditions"] and min(gains) >= 0 and max(gains) > 0

@@ -2,56 +2,83 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
-from faa_lightning._reporting.columns import PSLL, REALIZED_PSLL
-from faa_lightning._reporting.curves import Curves
+from faa_lightning._reporting.choice import Row
+from faa_lightning._reporting.columns import PSLL, REALIZED_PSLL, SUM_RATE, Measure
+from faa_lightning._reporting.curves import Curves, Labels
 from faa_lightning._reporting.page import Page
-from faa_lightning._reporting.rate_figures import draw_target
-from faa_lightning._reporting.seeds import Row, Study
-from faa_lightning._reporting.style import GUIDE, RATE_AXIS, add_legend, looks, paper_style
+from faa_lightning._reporting.rate_figures import axis_label, draw_target
+from faa_lightning._reporting.runs import OBJECTIVE, VALIDATION
+from faa_lightning._reporting.seeds import Study
+from faa_lightning._reporting.style import GUIDE, add_legend, looks, paper_style
 
 # More target lines than this would be a fence.
 _MOST_TARGETS = 4
 
 
-def write_study_report(study: Study, curves: Sequence[Curves], runs: Path, folder: Path) -> None:
+def write_study_report(
+    study: Study, curves: Sequence[Curves], runs: Path, folder: Path, labels: Labels = (None, None)
+) -> None:
+    """`labels` are the user's, for the figures of the objective against the PSLL."""
     page = Page(folder, "Summary over seeds", f"{runs}: {study.lead}", study.notes)
+    page.verdict(study.choices)
     for found in curves:
         page.section(found.table.title)
         page.curves(found, "Each point is the mean over the seeds. Bars are the intervals of the table.")
-    page.section("Results")
-    page.table(study.table(wide=True))
+    for title, table, prefix in (
+        ("Validation", study.validation(True), VALIDATION),
+        ("Test", study.table(True), ""),
+    ):
+        if table.rows:
+            page.section(title)
+            page.table(table)
+        if rows := [row for row in table.rows if row.get(prefix + row["level"]) is not None]:
+            caption = (
+                f"The mean {study.objective.title} against the mean PSLL, on the {title.lower()} channels; "
+                "up and left is better. Bars are one standard deviation over seeds. Numbers are the settings "
+                "of the table, and a line joins the rows that it puts on a front."
+            )
+            figure = front_figure(rows, study.objective, prefix, study.learns, labels)
+            page.figure(f"{prefix}rate_psll", figure, caption)
     page.table(study.failed())
-    caption = (
-        "Mean R_EM against mean PSLL; up and left is better. Bars are one standard deviation over seeds. "
-        "Numbers are the settings of the table, and a line joins the rows of a front. These are test "
-        "figures: to choose a setting, use its validation figures instead."
-    )
-    if with_psll := [row for row in study.rows if "on_front" in row]:
-        page.section("Rate against PSLL")
-        page.figure("rate_psll", front_figure(with_psll), caption)
     page.section("Settings")
     page.settings("Keys that all runs share", study.shared)
     page.write()
 
 
 @paper_style()
-def front_figure(rows: list[Row]) -> Figure:
+def front_figure(
+    rows: Sequence[Row],
+    objective: Measure = SUM_RATE,
+    prefix: str = "",
+    learns: bool = False,
+    labels: Labels = (None, None),
+) -> Figure:
+    """The figures whose keys start with `prefix`. If the study `learns`, its front is the validation's."""
+
+    def point(row: Row, suffix: str = "") -> tuple[Any, Any]:
+        return row[f"{prefix}{row['level']}{suffix}"], row[f"{prefix}{OBJECTIVE}{suffix}"]
+
     figure = Figure(figsize=(4.8, 3.2))
     axes, styles = figure.subplots(), looks(dict.fromkeys(row["selector"] for row in rows))
+    marks, where = {}, " on validation" * learns
     for conditions in {row["conditions"] for row in rows}:
-        front = [row for row in rows if row["on_front"] and row["conditions"] == conditions]
-        points = sorted((row[row["level"]], row["rate_em"]) for row in front)
-        (line,) = axes.plot(
-            *zip(*points, strict=True), "o-", c="#b0b0b0", mfc="w", ms=9, label="Front", zorder=1
-        )
+        if front := sorted(
+            point(row) for row in rows if row.get("on_front") and row["conditions"] == conditions
+        ):
+            pen: dict[str, Any] = {"c": "#b0b0b0", "mfc": "w", "ms": 9, "zorder": 1, "label": f"Front{where}"}
+            (marks["front"],) = axes.plot(*zip(*front, strict=True), "o-", **pen)
+    if best := [point(row) for row in rows if row.get("is_best")]:
+        pen = {"mec": "k", "mfc": "none", "ms": 11, "mew": 0.9, "label": f"Best{where}"}
+        (marks["best"],) = axes.plot(*zip(*best, strict=True), "o", **pen)
     numbers: dict[tuple[float, float], list[int]] = {}
     for row in rows:
-        point, look = (row[row["level"]], row["rate_em"]), styles[row["selector"]]
-        axes.errorbar(*point, row["rate_em_std"], row[f"{row['level']}_std"], elinewidth=0.7, **look.points)
-        numbers.setdefault(point, []).append(row["number"])
+        (x, y), (across, up) = point(row), point(row, "_std")
+        axes.errorbar(x, y, up, across, elinewidth=0.7, **styles[row["selector"]].points)
+        numbers.setdefault((x, y), []).append(row["number"])
     targets = sorted({row["psll_target_db"] for row in rows} - {None})
     lines = [draw_target(axes, target) for target in targets] if len(targets) <= _MOST_TARGETS else []
     if len(lines) > 1:
@@ -61,12 +88,13 @@ def front_figure(rows: list[Row]) -> Figure:
         column.title for column in (PSLL, REALIZED_PSLL) if any(row["level"] == column.key for row in rows)
     ]
     title = titles[0] if len(titles) == 1 else "Mean PSLL of each setting's psll_target_kind"
-    axes.set(xlabel=f"{title} (dB)", ylabel=RATE_AXIS)
+    axes.set(xlabel=labels[0] or f"{title} (dB)", ylabel=labels[1] or axis_label(objective))
+    axes.set_title("Validation" * bool(prefix))
     if rows[-1]["number"] > 1:
         for (x, y), shared in _merged(numbers, axes.get_xlim(), axes.get_ylim()).items():
             text = ",".join(map(str, shared)) if len(shared) <= 6 else f"{len(shared)} settings"
-            axes.annotate(text, (x, y), (5, 4), textcoords="offset points", fontsize=6.5, color=GUIDE)
-    add_legend(figure, [*(look.handle() for look in styles.values()), line, *lines[:1]])
+            axes.annotate(text, (x, y), (6, 5), textcoords="offset points", fontsize=6.5, color=GUIDE)
+    add_legend(figure, [*(look.handle() for look in styles.values()), *marks.values(), *lines[:1]])
     return figure
 
 

@@ -17,6 +17,7 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.textpath import TextToPath
 
+from faa_lightning._errors import InputError
 from faa_lightning._reporting.titles import titles
 
 # Inches: one and two columns of an IEEE page.
@@ -199,6 +200,16 @@ def set_labels(legend: Legend, handles: Sequence[Line2D]) -> None:
     """Afterwards, because a new legend drops labels that start with an underscore."""
     for text, handle in zip(legend.get_texts(), handles, strict=True):
         text.set_text(str(handle.get_label()))
+
+
+def check_axis_label(key: str, text: str) -> None:
+    """The user's labels may hold matplotlib's mathematics, whose errors must not come in mid-report."""
+    try:
+        with paper_style():
+            Figure().text(0, 0, text).get_window_extent()
+    except ValueError as error:
+        reason = str(error).strip().splitlines()[-1]
+        raise InputError(rf"{key}={text} cannot be drawn ({reason}). Write a dollar sign as \$.") from None
 
 
 def _drawable(text: str) -> str:

@@ -1,7 +1,7 @@
 """The values of a swept key, as places along an axis."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from faa_lightning._reporting.columns import RATE_UNIT
@@ -16,6 +16,7 @@ _TITLES = {
     "backend.max_power": ("Power limit", "W"),
     "backend.precoder": ("Precoder", ""),
     "array.active": ("Active ports M", ""),
+    "array.switch_loss_db": ("Switch loss", "dB"),
     "data.users": ("Users K", ""),
     "csi_error_db": ("CSI error", "dB"),
     "csi.pilot_rounds": ("Pilot rounds", ""),
@@ -37,6 +38,13 @@ _TITLES = {
 def key_column(key: str, style: str = "g") -> Column:
     """The column of a config key, under the field's name for it if it has one."""
     return Column(key, *_TITLES.get(key, (key, "")), style)
+
+
+def in_words(setting: Mapping[str, Any], keys: Sequence[str]) -> str | None:
+    """The values of `keys` as a paper's legend would give them, if the field has a name for each key."""
+    if not all(key in _TITLES and is_number(setting.get(key)) for key in keys):
+        return None
+    return ", ".join(f"{_TITLES[key][0]} = {setting[key]:g} {_TITLES[key][1]}".strip() for key in keys)
 
 
 def places(key: str, values: Sequence[Any]) -> tuple[Column, list[Any]]:

@@ -1,6 +1,7 @@
 """Curves over a swept key, on made-up summaries."""
 
 import csv
+import dataclasses
 import itertools
 import json
 import math
@@ -243,3 +244,19 @@ def test_the_axis_says_when_a_rate_is_relative_to_a_selector():
     runs = [run({SNR: snr}, uniform=1.0) for snr in (0, 10)]
     curves, _ = curves_over(runs, SNR, "rate_em", "uniform")
     assert "over Uniform" in curve_figure(curves).axes[0].get_ylabel()
+
+
+def test_a_gain_has_a_line_for_each_selector_and_loss_and_one_at_zero():
+    """The design follows both swept keys, and the reference is in the runs of two commands."""
+    runs = []
+    for active, loss in itertools.product((2, 4, 8, 16), (0, 1)):
+        keys = {"design": f"{active}_{loss}", "array.active": active, "array.switch_loss_db": loss}
+        for name, more in (("designed", {"designed.moves": 8}), ("movable", {})):
+            pair = {"first": "conventional", "second": name, "rate_em": loss - active, "rate_em_ci95": 0.1}
+            runs.append(
+                dataclasses.replace(run(keys | more, conventional=1, **{name: 2}), differences=[pair])
+            )
+    curves, _ = curves_over(runs, "array.active", "rate_em", "conventional")
+    assert lines(curves) == [[[m, m - loss] for m in (2, 4, 8, 16)] for loss in (0, 1)] * 2
+    labels = [text.get_text() for text in curve_figure(curves).legends[0].get_texts()]
+    assert labels == ["Designed", "Movable", "Conventional", "Switch loss = 0 dB", "Switch loss = 1 dB"]
