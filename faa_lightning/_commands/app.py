@@ -22,6 +22,7 @@ from faa_lightning._commands.job import FAILURE_FILE, SUMMARY, Job
 from faa_lightning._commands.unused_keys import check_files, check_keys, check_sweep_keys
 from faa_lightning._errors import InputError, ModelMismatchWarning
 from faa_lightning._io.atomic import write_text
+from faa_lightning._io.inputs import FOLDER_KEYS, with_paths
 
 Task = Callable[[Job], float | None]
 
@@ -105,18 +106,24 @@ def _mark(folder: Path, failure: str | None) -> None:
 def _checked_job(name: str, config: DictConfig, folder: Path, multirun: bool) -> Job:
     settings = HydraConfig.get()
     hydra_keys = _plain(settings)
-    folders = [Path(source.path) for source in settings.runtime.config_sources if source.schema == "file"]
+    start = Path(settings.runtime.cwd)
+    folders = [start / source.path for source in settings.runtime.config_sources if source.schema == "file"]
     notes = [*check_files(folders), *check_keys(name, _plain(config), hydra_keys)]
     for warning in (*notes, *check_sweep_keys(hydra_keys, multirun)):
         logger.warning("%s", warning)
     own_folder = any(key.startswith(("hydra.run.dir", "hydra.sweep.dir")) for key in settings.overrides.hydra)
+    plain = _plain(config, resolve=True)
+    if Path.cwd() != start:  # under hydra.job.chdir=true, paths and modules are still meant from the start
+        plain = with_paths(plain, start.joinpath, FOLDER_KEYS)
+        if str(start) not in sys.path:
+            sys.path.insert(0, str(start))
     return Job(
-        config=_plain(config, resolve=True),
+        config=plain,
         folder=folder,
         overrides=tuple(settings.overrides.task),
         multirun=multirun,
         shares_cores=multirun and settings.runtime.choices.get("hydra/launcher") != "basic",
-        default_cache=folder / "cache" if own_folder else Path("outputs", "cache").absolute(),
+        default_cache=folder / "cache" if own_folder else start / "outputs" / "cache",
         notes=tuple(notes),
     )
 

@@ -26,7 +26,11 @@ def advice(error: BaseException) -> str | None:
     if isinstance(error, HydraException | OmegaConfBaseException):
         reason = str(error).split("\nConfig search path")[0].split("\nTo append to your config")[0].strip()
         reason = reason or str(error.__cause__)
-        return f"{reason}\nSee the keys with --help. Quote a value with spaces or accents: \"KEY='a b'\"."
+        hint = "Quote a value with =, spaces, brackets or accents twice: \"KEY='lr=0.1 (old)'\"."
+        return f"{reason}\nSee the keys with --help. {hint}"
+    if isinstance(error, MemoryError):
+        cause = f" ({error})" if str(error) else ""
+        return f"This machine has too little free memory{cause}. Lower the sizes, such as data.split."
     if isinstance(error, OSError) and not isinstance(error, ConnectionError):  # such as a worker's pipe
         return f"{error}. Check the path, its permissions and the free space."
     return None

@@ -57,6 +57,8 @@ def continuation(job: Job) -> str:
     if not (folder.isascii() and shlex.quote(folder) == folder) or set(folder) & set("=,"):
         folder = '"{}"'.format(folder.replace('"', '\\"'))  # Hydra's own quotes, inside the shell's
     kept = [override for override in job.overrides if not override.lstrip("+").startswith("resume=")]
+    if Path.cwd() == job.folder.resolve():  # the stages then know their files by absolute paths
+        kept.append("hydra.job.chdir=true")
     return shlex.join(["python", "-m", "faa_lightning.reproduce", *kept, f"hydra.run.dir={folder}"])
 
 

@@ -1,6 +1,5 @@
 """The folder of a `train` or `design` run, which says whose it is, so that the same command can finish it."""
 
-import copy
 import dataclasses
 import json
 import logging
@@ -12,7 +11,8 @@ from omegaconf import OmegaConf
 from faa_lightning._commands.job import SUMMARY, Job
 from faa_lightning._errors import InputError
 from faa_lightning._io.atomic import write_json, write_text
-from faa_lightning._io.inputs import named_files
+from faa_lightning._io.inputs import with_paths
+from faa_lightning._io.yaml_size import load_yaml
 from faa_lightning._reporting.values import value_text
 from faa_lightning._settings import dotted
 from faa_lightning.training._continuation import FREE_ON_RESUME
@@ -93,7 +93,9 @@ def finished_value(job: Job) -> float | None:
 
 def read_config(path: Path) -> dict[str, Any]:
     try:
-        content = OmegaConf.to_container(OmegaConf.load(path))
+        content = load_yaml(path)
+    except InputError:
+        raise
     except Exception as error:  # of the YAML parser, the codec or OmegaConf
         raise InputError(f"{path} is damaged. Restore it, or start anew in another folder.") from error
     return cast(dict[str, Any], content) if isinstance(content, dict) else {}
@@ -101,13 +103,7 @@ def read_config(path: Path) -> dict[str, Any]:
 
 def portable(config: dict[str, Any]) -> dict[str, Any]:
     """A copy with absolute paths, which resumes from any working folder."""
-    config = copy.deepcopy(config) | ({"resume": None} if "resume" in config else {})
-    keys = dict(dotted(config))  # which shares its lists with `config`
-    for _, holder, entry in named_files(keys):
-        path = str(Path(str(holder[entry])).expanduser().resolve())
-        parent, _, name = entry.rpartition(".")
-        (holder if holder is not keys else config[parent] if parent else config)[name] = path
-    return config
+    return with_paths(config, Path.resolve) | ({"resume": None} if "resume" in config else {})
 
 
 def _recorded(folder: Path, entry: str) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """The files that a config names, and digests that know each by its content, wherever it lies."""
 
+import copy
 import functools
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from faa_lightning._errors import InputError
 from faa_lightning._io.cache import digest
 from faa_lightning._io.port_files import pattern_files
+from faa_lightning._settings import dotted
 
 # A user's generator is an input too. It is known by the first channels that it draws.
 GENERATOR = "data._target_"
@@ -17,17 +19,35 @@ _FILE_KEYS = (
     *("data.path", "array.impedance_file", "array.pattern_file", "array.positions_file"),
     *("ckpt", "design", "selectors.path"),
 )
+# The other keys that hold a path. A run's results do not depend on what is there.
+FOLDER_KEYS = ("cache_dir", "resume", "runs")
 
 
-def named_files(keys: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
+def named_files(
+    keys: dict[str, Any], others: tuple[str, ...] = ()
+) -> Iterator[tuple[str, dict[str, Any], str]]:
     """For each file among the dotted `keys`: its key, and the mapping and the entry that hold its path."""
-    for key in _FILE_KEYS:
+    for key in (*_FILE_KEYS, *others):
         if keys.get(key) is not None:
             yield key, keys, key
     listed = keys.get("selectors")
     for index, entry in enumerate(listed if isinstance(listed, list) else []):
         if isinstance(entry, dict) and entry.get("path") is not None:
             yield f"selectors[{index}].path", entry, "path"
+
+
+def with_paths(
+    config: dict[str, Any], change: Callable[[Path], Path], others: tuple[str, ...] = ()
+) -> dict[str, Any]:
+    """A copy in which `change` has been applied to the path of each file, and of the keys `others`."""
+    config = copy.deepcopy(config)
+    keys = dict(dotted(config))  # which shares its lists with `config`
+    for _, holder, entry in named_files(keys, others):
+        if not isinstance(holder[entry], list):  # which the key's own check refuses
+            parent, _, name = entry.rpartition(".")
+            place = holder if holder is not keys else config[parent] if parent else config
+            place[name] = str(change(Path(str(holder[entry])).expanduser()))
+    return config
 
 
 def file_digests(keys: dict[str, Any]) -> dict[str, str]:

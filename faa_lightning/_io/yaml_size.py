@@ -1,10 +1,13 @@
 """YAML that is a few lines long, and would unfold to billions of values."""
 
+import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import yaml
+from omegaconf import OmegaConf
 
 from faa_lightning._limits import MAX_REPEATED_VALUES, check_size, unfolded_size
 
@@ -44,3 +47,10 @@ def compose_yaml(text: str, path: Path) -> yaml.Node | None:
         named.update((key, value) for key, _, value in yaml_entries(root))
         check()
     return root
+
+
+def load_yaml(path: Path) -> Any:
+    """The plain content of a file that a command wrote, and that anyone may have edited since."""
+    text = path.read_text("utf-8")
+    compose_yaml(text, path)
+    return OmegaConf.to_container(OmegaConf.load(io.StringIO(text)))

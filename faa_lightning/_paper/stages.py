@@ -1,6 +1,9 @@
 """Finished stages on disk. This module is light, so that other settings are refused at once."""
 
 import json
+import logging
+import shutil
+import zipfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +19,8 @@ from faa_lightning._version import __version__
 
 if TYPE_CHECKING:
     from faa_lightning.evaluation._results import Results
+
+logger = logging.getLogger(__name__)
 
 Arrays = Mapping[str, np.ndarray]
 
@@ -84,16 +89,30 @@ class Stages:
                         stream.write(path.read_bytes())
 
     def finished_arrays(self, name: str) -> Arrays | None:
+        """None if the stage is unfinished, or if it or a file that it left is damaged or gone."""
         with suppress(InputError):
-            return read_archive(self.folder(name) / _DONE, "cache")[1]
+            arrays = read_archive(self.folder(name) / _DONE, "cache")[1]
+            return None if self._damaged_file(name) else arrays
         return None
 
     def arrays(self, name: str, compute: Callable[[], Arrays]) -> Arrays:
-        """`compute` may leave further files in the stage's folder."""
+        """`compute` may leave checkpoints and designs in the stage's folder, and go on from them."""
         if (arrays := self.finished_arrays(name)) is None:
+            folder = self.folder(name)
+            if damaged := self._damaged_file(name):
+                logger.warning("%s is damaged or gone, so its stage is made again.", damaged)
+                shutil.rmtree(folder)
             arrays = compute()
-            write_archive(self.folder(name) / _DONE, "cache", {}, arrays)
+            files = [path.relative_to(folder).as_posix() for path in _archives(folder)]
+            write_archive(folder / _DONE, "cache", {"files": files}, arrays)
         return arrays
+
+    def _damaged_file(self, name: str) -> Path | None:
+        folder, listed = self.folder(name), []
+        with suppress(InputError):
+            listed = read_archive(folder / _DONE, "cache")[0].get("files", [])
+        files = {*_archives(folder), *(folder / file for file in listed)}
+        return next((path for path in sorted(files) if not _is_intact(path)), None)
 
     def results(self, name: str, compute: Callable[[], "Results"]) -> "Results":
         from faa_lightning.evaluation._results import Results
@@ -103,3 +122,19 @@ class Stages:
         results = compute()
         results.save(self.folder(name))
         return results
+
+
+def _archives(folder: Path) -> list[Path]:
+    """The files of a stage that other stages read. Designs and checkpoints are both zip archives."""
+    found = (path for path in folder.rglob("[!.]*") if path.suffix in (".npz", ".ckpt"))
+    return sorted(path for path in found if path.name != _DONE)
+
+
+def _is_intact(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.testzip() is None
+    except PermissionError:  # that is no reason to delete it
+        raise
+    except Exception:  # damage surfaces as nearly any type
+        return False

@@ -8,10 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from omegaconf import OmegaConf
-
 from faa_lightning._errors import InputError
 from faa_lightning._io.archive import check_stamp
+from faa_lightning._io.yaml_size import load_yaml
 from faa_lightning._reporting.columns import (
     SUM_RATE,
     Measure,
@@ -103,7 +102,7 @@ def _natural_order(path: Path) -> list[str]:
 
 def _hydra_file(folder: Path, name: str) -> Any:
     try:
-        return OmegaConf.to_container(OmegaConf.load(folder / _HYDRA / f"{name}.yaml"))
+        return load_yaml(folder / _HYDRA / f"{name}.yaml")
     except Exception:  # it only helps to describe a run, whatever is wrong with it
         return None
 

@@ -51,6 +51,41 @@ def test_a_finished_stage_is_kept_and_a_damaged_one_is_made_again(tmp_path):
     assert value(stages, "a", 3) == 3
 
 
+def flip_a_bit(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 3] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize("damage", [Path.unlink, flip_a_bit, lambda path: path.write_bytes(b"PK")])
+def test_a_stage_whose_design_is_damaged_is_made_again(tmp_path, caplog, damage):
+    def rates():
+        (found,) = own_stages.front(
+            bench(tmp_path, *TOY_FRONT, "data.split=[4,2,2]", "data.users=2")
+        ).values()
+        return found["adaptive"]["rate_em"].tolist()
+
+    before = rates()
+    damage(tmp_path / "stages/front_-1.0/adaptive.npz")
+    assert rates() == before
+    assert "adaptive.npz is damaged or gone" in caplog.text
+
+
+def test_training_starts_anew_if_one_of_its_checkpoints_is_damaged(tmp_path):
+    def weights():
+        keys = "reproduce.checkpoints=1", "trainer.max_epochs=1", "trainer.enable_progress_bar=false"
+        made = bench(tmp_path, *keys, "data.split=[4,2,2]", "data.users=2", "psll_target_db=null")
+        (task,) = paper_stages.training_tasks(made).values()
+        task()
+        assert not paper_stages.training_tasks(made)
+        return torch.load(best, weights_only=True)["state_dict"]
+
+    best = tmp_path / "stages/train_1/checkpoints/best.ckpt"
+    before = weights()
+    best.write_bytes(best.read_bytes()[:1000])
+    torch.testing.assert_close(weights(), before, rtol=0, atol=0)
+
+
 def test_other_settings_are_refused_once_a_stage_exists(tmp_path):
     stages = Stages(tmp_path)
     stages.claim({"seed": 5}, None)
