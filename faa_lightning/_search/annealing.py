@@ -60,7 +60,7 @@ def feasible_ports(problem: Problem, rng: np.random.Generator) -> np.ndarray:
         for temperature in np.geomspace(*_GEOMETRY_TEMPERATURES, moves // ROUND):
             plan = _random_plan(rng.choice(problem.swaps, ROUND), rng, temperature, 1.0, 0.0)
             outcome, ports = problem.walk(ports, none, plan)
-            if outcome.best_violation == 0 and not problem.holds_in_double(outcome.best):
+            if outcome.best_violation == 0 and not problem.is_surely_feasible(outcome.best):
                 continue
             if outcome.best_violation < least:
                 best, least = outcome.best, outcome.best_violation

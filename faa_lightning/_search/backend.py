@@ -8,7 +8,9 @@ from faa_lightning._search.model import INVERTING, MATCHED, RZF, UPLINK, SwapMod
 from faa_lightning.channels._bands import band_noise
 from faa_lightning.physics._system import System
 
-_KERNEL_PRECODERS = {"rzf": RZF, "zf": INVERTING, "mmse": INVERTING, "mrt": MATCHED, "wmmse": UPLINK}
+# What the kernels compute. Any other precoder or objective needs a stand-in from among these.
+KERNEL_OBJECTIVES = ("sum_rate", "min_rate")
+KERNEL_PRECODERS = {"rzf": RZF, "zf": INVERTING, "mmse": INVERTING, "mrt": MATCHED, "wmmse": UPLINK}
 
 
 class PreparedChannels(NamedTuple):
@@ -61,7 +63,7 @@ def excitation_currents(system: System) -> np.ndarray:
 
 
 def swap_model(system: System, precoder: str, objective: str) -> SwapModel:
-    """The model of `system` under the built-in `precoder`."""
+    """The model of `system` under one of `KERNEL_PRECODERS` and one of `KERNEL_OBJECTIVES`."""
     backend, load, unit = system.backend, system._idle_impedance, system._self_resistance
     admittance = system._admittance
     pairs: list[tuple[complex, complex]]
@@ -87,7 +89,7 @@ def swap_model(system: System, precoder: str, objective: str) -> SwapModel:
         backend.source_resistance,
         backend.eta_current,
         backend.eta_voltage,
-        _KERNEL_PRECODERS[precoder],
+        KERNEL_PRECODERS[precoder],
         metric=np.zeros(3, complex),
         # For mrt any λ gives the same rate. One of the size of HB loses the fewest digits.
         regulariser={"rzf": backend.lambda_rzf, "mrt": float(system.array.active)}.get(precoder, 0.0),

@@ -4,12 +4,12 @@ import numpy as np
 
 from faa_lightning._search.annealing import ROUND, anneal, climb, feasible_ports, swap_scale
 from faa_lightning._search.backend import prepare_channels
-from faa_lightning._search.own_precoder import plain_climb, with_best_stand_in
 from faa_lightning._search.problem import Problem
+from faa_lightning._search.stand_in import best_plain_climb, plain_climb, varied_starts, with_best_stand_in
 
 # First and last temperature, in units of `swap_scale`.
 _TEMPERATURES = (0.27, 0.06)
-# A trial under a user's precoder takes about as long as so many in the kernels.
+# A trial of `plain_climb` takes about as long as so many in the kernels.
 _PLAIN_COST = 64
 
 
@@ -32,7 +32,7 @@ class ChannelAnnealing:
         # A swap may be dropped after a few subcarriers, so those must be a fair sample of the band.
         channel = prepare_channels(band[None], self.problem.system).take(rng.permutation(len(band)))
         problem = with_best_stand_in(self.problem, start, channel, rng)
-        channel = problem.as_served(start, channel)
+        channel = problem.for_served_users(start, channel)
         scale, candidates = swap_scale(problem, start, channel, rng), [start]
         for chain in range(self._chains):
             ports = problem.zones.random_ports(rng) if chain else start
@@ -41,6 +41,10 @@ class ChannelAnnealing:
                 candidates.append(max(found, key=lambda pair: pair[0])[1])
         tops = np.array([start, *(climb(problem, ports, channel) for ports in candidates)])
         best = tops[problem.band_rates(tops, channel).argmax()]
-        if problem.is_own:
-            best = plain_climb(problem, best, channel, problem.swaps, -(-self._moves // _PLAIN_COST))
+        trials = -(-self._moves // _PLAIN_COST)
+        if not problem.has_kernel_objective:
+            starts = np.array([best, *varied_starts(problem, start, rng)])
+            best = best_plain_climb(problem, starts, channel, trials, rng)
+        elif problem.needs_stand_in:
+            best = plain_climb(problem, best, channel, problem.swaps, trials)[0]
         return problem.confirmed(best[None], start, channel)[0]

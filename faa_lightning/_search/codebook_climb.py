@@ -9,11 +9,11 @@ from faa_lightning._search.backend import PreparedChannels, prepare_channels
 from faa_lightning._search.circuit import MaskCircuit, mask_circuit
 from faa_lightning._search.forecast import Forecast
 from faa_lightning._search.model import SwapModel, mask_rates
-from faa_lightning._search.own_precoder import plain_climb
 from faa_lightning._search.problem import CLEAR_GAIN, Problem
 from faa_lightning._search.products import aligned_empty
 from faa_lightning._search.ranking import best_first, forecast_gains, forecast_of, promising_swaps
 from faa_lightning._search.schedule import Codebook
+from faa_lightning._search.stand_in import plain_climb
 from faa_lightning._search.swaps import Tracker, start_tracker
 from faa_lightning._search.walk import walk
 from faa_lightning.physics._zones import port_zones
@@ -74,7 +74,7 @@ class CodebookClimb:
 
     def _batch(self, bands: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
         problem, width = self.problem, bands.shape[1]
-        channels = problem.as_served(self.designed, prepare_channels(bands, problem.system))
+        channels = problem.for_served_users(self.designed, prepare_channels(bands, problem.system))
         each = [channels.take(slice(first, first + width)) for first in range(0, len(channels.h), width)]
         if previous is None or self._switch_price is None:
             found = np.array([self._climb(problem, band, None) for band in each])
@@ -103,7 +103,7 @@ class CodebookClimb:
 
     def _circuits(self, model: SwapModel) -> _Circuits:
         ports = self._codebook.ports
-        circuits = [mask_circuit(model, own) for own in ports]
+        circuits = [mask_circuit(model, mask) for mask in ports]
         forecasts = [
             forecast_of(model, circuit, self.problem.swaps, weights)
             for circuit, weights in zip(circuits, self._codebook.forecasts, strict=True)
@@ -120,7 +120,7 @@ class CodebookClimb:
         h, noise, _ = near
         prepared = self._usual if model is problem.model else self._circuits(model)
         masks = self._codebook.ports
-        if problem.is_own:
+        if problem.needs_stand_in:
             rates = problem.band_rates(masks, band)
         else:
             parts = prepared.designed, prepared.others
@@ -133,9 +133,9 @@ class CodebookClimb:
         if last is not None:
             circuit = mask_circuit(model, last.ports)
             tracker = start_tracker(model, circuit, h, noise)
-            worth = (problem.rates(last.ports, band) if problem.is_own else tracker.rates).mean()
-            resumes = worth + LEAST_GAIN >= worths[start]
-            if worth + CLEAR_GAIN >= least:
+            worth = (problem.rates(last.ports, band) if problem.needs_stand_in else tracker.rates).mean()
+            resumes = not problem.beats(worths[start], worth, LEAST_GAIN)
+            if not problem.beats(least, worth):
                 fallback, least = last.ports, worth
         if last is not None and resumes:
             swaps, pattern = (
@@ -149,8 +149,8 @@ class CodebookClimb:
                 np.concatenate([promising, self._codebook.schedules[start]]),
                 self._patterns[start].copy(),
             )
-        if problem.is_own:
-            return plain_climb(problem, tracker.ports, band, swaps, self._trials)
+        if problem.needs_stand_in:
+            return plain_climb(problem, tracker.ports, band, swaps, self._trials)[0]
         # Neighbouring subcarriers are alike, so the first few are no ground for dropping a swap.
         plan = climbing_plan(swaps, self._trials)._replace(first_look=len(h))
         outcome = walk(model, problem.grid, problem.rules, plan, tracker, pattern, h, noise)
@@ -160,7 +160,7 @@ class CodebookClimb:
         if not problem.is_exact:
             return best
         is_better = problem.rates(best, band).sum() / len(h) - problem.fee(best) > least + CLEAR_GAIN
-        return best if is_better and problem.holds_in_double(best) else fallback
+        return best if is_better and problem.is_surely_feasible(best) else fallback
 
     def _swaps_from(
         self,

@@ -11,12 +11,12 @@ from threadpoolctl import threadpool_limits
 from faa_lightning._search.annealing import feasible_ports
 from faa_lightning._search.backend import PreparedChannels
 from faa_lightning._search.evolution import Evolution, evolution_work
-from faa_lightning._search.own_precoder import plain_climb, with_best_stand_in
 from faa_lightning._search.problem import Problem, model_rates
 from faa_lightning._search.progress import Progress
 from faa_lightning._search.samples import spread_bands, spread_channels
 from faa_lightning._search.schedule import CODEBOOK_SIZE, Codebook, choose_codebook, learn_swaps
 from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
+from faa_lightning._search.stand_in import best_plain_climb, plain_climb, varied_starts, with_best_stand_in
 from faa_lightning.channels._bands import as_sequences
 from faa_lightning.channels._checked import fingerprints
 from faa_lightning.physics._goal import Goal
@@ -33,8 +33,9 @@ _BAND_CODEBOOK_SIZE, _BAND_FOUNDER_FACTOR = 24, 3
 _MOST_CHANNELS, _CODEBOOK_BANDS, _FORECAST_CHANNELS = 2048, 400, 96
 # Of training and of validation, for a precoder that the kernels do not compute and that may be slow.
 _CONFIRMING_CHANNELS = 128
-# The last climb under a user's precoder gets one trial for so many of `designed.moves`.
-_MOVES_PER_PLAIN_TRIAL = 3
+# The last climb under a stand-in gets one trial for so many of `designed.moves`. For an objective that the
+# kernels lack it has more to make up, and gets so many trials for each.
+_MOVES_PER_PLAIN_TRIAL, _TRIALS_PER_MOVE = 3, 2
 # The `Progress` of polishing one finalist, of choosing the codebook, and of learning one of its masks.
 _POLISHING_WORK, _CHOOSING_WORK, _TEACHING_WORK = 4096, 8192, 3072
 
@@ -68,10 +69,17 @@ def _teach_adaptive(
     model, weighted = problem.near(masks[0], train)
 
     def rates_of(ports: np.ndarray) -> np.ndarray:
-        return model_rates(ports, model, weighted)
+        return (
+            model_rates(ports, model, weighted)
+            if problem.has_kernel_objective
+            else problem.rates(ports, train)
+        )
 
     rate = progress.counting(rates_of, _CHOOSING_WORK / len(masks))
     rates = np.array(list(pool.map(rate, masks))).reshape(len(masks), -1, width).mean(axis=2)
+    if not isinstance(problem.goal.objective, str):  # it may be of any size, and the choice expects rates
+        rates = np.maximum(rates, rates[np.isfinite(rates)].min())
+        rates /= rates.std() or 1
     chosen = choose_codebook(rates, size)
     shortfall = rates[chosen].max(axis=0) - rates
 
@@ -87,7 +95,7 @@ def _teach_adaptive(
 def _winner(
     problem: Problem, finalists: list[np.ndarray], training: PreparedChannels, judge: PreparedChannels
 ) -> np.ndarray:
-    """The best finalist under the real precoder, on training and validation together.
+    """The best finalist by the real objective, on training and validation together.
 
     A few validation channels alone would be a noisy judge.
     """
@@ -110,10 +118,35 @@ def _measure(problem: Problem) -> str:
 
 def _surrogate_note(problem: Problem) -> str:
     followed = "the dual uplink's rate" if problem.followed == "wmmse" else problem.followed
+    if not problem.has_kernel_objective:
+        return (
+            f"The search follows {problem.followed_objective} under {followed} as a surrogate. The objective, "
+            f"{problem.goal.name}, decides the last climb and adaptive's masks."
+        )
     return (
         f"The search follows {followed} as a surrogate. The precoder in use, "
         f"{problem.system.backend.precoder}, confirms the result."
     )
+
+
+def _last_climb(
+    problem: Problem,
+    best: np.ndarray,
+    others: list[np.ndarray],
+    channels: PreparedChannels,
+    moves: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """From the stand-in's `best` mask, and from `others` too if the kernels lack the objective."""
+    real = problem.system.backend.precoder if problem.has_kernel_objective else problem.goal.name
+    logger.info("Climbing under %s itself, which the time estimate leaves out.", real)
+    if problem.has_kernel_objective:
+        swaps = rng.permutation(problem.zones.short_swaps(best))
+        climbed = plain_climb(problem, best, channels, swaps, -(-moves // _MOVES_PER_PLAIN_TRIAL))[0]
+        return climbed if problem.is_surely_feasible(climbed) else best
+    feasible = [ports for ports in others if problem.is_surely_feasible(ports)]
+    starts = np.array(_distinct([best, *feasible, *varied_starts(problem, best, rng)]))
+    return best_plain_climb(problem, starts, channels, _TRIALS_PER_MOVE * moves, rng)
 
 
 def make_design(
@@ -131,7 +164,7 @@ def make_design(
 ) -> Design:
     """Search on `train`, and choose on `validation`. Raises `NoFeasibleMask`.
 
-    Both are `as_seen`, and [n, K, N] or [n, T, F, K, N]. The designed mask has the highest mean rate over
+    Both are `as_seen`, and [n, K, N] or [n, T, F, K, N]. The designed mask has the highest mean objective over
     realizations, time steps and subcarriers. It is learned from an even sample of at most `most_channels`.
     """
     problem, pool = Problem(system, goal), ThreadPoolExecutor(threads)
@@ -161,20 +194,19 @@ def make_design(
             finalists = list(
                 pool.map(bar.counting(evolution.polished, _POLISHING_WORK), population[:_FINALISTS])
             )
-            finalists = [ports for ports in finalists if problem.holds_in_double(ports)] or [start]
+            finalists = [ports for ports in finalists if problem.is_surely_feasible(ports)] or [start]
             best = _winner(problem, finalists, confirming, judge)
-            if problem.is_own:
-                logger.info(
-                    "Climbing under %s itself, which the time estimate leaves out.", system.backend.precoder
-                )
-                trials = -(-designed.moves // _MOVES_PER_PLAIN_TRIAL)
-                swaps = rng.permutation(problem.zones.short_swaps(best))
-                climbed = plain_climb(problem, best, confirming, swaps, trials)
-                best = climbed if problem.holds_in_double(climbed) else best
+            if problem.needs_stand_in:
+                best = _last_climb(problem, best, population + founders, confirming, designed.moves, rng)
             images = [image for ports in (best, *population, *founders) for image in evolution.images(ports)]
             masks = _distinct([best, *images])
-            bands, width = spread_bands(train, system, _CODEBOOK_BANDS, most_channels)
-            codebook = _teach_adaptive(problem, masks, problem.as_served(best, bands), width, size, pool, bar)
+            most_rated = (
+                most_channels if problem.has_kernel_objective else min(most_channels, _CODEBOOK_BANDS)
+            )
+            bands, width = spread_bands(train, system, _CODEBOOK_BANDS, most_rated)
+            codebook = _teach_adaptive(
+                problem, masks, problem.for_served_users(best, bands), width, size, pool, bar
+            )
     finally:
         pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for a whole generation
         bar.close()
@@ -184,11 +216,13 @@ def make_design(
         "seed": seed,
         "designed": dict(designed),
         "followed_precoder": problem.followed,
+        "followed_objective": problem.followed_objective,
         "training_channels": len(training.h),
     }
     for part, channels in (("training", confirming), ("validation", judge)):
         rates = problem.user_rates(best, channels)
         record[f"{part}_rate_em"] = float(rates.sum(axis=1).mean())
         record[f"{part}_min_user_rate"] = float(rates.min(axis=1).mean())
+        record[f"{part}_objective_value"] = float(problem.rates(best, channels).mean())
     seen = np.concatenate([fingerprints(train), fingerprints(validation)])
     return Design(system, problem.goal, codebook, adaptive, seen, record)

@@ -95,7 +95,7 @@ class Evolution:
         rng = np.random.default_rng(seed)
         order = rng.permutation(len(train.h))  # a stride could meet the same subcarrier each time
         self._lattices = lattice_starts(problem, train.take(order[:_LATTICE_CHANNELS]))
-        self._train = problem.as_served(self._lattices[0], train)
+        self._train = problem.for_served_users(self._lattices[0], train)
         self._ranking = self._train.take(order[:_RANKING_CHANNELS])
         self._scale = swap_scale(problem, start, self._ranking.take(slice(8)), rng)
         self._images: dict[bytes, list[np.ndarray]] = {}

@@ -31,4 +31,4 @@ class GuardedSwaps:
                 swap(slot, port, np.inf)
             if swap(*refused[-1], 0.0) == 0 and (ports[swaps[:, 0]] == swaps[:, 1]).all():
                 chosen = ports
-        return chosen if problem.holds_in_double(chosen) else self._ports
+        return chosen if problem.is_surely_feasible(chosen) else self._ports

@@ -55,7 +55,7 @@ class Neighbourhood:
             if ports[slot] == self.ports[slot] and problem.permitted(ports, swap[None])[0]:
                 ports[slot] = port
         reached = problem.rates(ports, prepare_channels(h[None], problem.system))[0]
-        return ports if reached > rate + CLEAR_GAIN and problem.holds_in_double(ports) else self.ports
+        return ports if reached > rate + CLEAR_GAIN and problem.is_surely_feasible(ports) else self.ports
 
     def typical_gain(self, channels: np.ndarray, rng: np.random.Generator) -> float:
         """The typical change of the rate by one swap on `channels` [C, K, N], in bit/s/Hz."""

@@ -2,12 +2,20 @@
 
 import copy
 from functools import cached_property
+from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from faa_lightning._chunks import chunks
-from faa_lightning._search.backend import PreparedChannels, given_noise, swap_model
+from faa_lightning._search.backend import (
+    KERNEL_OBJECTIVES,
+    KERNEL_PRECODERS,
+    PreparedChannels,
+    given_noise,
+    swap_model,
+)
 from faa_lightning._search.circuit import mask_circuit
 from faa_lightning._search.duality import at_saddle, without_dropped_users
 from faa_lightning._search.grids import directions_for, pattern_of, peak_limit
@@ -25,9 +33,15 @@ from faa_lightning.physics._zones import zone_members
 
 # A mask must win by more than two double-precision implementations can differ. bit/s/Hz.
 CLEAR_GAIN = 1e-6
+# The user's objective may be of any size, so there a gain must exceed this share of the value.
+_RELATIVE_GAIN = 1e-9
 UNLIMITED = 2**62
 # With no more active ports than this, or than users, nearly every swap changes whom `wmmse` serves.
 _FEW_PORTS = 8
+# The dual uplink shares only its sum rate with wmmse, not each user's.
+KERNEL_PAIRS = [
+    pair for pair in product(KERNEL_PRECODERS, KERNEL_OBJECTIVES) if pair != ("wmmse", "min_rate")
+]
 
 
 def model_rates(ports: np.ndarray, model: SwapModel, channels: PreparedChannels) -> np.ndarray:
@@ -41,26 +55,29 @@ def model_rates(ports: np.ndarray, model: SwapModel, channels: PreparedChannels)
 class Problem:
     """What is maximised, and under which rules.
 
-    The kernels follow a built-in precoder. For `rzf`, `mrt`, `zf` and `mmse` their rate is the real one.
-    For `wmmse` it is the surrogate of `duality`, and for a user's precoder it is that of a built-in
-    `stand_in`. Whatever is decided in the end is decided by `rates`, which is always the real rate.
-    A mask's rate is the users' sum, or with `objective=min_rate` the weakest user's.
+    The kernels compute the sum rate or the weakest user's rate under one of five precoders. For `rzf`, `mrt`,
+    `zf` and `mmse` that is the real rate, and for `wmmse` it is the surrogate of `duality`. For any other
+    precoder or objective, they follow such a pair as a stand-in. Whatever is decided in the end is decided
+    by `rates`, which is always the real objective under the real precoder.
 
     Attributes:
-        followed: the name of the built-in precoder that the kernels follow.
-        is_own: whether the kernels need a stand-in, as they do for the user's own precoder.
+        followed, followed_objective: the names of the precoder and the objective that the kernels follow.
+        has_kernel_objective: whether the goal's objective is one that the kernels know.
+        needs_stand_in: whether they lack the precoder, the objective, or the two together.
         is_exact: whether the kernels' rate is the real one.
         swaps: [S, 2], each slot with each port of its zone.
     """
 
-    def __init__(self, system: System, goal: Goal, stand_in: str = "mmse") -> None:
+    def __init__(
+        self, system: System, goal: Goal, stand_in: str = "mmse", stand_in_objective: str = "sum_rate"
+    ) -> None:
         goal = goal.for_system(system)
         self.system, self.goal = system, goal
         precoder = system.backend.precoder
-        # The dual uplink shares only its sum rate with wmmse, not each user's.
-        self.is_own = not isinstance(precoder, str) or (precoder, goal.objective) == ("wmmse", "min_rate")
-        self._follow(stand_in if self.is_own else str(precoder))
-        self.is_exact = not self.is_own and self.model.precoder != UPLINK
+        self.has_kernel_objective = goal.objective in KERNEL_OBJECTIVES
+        self.needs_stand_in = (precoder, goal.objective) not in KERNEL_PAIRS
+        self._follow(stand_in if self.needs_stand_in else str(precoder), stand_in_objective)
+        self.is_exact = not self.needs_stand_in and self.model.precoder != UPLINK
         self.grid = directions_for(system, goal, self.model)
         self.zones = Zones(zone_members(system.array), zone_quotas(system.array), system.positions)
         self.swaps = self.zones.swaps
@@ -76,16 +93,21 @@ class Problem:
         """What a reader must know of a selector that searches with a surrogate, to follow its name."""
         if self.is_exact:
             return ()
-        surrogate = "the most similar built-in precoder" if self.is_own else "the dual uplink's rate"
+        if not self.has_kernel_objective:
+            return (
+                f"explores by the most similar rate, as a surrogate for objective={self.goal.name}, which "
+                "itself decides the last swaps and confirms each mask.",
+            )
+        surrogate = "the most similar built-in precoder" if self.needs_stand_in else "the dual uplink's rate"
         return (
             f"ranks swaps by {surrogate}, as a surrogate for {self.system.backend.precoder}, which itself "
             "confirms each mask.",
         )
 
-    def following(self, stand_in: str) -> "Problem":
-        """The same problem with another stand-in for the user's precoder."""
+    def following(self, precoder: str, objective: str) -> "Problem":
+        """The same problem with another stand-in."""
         other = copy.copy(self)
-        other._follow(stand_in)
+        other._follow(precoder, objective)
         return other
 
     def charging(self, fees: np.ndarray) -> "Problem":
@@ -98,10 +120,18 @@ class Problem:
         """What the masks `ports` [..., M] are charged, [...] in bit/s/Hz."""
         return self.rules.fees[ports].sum(axis=-1) if len(self.rules.fees) else 0.0
 
-    def _follow(self, precoder: str) -> None:
+    def _follow(self, precoder: str, objective: str) -> None:
+        objective = self.goal.name if self.has_kernel_objective else objective
         # A design for the sum rate may bring a stand-in that knows nothing of the weakest user.
-        self.followed = "mmse" if (precoder, self.goal.objective) == ("wmmse", "min_rate") else precoder
-        self.model = swap_model(self.system, self.followed, self.goal.objective)
+        self.followed = precoder if (precoder, objective) in KERNEL_PAIRS else "mmse"
+        self.followed_objective = objective
+        self.model = swap_model(self.system, self.followed, objective)
+
+    def beats(self, value: Any, other: Any, margin: float = CLEAR_GAIN) -> Any:
+        """Whether `value` exceeds `other` by more than rounding, which for a rate is `margin` bit/s/Hz."""
+        if isinstance(self.goal.objective, str):
+            return value > other + margin
+        return value > other + _RELATIVE_GAIN * np.nan_to_num(abs(other))
 
     def mask(self, ports: np.ndarray) -> np.ndarray:
         return mask_of(ports, self.system.array.ports)
@@ -131,7 +161,7 @@ class Problem:
         passes[passes] = permitted(self.grid, self.rules, self.pattern(ports), ports, swaps[passes])
         return passes
 
-    def as_served(self, ports: np.ndarray, channels: PreparedChannels) -> PreparedChannels:
+    def for_served_users(self, ports: np.ndarray, channels: PreparedChannels) -> PreparedChannels:
         """The channels for a search from `ports`. The uplink surrogate learns here which users are served."""
         if self.model.precoder != UPLINK or len(ports) <= max(_FEW_PORTS, channels.h.shape[1]):
             return channels
@@ -139,7 +169,7 @@ class Problem:
 
     def near(self, ports: np.ndarray, channels: PreparedChannels) -> tuple[SwapModel, PreparedChannels]:
         """The model and the channels on which the kernels rank the masks near `ports`."""
-        if self.followed == "zf" and not self.is_own and channels.h.shape[1] > len(ports):
+        if self.followed == "zf" and not self.needs_stand_in and channels.h.shape[1] > len(ports):
             self.user_rates(ports, channels)  # which refuses it
         if self.model.precoder == UPLINK:
             return at_saddle(self.model, ports, channels)
@@ -150,10 +180,17 @@ class Problem:
         return model_rates(ports, *self.near(ports, channels))
 
     def rates(self, ports: np.ndarray, channels: PreparedChannels) -> np.ndarray:
-        """The rate [C] under the real precoder, of one mask `ports` [M] or of one for each channel [C, M]."""
+        """The real objective [C] of one mask `ports` [M], or of one for each channel [C, M]."""
         if not self.is_exact:
-            users = self.user_rates(ports, channels)
-            return users.min(axis=1) if self.model.weakest else users.sum(axis=1)
+            import torch
+
+            ordered = np.sort(ports)[..., None, :]  # the order that evaluation uses
+            h, noise = (
+                np.require(channels.given, requirements="W")[:, None],
+                given_noise(channels, self.system),
+            )
+            with torch.no_grad():
+                return self.goal.values(self.system, h, noise, ordered)[:, 0].numpy()
         if ports.ndim == 1:
             return self.fast_rates(ports, channels)
         return self.band_rates(ports, channels, np.arange(len(ports))[:, None])
@@ -207,12 +244,12 @@ class Problem:
             )
             if fees is not None:
                 both -= fees[owners[:, None], masks].sum(axis=1)
-            for c in changed[both[: len(changed)] > both[len(changed) :] + CLEAR_GAIN]:
-                if self.holds_in_double(found[c]):
+            for c in changed[self.beats(both[: len(changed)], both[len(changed) :])]:
+                if self.is_surely_feasible(found[c]):
                     start[c] = found[c]
         return start
 
-    def holds_in_double(self, ports: np.ndarray) -> bool:
+    def is_surely_feasible(self, ports: np.ndarray) -> bool:
         """Whether a mask that the kernels passed is really feasible.
 
         With equal amplitudes their margin makes that sure. Realized currents may be large and nearly cancel.

@@ -38,6 +38,9 @@ def band_values(
         known = None if estimates is None else torch.as_tensor(estimates)[part, :, None].to(true)
         for block in chunks(values.shape[1], len(true) * entries):
             tried = ports[block] if ports.ndim == 2 else ports[part, None, block]
+            tried = (
+                tried[0] if tried.shape[:-1] == (1,) else tried
+            )  # then any precoder may share its matrices
             values[part, block] = _values(figure, system, true, noise[part, None, None], tried, known).mean(1)
     return values
 

@@ -24,6 +24,7 @@ def load_selector(
         model: for a checkpoint of your own network, its class or an instance of it. The class is built
             with the `model.*` keys that it was trained with. A class that the file names is never imported.
         settings: `projection.*` keys for a checkpoint, or `trials` and `switch_price` for `adaptive.npz`.
+            One that was designed for your own objective needs that function again, as `objective`.
     """
     path = Path(path).expanduser()
     if not path.is_file():

@@ -29,6 +29,7 @@ class Search(Selector):
     def __init__(self, annealing: ChannelAnnealing, start: Designed | Adaptive | None, threads: int) -> None:
         super().__init__(annealing.problem.system)
         self._annealing, self._threads = annealing, threads
+        self._objective = annealing.problem.goal.objective
         self._ports = start._ports if start else annealing.any_start()
         self._climb = start._climb.under(annealing.problem) if isinstance(start, Adaptive) else None
         if start:
@@ -57,7 +58,7 @@ def make_search(
     start: Any = None,
     psll_target_kind: str | None = None,
     min_spacing: float | None = None,
-    objective: str | None = None,
+    objective: Any = None,
     threads: int = 1,
     **settings: Any,
 ) -> Search:
@@ -75,8 +76,9 @@ def make_search(
     goal = (start._goal if start else Goal()).replace(**changes).for_system(system)
     caveats = _looser_than(start._goal, goal) if start else ()
     moves, problem = SearchSettings(**settings).moves, Problem(system, goal)
-    if isinstance(start, Adaptive) and problem.is_own:
-        problem = problem.following(start._climb.problem.followed)
+    if isinstance(start, Adaptive) and problem.needs_stand_in:
+        taught = start._climb.problem
+        problem = problem.following(taught.followed, taught.followed_objective)
     if start:
         check_fit("The start of search", start.system, system, electrical=False)
         if not problem.is_feasible(problem.mask(start._ports)):
@@ -90,14 +92,14 @@ def make_search(
 def _looser_than(design: Goal, goal: Goal) -> tuple[str, ...]:
     looser = {
         "psll_target_db": (goal.psll_target_db or 0) > (design.psll_target_db or 0),
-        "objective": goal.objective != design.objective,
+        "objective": not goal.has_objective(design.objective),
         "min_spacing": goal.min_spacing < design.min_spacing,
         "psll_target_kind": design.psll_target_kind == "realized" != goal.psll_target_kind,
     }
     return tuple(
         f"has {'another objective' if key == 'objective' else 'a looser rule'} than the design that it "
         "starts from, which adds to its lead. For a like "
-        f"comparison, set {key}={value if isinstance(value, str) else format(value, 'g')}."
+        f"comparison, set {key}={format(value, 'g') if isinstance(value, float) else value}."
         for key, value in design
         if looser[key]
     )

@@ -10,8 +10,8 @@ from faa_lightning._search import Neighbourhood, Problem
 from faa_lightning._search.annealing import feasible_ports, random_neighbours
 from faa_lightning._search.backend import prepare_channels
 from faa_lightning._search.circuit import mask_circuit
-from faa_lightning._search.own_precoder import with_best_stand_in
 from faa_lightning._search.problem import model_rates
+from faa_lightning._search.stand_in import with_best_stand_in
 from faa_lightning._search.swaps import start_tracker
 from faa_lightning._search.walk import swap_gains
 from faa_lightning.physics._geometry import ports_of
@@ -74,7 +74,7 @@ def test_the_uplink_surrogate_follows_wmmse(load):
     problem, h = Problem(system, GOAL), channels(3)
     ports = feasible_ports(problem, rng)
     masks = np.vstack([ports, random_neighbours(problem, ports, rng)[:12]])
-    near = problem.near(ports, problem.as_served(ports, prepare_channels(h, system)))
+    near = problem.near(ports, problem.for_served_users(ports, prepare_channels(h, system)))
     found = np.array([model_rates(mask, *near) for mask in masks])
     real = rates(system, np.tile(h, (len(masks), 1, 1)), problem.mask(masks).repeat(3, axis=0)).reshape(-1, 3)
     np.testing.assert_allclose(found[0], real[0], rtol=0.01)
