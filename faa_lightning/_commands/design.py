@@ -14,7 +14,7 @@ from faa_lightning._commands.run_folder import (
     record_run,
     with_note_on_edits,
 )
-from faa_lightning._commands.targets import with_own_precoder
+from faa_lightning._commands.targets import with_own_code
 from faa_lightning._errors import InputError
 from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
 from faa_lightning._settings import section
@@ -33,16 +33,19 @@ def design(job: Job) -> float:
     is_made = _is_made(job, files.values())
     if is_made:
         job = with_note_on_edits(job, job.folder)
-    system, splits = job.open(with_own_precoder(common, job.config))
+    common = with_own_code(common, job.config)
+    system, splits = job.open(common)
     splits.require("train", "validation", "test")
     system.precoder._check_size(splits.users, system.array.active)
     knowledge = job.knowledge(common, splits)
 
     from faa_lightning._search import make_design
+    from faa_lightning.evaluation._metrics import check_figures
     from faa_lightning.evaluation._protocol import compare
     from faa_lightning.selectors._design_files import save_design
     from faa_lightning.selectors._loading import load_selector
 
+    check_figures(system, common.goal, common.metrics, splits.validation)
     run = common.run
     if is_made:
         logger.info("The design in %s is made. Its test and its report are left to do.", job.folder)
@@ -62,7 +65,9 @@ def design(job: Job) -> float:
             file.unlink(missing_ok=True)
         record_run(job)
         save_design(made, job.folder)
-    selectors = {name: load_selector(file, system) for name, file in files.items()}
+    selectors = {
+        name: load_selector(file, system, objective=common.goal.objective) for name, file in files.items()
+    }
     baselines: dict[str, Any] = {
         name: conventional_for(job, common, system, "test") if name == "conventional" else name
         for name in baselines_for(common, system, ("greedy", "uniform", "triangular", "conventional"))
@@ -72,6 +77,7 @@ def design(job: Job) -> float:
         splits.test,
         system,
         **dict(common.goal),
+        metrics=common.metrics,
         **knowledge,
         seed=run.seed,
         progress=True,
@@ -101,7 +107,4 @@ def _validation(file: Path, summary: dict[str, Any]) -> dict[str, Any]:
     figures = {
         key.removeprefix("validation_"): record[key] for key in record if key.startswith("validation_")
     }
-    figures.setdefault(
-        "objective_value", figures["min_user_rate" if summary["objective"] == "min_rate" else "rate_em"]
-    )
     return figures | {key: tested[key] for key in ("psll_db", "psll_realized_db", "psll_pass_fraction")}

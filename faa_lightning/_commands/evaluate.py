@@ -149,7 +149,10 @@ def _build(
     if isinstance(entry, dict):
         if "_target_" in entry:
             return instantiate_selector(label, entry, system)
-        return load_selector(str(entry["path"]), system, **{k: v for k, v in entry.items() if k != "path"})
+        keys = {key: value for key, value in entry.items() if key != "path"}
+        if str(entry["path"]).endswith(".npz"):
+            keys["objective"] = common.goal.objective
+        return load_selector(str(entry["path"]), system, **keys)
     if entry == "conventional":
         return conventional_for(job, common, system, settings.split)
     keys = dict(options.get(entry, {}))
@@ -165,9 +168,12 @@ def _build(
             )
         return selector
     if SELECTORS[entry].stored_in == "design":
-        return load_selector(design_file(str(settings.design), entry), system, **keys)
+        return load_selector(
+            design_file(str(settings.design), entry), system, objective=common.goal.objective, **keys
+        )
     if entry == "search" and settings.design:
-        keys["start"] = load_selector(design_file(settings.design, "adaptive"), system, **options["adaptive"])
+        path = design_file(settings.design, "adaptive")
+        keys["start"] = load_selector(path, system, objective=common.goal.objective, **options["adaptive"])
     if SELECTORS[entry].takes_goal:
         keys.update(dict(common.goal))
     if entry == "search":

@@ -120,8 +120,8 @@ def _surrogate_note(problem: Problem) -> str:
     followed = "the dual uplink's rate" if problem.followed == "wmmse" else problem.followed
     if not problem.has_kernel_objective:
         return (
-            f"The search follows {problem.followed_objective} under {followed} as a surrogate. The objective, "
-            f"{problem.goal.name}, decides the last climb and adaptive's masks."
+            f"The search follows {problem.followed_objective} under {followed} as a surrogate. The "
+            f"objective, {problem.goal.name}, decides the last climb and adaptive's masks."
         )
     return (
         f"The search follows {followed} as a surrogate. The precoder in use, "
@@ -164,7 +164,7 @@ def make_design(
 ) -> Design:
     """Search on `train`, and choose on `validation`. Raises `NoFeasibleMask`.
 
-    Both are `as_seen`, and [n, K, N] or [n, T, F, K, N]. The designed mask has the highest mean objective over
+    Both are normalised, [n, K, N] or [n, T, F, K, N]. The designed mask has the highest mean objective over
     realizations, time steps and subcarriers. It is learned from an even sample of at most `most_channels`.
     """
     problem, pool = Problem(system, goal), ThreadPoolExecutor(threads)

@@ -13,7 +13,7 @@ from faa_lightning._search.backend import PreparedChannels
 from faa_lightning._search.problem import KERNEL_PAIRS, Problem, model_rates
 
 _PROBES = 4
-# So many random masks join the starts of the last climb, each so many tried swaps for each port from the last.
+# So many random masks join the starts of the last climb. Between two, each port gets so many tries to move.
 _VARIED_STARTS, _STEPS_PER_PORT = 6, 3
 
 
@@ -81,7 +81,7 @@ def best_plain_climb(
 
 
 def varied_starts(problem: Problem, ports: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
-    """Feasible masks that owe nothing to the stand-in: the stops of a random walk from the feasible `ports`."""
+    """Feasible masks that owe little to the stand-in: stops of a random walk from the feasible `ports`."""
     stops = []
     for _ in range(_VARIED_STARTS):
         ports = ports.copy()

@@ -9,12 +9,13 @@ import numpy as np
 from faa_lightning._errors import InputError
 from faa_lightning._io.archive import read_archive, write_archive
 from faa_lightning._io.atomic import write_text
+from faa_lightning._own_code import OwnCode
 from faa_lightning._search import FORECAST_TERMS
+from faa_lightning._search.backend import KERNEL_OBJECTIVES, KERNEL_PRECODERS
 from faa_lightning._search.settings import AdaptiveSettings
 from faa_lightning._version import __version__
 from faa_lightning.physics._geometry import mask_of, zone_quotas
 from faa_lightning.physics._goal import Goal
-from faa_lightning.physics._precoder_choice import PRECODERS
 from faa_lightning.physics._system import System, describe_system, restore_system
 from faa_lightning.physics._zones import port_zones
 from faa_lightning.selectors._base import FixedMask, Selector
@@ -45,7 +46,12 @@ def design_file(design: str, name: str) -> Path:
 
 def save_design(design: "Design", folder: Path) -> None:
     settings, impedance = describe_system(design.system)
-    header = {"system": settings, "goal": dict(design.goal), "record": design.record, "release": __version__}
+    header = {
+        "system": settings,
+        "goal": design.goal.model_dump(),
+        "record": design.record,
+        "release": __version__,
+    }
     codebook, ports = design.codebook, design.codebook.ports[0]
     arrays = {"mask": mask_of(ports, design.system.array.ports), "codebook": ports[None], "seen": design.seen}
     if impedance is not None:
@@ -82,15 +88,17 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
             None if kind == "designed" else _checked_forecasts(own, arrays["forecasts"], len(codebook))
         )
         followed = header["record"].get("followed_precoder", "mmse")
-        if followed not in PRECODERS:
-            raise ValueError(f"it followed the unknown precoder {followed!r}")
+        followed_objective = header["record"].get("followed_objective", "sum_rate")
+        if followed not in KERNEL_PRECODERS or followed_objective not in KERNEL_OBJECTIVES:
+            raise ValueError(f"it followed the unknown precoder {followed!r} or rate {followed_objective!r}")
         if not len(codebook):
             raise ValueError("it has no mask")
         for ports, schedule in zip(codebook, swaps, strict=True):
             check_stored_mask(own, goal, ports, schedule)
     except (AttributeError, KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"{path} is damaged ({error}). Make it again with the design command.") from error
-    system = system or own
+    system, settings = system or own, dict(settings)
+    objective = settings.pop("objective", None)
     mismatch = check_fit(str(path), own, system)
     selector: Selector
     if forecasts is None:
@@ -101,20 +109,44 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
         from faa_lightning._search import Codebook, CodebookClimb, Problem
         from faa_lightning.selectors._adaptive import Adaptive
 
-        adaptive = AdaptiveSettings(**{**stored, **settings})
+        goal, adaptive = _with_objective(path, goal, objective), AdaptiveSettings(**{**stored, **settings})
         chooses_on = in_stored_region(system, own)
         held, caveats = _goal_within_reach(chooses_on, goal, codebook[0])
-        problem = Problem(chooses_on, held, stand_in=followed)
+        problem = Problem(chooses_on, held, followed, followed_objective)
         learned = Codebook(codebook, forecasts, swaps)
         selector = Adaptive(CodebookClimb(problem, learned, adaptive.trials, adaptive.switch_price))
         if adaptive.switch_price is not None:
             caveats += (
-                f"has a switch price of {adaptive.switch_price:g} bit/s/Hz. It counts only from the second "
-                "decision of a sequence on.",
+                f"has a switch price of {f'{adaptive.switch_price:g} {goal.unit}'.strip()}. It counts only "
+                "from the second decision of a sequence on.",
             )
         selector._goal, selector._caveats = goal, caveats + problem.caveats
     selector._system, selector._seen, selector._mismatch = system, seen, mismatch
+    selector._objective = goal.objective
     return selector
+
+
+def _with_objective(path: Path, goal: Goal, given: Any) -> Goal:
+    """The design's goal, with the code of its objective if that is the user's. A file holds only the name."""
+    if isinstance(goal.objective, str):
+        return goal
+    offered = None if given is None else goal.replace(objective=given)
+    # A function's module depends on how its script was started, so only the rest has to agree.
+    if (
+        offered is None
+        or isinstance(offered.objective, str)
+        or not _same_function(offered.objective, goal.objective)
+    ):
+        raise InputError(
+            f"{path} was designed for objective={goal.name}, by which adaptive rates its masks, and a name "
+            f"in a file is never imported. Give it again: 'objective={{_target_:{goal.objective.name}}}' in "
+            "a command, or load_selector(path, objective=your_function) in Python."
+        )
+    return offered
+
+
+def _same_function(first: OwnCode, second: OwnCode) -> bool:
+    return first.name.rpartition(".")[2] == second.name.rpartition(".")[2]
 
 
 def _goal_within_reach(system: System, goal: Goal, designed: np.ndarray) -> tuple[Goal, tuple[str, ...]]:
