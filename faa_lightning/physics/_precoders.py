@@ -144,9 +144,16 @@ def _diagonal(matrix: Tensor) -> Tensor:
 
 def _inverting(h: Tensor, beams: Tensor, regulariser: Tensor | float, refusal: str) -> Tensor:
     """B(HB + λI)⁻¹, or the `refusal` if that inverse is lost to rounding."""
-    gram = h @ beams
+    inverse = _sound_inverse(h @ beams, regulariser)
+    if inverse is not None:
+        return beams @ inverse
+    # With more users than ports, HB is singular. The same currents are then (BH + λI)⁻¹B.
+    if h.shape[-2] > h.shape[-1] and (inverse := _sound_inverse(beams @ h, regulariser)) is not None:
+        return inverse @ beams
+    raise InputError(refusal)
+
+
+def _sound_inverse(gram: Tensor, regulariser: Tensor | float) -> Tensor | None:
     inverse = regularised_inverse(gram, regulariser)
     size, inverse_size = (_diagonal(matrix).abs().sum(-1) for matrix in (gram, inverse))
-    if not (size * inverse_size <= _WORST_CONDITION).all():
-        raise InputError(refusal)
-    return beams @ inverse
+    return inverse if (size * inverse_size <= _WORST_CONDITION).all() else None

@@ -99,6 +99,14 @@ def test_famas_outage_has_its_closed_form():
         assert stats.binomtest(round(entry["probability"] * len(h)), len(h), expected).pvalue > 0.001
 
 
+def test_mmse_serves_more_users_than_ports_at_any_snr():
+    system = faa.System(LINE, TEXTBOOK.replace(snr_db=150))
+    link = faa.physics.link(system, torch.tensor(H), torch.arange(8) < 2)
+    pseudo_inverse = torch.linalg.pinv(link.h)
+    ratio = link.currents / pseudo_inverse
+    torch.testing.assert_close(ratio, ratio[:, :1, :1].expand_as(ratio))
+
+
 def test_every_table_follows_the_objective_and_a_metric_gets_intervals(tmp_path):
     selectors = {"exhaustive": "exhaustive", "gain": "gain", **MASKS}
     metrics = {"first_user": lambda link: link.rates[:, 0].numpy(), "mimo": "capacity"}
@@ -158,11 +166,9 @@ def test_a_function_cannot_spoil_the_other_figures():
 def test_a_selector_for_another_objective_gets_a_note_and_is_no_optimum():
     first, second = (lambda link: link.rates[:, 0]), (lambda link: link.rates[:, 1])
     other = faa.make_selector("exhaustive", SYSTEM, objective=first, psll_target_db=None)
-    summary = faa.compare({"other": other, "greedy": "greedy"}, H, SYSTEM, objective=second, **FREE).summary
+    summary = faa.compare({"other": other, "gain": "gain"}, H, SYSTEM, objective=second, **FREE).summary
     assert summary["optimum"] is None
-    assert [label in note for label, note in zip(["'other'", "'greedy'"], summary["notes"], strict=True)] == [
-        True
-    ] * 2
+    assert [note.split()[1] for note in summary["notes"] if "made to maximise" in note] == ["'other'"]
 
 
 @pytest.mark.parametrize("key", ["objective", "metrics.mine"])
