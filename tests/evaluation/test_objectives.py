@@ -91,7 +91,8 @@ def test_search_reaches_the_optimum_of_an_objective_at_any_scale(objective, plai
 
 def test_famas_outage_has_its_closed_form():
     array = LINE.replace(shape=(10, 1), active=1)
-    system, h = faa.System(array, TEXTBOOK.replace(snr_db=150)), rayleigh(8000, 3, 10)
+    system = faa.System(array, TEXTBOOK.replace(snr_db=150))
+    h = np.random.default_rng(0).standard_normal((8000, 3, 20)).view(complex)
     keys = {"objective": "fama", "outage_rate": "objective", "outage_thresholds": [1, 2]}
     row = faa.compare(["exhaustive"], h, system, **keys, **FREE).summary["selectors"]["exhaustive"]
     for sir, entry in zip([1, 3], row["outage"], strict=True):

@@ -111,8 +111,14 @@ def test_identical_users_share_a_finite_rate_below_one_bit_each():
         assert rates[0].item() == pytest.approx(rates[1].item())
 
 
-@pytest.mark.parametrize("h", [rayleigh(2, 8)[[0, 0, 1]], rayleigh(12, 8)], ids=["identical", "too many"])
-def test_a_regulariser_that_rounding_swamps_is_refused(h):
+def test_more_users_than_ports_need_no_regulariser():
+    gammas = [drive(rayleigh(12, 8), Backend(lambda_rzf=value)).gamma.item() for value in (1e-7, 1e-30)]
+    assert gammas[1] == pytest.approx(gammas[0], rel=1e-4)
+
+
+@pytest.mark.parametrize("rows", [[0, 0, 1], [0, 1] * 6], ids=["identical", "too many"])
+def test_a_regulariser_that_rounding_swamps_is_refused(rows):
+    h = rayleigh(2, 8)[rows]
     accepted, safer = (drive(h, Backend(lambda_rzf=value)).gamma.item() for value in (1e-8, 1e-7))
     assert accepted == pytest.approx(safer, rel=1e-4)
     for value in (1e-14, 1e-30):
