@@ -67,7 +67,8 @@ def test_the_walkthrough(run, capsys):
     assert found["adaptive"]["psll_pass_fraction"] == 1 and "ia_zpa" in found
     assert found["designed"]["psll_realized_db"] != found["designed"]["psll_db"]
     summary = Results.load("outputs/comparison").summary
-    assert (summary["channels"], summary["users"], summary["notes"]) == (50, 6, [])
+    assert (summary["channels"], summary["users"]) == (50, 6)
+    assert all("main lobe" in note for note in summary["notes"])
     assert "data.axes=[port,user,realization]" in capsys.readouterr().err
 
 

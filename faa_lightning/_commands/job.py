@@ -102,9 +102,9 @@ class Job:
         threadpool_limits(1, "blas")  # NumPy's and SciPy's pools would only spin against torch's
         torch.set_num_threads(self.threads(common.run))
         if common.array.pattern_file:
-            from faa_lightning.physics._radiation import Radiation
+            from faa_lightning.physics._realized_level import radiation_of
 
-            Radiation(system)  # a bad file is refused now, not after the work
+            radiation_of(system)  # a bad file is refused now, not after the work
         return system, splits
 
     def knowledge(self, common: Common, splits: "Splits") -> dict[str, Any]:

@@ -41,7 +41,7 @@ def cut_figure(cuts: Mapping[str, Cut], target_db: float | None) -> Figure:
         axes.axvspan(guard.min(), guard.max(), color=GUIDE, alpha=0.08, linewidth=0)
         lines = [] if target_db is None else [draw_target(axes, target_db, upright=False)]
         other = "v" if axis == "u" else "u"
-        axes.set(xlim=(-1, 1), ylim=(FLOOR_DB, 2), ylabel="Array factor (dB)")
+        axes.set(xlim=cut.cosines[[0, -1]], ylim=(FLOOR_DB, 2), ylabel="Array factor (dB)")
         axes.set_xlabel(f"Direction cosine {axis}, at {other} = 0")
     add_legend(figure, [*(look.handle(_pen(name)["linestyle"]) for name, look in styles.items()), *lines])
     return figure

@@ -127,6 +127,11 @@ def reproduce_plan(config: Mapping[str, Any]) -> Plan:
 
 def check_sidelobes(system: "System") -> None:
     """The paper's experiments are about sidelobes, so they need an aperture that has some."""
+    if system.array.main_lobe == "first_null":
+        raise InputError(
+            "reproduce trains and searches for low sidelobes, and a wide beam would cheat "
+            "array.main_lobe=first_null. Give the main lobe as half-widths [du,dv] or as a radius."
+        )
     if not system.has_sidelobes:
         raise InputError(
             f"reproduce compares sidelobe levels, and array.aperture={list(system.array.aperture)} leaves no "

@@ -111,6 +111,7 @@ GAMMA = Column("gamma", "γ", "", ".4f")
 PSLL = Column("psll_db", "Mean PSLL", "dB", "z.2f")
 REALIZED_PSLL = Column("psll_realized_db", "Mean realized PSLL", "dB", ".2f")
 WORST_PSLL = Column("psll_worst_db", "Worst PSLL", "dB", "z.2f")
+BEAMWIDTHS = [Column(f"beamwidth_{axis}_deg", f"Beam, {axis}", "degrees", ".2f") for axis in "xy"]
 PASSES = Column("psll_pass_fraction", "On target", "%", "share")
 COUPLING = Column("mean_coupling", "Coupling", "", ".5f")
 GAP = Column("optimum_gap", "Gap to the optimum", RATE_UNIT, "z.3f", "optimum_gap_ci95")

@@ -39,6 +39,7 @@ def conditions(summary: Summary) -> str:
         if precoder == "rzf"
         else f"precoder {precoder if isinstance(precoder, str) else precoder['name']}",
         *knowledge_texts(summary),
+        *_region_texts(array),
         _target_text(summary),
         _objective_text(summary.get("objective", "sum_rate")),
     ]
@@ -70,6 +71,22 @@ def _departures(system: Mapping[str, Any]) -> list[str]:
         f"fixed noise at an SNR of {backend['snr_db']:g} dB" if backend["noise"] == "fixed" else "",
         "" if backend["normalise"] else "channels not normalised",
     ]
+
+
+def _region_texts(array: Mapping[str, Any]) -> list[str]:
+    """Where sidelobes count, if not where the paper has them."""
+    lobe, scan, texts = array.get("main_lobe", "nominal"), array.get("scan_deg", 0), []
+    if lobe == "first_null":
+        texts.append("main lobe to the first null")
+    elif isinstance(lobe, list):
+        texts.append("main lobe of ±{:g} × ±{:g}".format(*lobe))
+    elif lobe != "nominal":
+        texts.append(f"main lobe of radius {lobe:g}")
+    if isinstance(scan, list) and any(scan):
+        texts.append("PSLL over scans of {:g}° along x and {:g}° along y".format(*scan))
+    elif not isinstance(scan, list) and scan:
+        texts.append(f"PSLL over scans of {scan:g}°")
+    return texts
 
 
 def _target_text(summary: Summary) -> str:

@@ -29,11 +29,15 @@ from faa_lightning._reporting.rate_figures import (
 )
 from faa_lightning._reporting.result_tables import difference_table, has_realized, result_tables
 from faa_lightning._reporting.verdict import verdict
-from faa_lightning.physics._radiation import Radiation
+from faa_lightning.physics._realized_level import radiation_of
 from faa_lightning.physics._system import System
 
 # More pairs than this are shown only on a click.
 _OPEN_PAIRS = 10
+
+_SCAN_REMARK = (
+    " The dotted circle is the horizon of the broadside beam, and steering brings in what lies beyond it."
+)
 
 
 def write_evaluation_report(
@@ -121,7 +125,7 @@ def add_apertures(
         return
     radiation = None
     try:
-        radiation = Radiation(system)
+        radiation = radiation_of(system)
     except InputError as error:  # stored results can outlive their pattern file
         page.text(f"The realized patterns are left out. {error}")
     if radiation and radiation.is_equal_amplitude:
@@ -136,6 +140,7 @@ def add_apertures(
             if system.has_sidelobes
             else ". The main lobe leaves this array no sidelobe region, so its PSLL is not defined."
         )
+        + (_SCAN_REMARK if any(system._grid.region.scan) else "")
         + (" A pattern with a null at broadside is drawn relative to its peak." if radiation else ""),
     )
 

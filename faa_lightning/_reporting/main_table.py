@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from faa_lightning._reporting.columns import (
+    BEAMWIDTHS,
     DECISION,
     GAP,
     PASSES,
@@ -51,7 +52,7 @@ def main_tables(summary: Summary) -> Iterator[Table]:
     metrics = [metric.column for metric in metric_measures(summary)]
     second_level = [other] if has_realized(summary) else []
     columns = [SELECTOR, *beside, measure.column, measure.difference("to_best", "To the best"), *metrics]
-    columns += [*outages, gap, bound, PASSES, *second_level]
+    columns += [*outages, gap, bound, *BEAMWIDTHS, PASSES, *second_level]
     columns += [dataclasses.replace(SWITCHES, unit="/decision"), DECISION]
     columns = [column for column in columns if any(row.get(column.key) is not None for row in rows)]
     for spare in (None, *outages[:0:-1], *second_level, *beside, *metrics[::-1]):

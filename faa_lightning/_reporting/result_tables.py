@@ -4,8 +4,11 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from faa_lightning._reporting.columns import (
     AT_OPTIMUM,
+    BEAMWIDTHS,
     COUPLING,
     DECISION,
     GAMMA,
@@ -198,7 +201,13 @@ def aperture_table(summary: Summary) -> Table:
     passes, remark = ([PASSES], _pass_remark(summary)) if has_passes else ([], "")
     if any(row["psll_db"] is None for row in summary["selectors"].values()):
         remark += " A dash means that it is not defined: the array is too small to have a sidelobe region."
-    columns = [SELECTOR, PSLL, WORST_PSLL, *passes, COUPLING]
+    widths = [one for one in BEAMWIDTHS if any(row.get(one.key) for row in summary["selectors"].values())]
+    if summary["system"]["array"].get("main_lobe") == "first_null":
+        remark = (
+            " Each mask's main lobe runs to its first null, so read the level with the beam's mean width at "
+            "half power, at broadside. A dash means that some mask has no null, or never falls to half power."
+        )
+    columns = [SELECTOR, PSLL, WORST_PSLL, *widths, *passes, COUPLING]
     columns.append(Column("min_spacing", "Min. spacing", "λ", ".3f"))
     caption = f"PSLL is that of equal amplitudes on the active ports.{remark}"
     return Table("aperture", "Sidelobes and geometry", columns, _rows(summary), caption)
@@ -215,6 +224,11 @@ def realized_table(summary: Summary) -> Table:
     caption = (
         "Realized PSLL comes from the currents on all ports, idle ones included, and the element patterns."
     )
+    if np.any(summary["system"]["array"].get("scan_deg", 0)):
+        caption += (
+            " It is the worst of the beams at broadside, and in eight directions each at half of the scan "
+            "angle and at all of it."
+        )
     if _is_judged(summary) and binds_realized(summary):
         columns.append(PASSES)
         caption += _pass_remark(summary)

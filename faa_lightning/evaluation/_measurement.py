@@ -29,6 +29,8 @@ _STEP, _MOST_STEPS = 16, 200
 _OVER_MASKS: dict[str, Callable[..., np.ndarray]] = {
     "psll_db": np.max,
     "psll_realized_db": np.max,
+    "beamwidth_x_deg": np.max,
+    "beamwidth_y_deg": np.max,
     "min_spacing": np.min,
     "mean_coupling": np.mean,
 }

@@ -14,6 +14,7 @@ from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._impedance import mean_coupling
 from faa_lightning.physics._limits import SERVED_RATE
 from faa_lightning.physics._link import Link
+from faa_lightning.physics._main_lobe import beamwidths_deg
 from faa_lightning.physics._objectives import Figure, figure_of, min_rate, sum_rate
 from faa_lightning.physics._precoding import proxy_rates
 from faa_lightning.physics._radiation import Radiation
@@ -109,13 +110,15 @@ def proxy_metrics(system: System, channels: np.ndarray, masks: np.ndarray) -> Me
 
 def aperture_metrics(system: System, masks: np.ndarray, radiation: Radiation | None = None) -> Metrics:
     """What depends on the masks alone. Each distinct mask is measured once."""
-    first, back = _distinct(masks)
+    first, back = distinct_masks(masks)
     ports = ports_of(masks[first])
     metrics = {
         "psll_db": system.psll_db(masks[first]),
         "mean_coupling": np.array([mean_coupling(system.coupling, active) for active in ports]),
         "min_spacing": np.array([minimum_spacing(system.positions[active]) for active in ports]),
     }
+    if system.array.main_lobe == "first_null":  # which a wide beam would otherwise flatter unseen
+        metrics["beamwidth_x_deg"], metrics["beamwidth_y_deg"] = beamwidths_deg(system.array, masks[first]).T
     if radiation is not None:
         entries = max(len(radiation.u), ports.shape[1] * masks.shape[1])
         metrics["psll_realized_db"] = (
@@ -126,7 +129,7 @@ def aperture_metrics(system: System, masks: np.ndarray, radiation: Radiation | N
     return {key: values[back] for key, values in metrics.items()}
 
 
-def _distinct(masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def distinct_masks(masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The index of one of each distinct mask, and for every mask its place among those.
 
     Sorting whole 64-bit words is many times faster than `np.unique` over rows.

@@ -20,6 +20,7 @@ from faa_lightning.evaluation._notes import comparison_notes, null_notes
 from faa_lightning.evaluation._optimum import add_gaps
 from faa_lightning.evaluation._results import Results, versions
 from faa_lightning.evaluation._settings import Metric, Outage, metric_choices
+from faa_lightning.evaluation._sidelobe_notes import sidelobe_notes
 from faa_lightning.evaluation._timing import decision_times
 from faa_lightning.physics._goal import Goal, wording_of
 from faa_lightning.physics._realized_level import radiation_of
@@ -177,6 +178,7 @@ class Comparison:
                 metrics[label]["decision_ms"] = times
         optimum, optimum_notes = add_gaps(metrics, chosen, system, binding)
         apart = {label: selector for label, selector in chosen.items() if isinstance(selector, Conventional)}
+        radiators = {label: selector.system for label, selector in apart.items()}
         info = {
             "channels": len(observed),
             "users": observed.users,
@@ -197,7 +199,7 @@ class Comparison:
             "csi_error_db": observed.error_db,
             "csi": self.csi.model_dump(),
             "seed": observed.seed,
-            "notes": notes + null_notes(metrics) + optimum_notes,
+            "notes": notes + null_notes(metrics) + sidelobe_notes(system, metrics, radiators) + optimum_notes,
             "versions": versions(),
             "config": None,
         }

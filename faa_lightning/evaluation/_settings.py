@@ -20,7 +20,8 @@ _TAKEN_NAMES = """
     binding_shares budget_usage switches selector_error selector_error_db precoder_error precoder_error_db
     optimum_gap keeps_rules mean_coupling min_spacing decision_ms decision_p99_ms timed_channels csi_gain
     at_optimum_fraction above_optimum_fraction keeps_rules_fraction broadside_null_fraction outage rate_proxy
-    min_user_rate_proxy selector channel first second to_best seed seeds setting number loss
+    min_user_rate_proxy selector channel first second to_best seed seeds setting number loss beamwidth_x_deg
+    beamwidth_y_deg
 """
 _TAKEN_STARTS, _TAKEN_ENDS = ("objective", "psll_", "val_", "outage_"), ("_ci95", "_other_channel")
 
@@ -85,6 +86,9 @@ class Common:
     run: RunSettings
     csi: Csi
     metrics: Mapping[str, Metric] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.goal.check_region(self.array)
 
 
 def common_settings(config: Mapping[str, Any]) -> Common:

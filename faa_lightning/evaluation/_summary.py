@@ -84,6 +84,10 @@ def _mean(values: np.ndarray | None) -> float | None:
     return None if values is None else float(values.mean())
 
 
+def _mean_if_defined(values: np.ndarray | None) -> float | None:
+    return None if values is None or np.isnan(values).any() else float(values.mean())
+
+
 def _with_interval(arrays: Arrays, key: str, samples: np.ndarray | None) -> Row:
     values = arrays.get(key)
     return {key: _mean(values), f"{key}_ci95": None if values is None else half_width(values, samples)}
@@ -141,4 +145,5 @@ def _sidelobes(arrays: Arrays, target_db: float | None, target_kind: str) -> Row
         "psll_realized_db": float(realized[has_beam].mean()) if has_beam.any() else None,
         "psll_realized_worst_db": float(realized.max()) if has_beam.all() else None,
         "broadside_null_fraction": _mean(~has_beam) if has_realized else None,
+        **{key: _mean_if_defined(arrays.get(key)) for key in ("beamwidth_x_deg", "beamwidth_y_deg")},
     }

@@ -142,10 +142,7 @@ class Radiation:
         """Directions [2, 1 + E]: the beam's, and the visible edge of its main lobe if that counts."""
         edge = np.zeros((2, 0))
         if not (self._region.is_papers or self._region.follows_mask):
-            density = sample_density(self._system.array)
-            if self.fields is not None:  # an element's pattern also changes across a line of ports
-                density = np.where(density > 0, density, density.max())
-            edge = self._region.around_main_lobe(density) + beam[:, None]
+            edge = self._region.around_main_lobe(sample_density(self._system.array)) + beam[:, None]
         return torch.from_numpy(np.column_stack([beam, edge[:, np.hypot(*edge) <= 1]]))
 
     @cached_property

@@ -16,6 +16,8 @@ _PAPERS_EDGE, _EDGE = 1e-9, 1e-7
 _CORNERS = 4096
 # No direction is further than 2 from a beam, so a main lobe of this half-width has no edge.
 _ENDLESS = 2.5
+# Samples in a unit of direction cosine, where only the elements' patterns change.
+_ACROSS_A_LINE = 64
 # Around broadside, on each of the two rings of `SidelobeRegion.beams`.
 _BEAMS_ON_A_RING = 8
 
@@ -86,7 +88,7 @@ class SidelobeRegion:
 
     def around_main_lobe(self, density: np.ndarray) -> np.ndarray:
         """u and v [2, E] all around the main lobe's edge, with `density` [2] samples in a unit of each."""
-        quarter = along(self.inner_edge, density)
+        quarter = along(self.inner_edge, np.maximum(density, _ACROSS_A_LINE))
         return np.unique(np.hstack([quarter * [[a], [b]] for a in (1, -1) for b in (1, -1)]) + 0.0, axis=1)
 
     @property

@@ -123,7 +123,7 @@ def test_gaps_are_paired_stored_and_shown(tmp_path):
 def test_a_selector_that_breaks_the_rules_is_named_and_only_then_exceeds_the_optimum():
     goal = {"psll_target_db": -1.5, "min_spacing": 0.7, "timing": False}
     results = compare(["exhaustive", "greedy", "full"], rayleigh(30, 2, 12), System(PLANE), **goal)
-    greedy, (note,) = results["greedy"], results.summary["notes"]
+    greedy, note = results["greedy"], results.summary["notes"][-1]
     above = greedy["optimum_gap"] < -1e-9
     assert results.summary["selectors"]["greedy"]["above_optimum_fraction"] == above.mean() > 0
     assert not greedy["keeps_rules"][above].any() and results["exhaustive"]["keeps_rules"].all()

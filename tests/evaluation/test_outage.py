@@ -9,7 +9,7 @@ from scipy import stats
 
 from faa_lightning import InputError, Results, System, compare
 from faa_lightning._reporting.distributions import cdf_points, percentile_table
-from faa_lightning.evaluation._metrics import _distinct
+from faa_lightning.evaluation._metrics import distinct_masks
 from faa_lightning.evaluation._statistics import clopper_pearson
 
 H = rayleigh(40, 3, 24)
@@ -74,5 +74,5 @@ def test_percentiles():
 def test_distinct_masks_are_found_at_any_width(ports, seed):
     rng = np.random.default_rng(seed)
     masks = np.eye(ports, dtype=bool)[rng.integers(ports, size=50)]
-    first, back = _distinct(masks)
+    first, back = distinct_masks(masks)
     assert np.array_equal(masks[first][back], masks) and len(first) == len(np.unique(masks, axis=0))

@@ -196,9 +196,9 @@ def test_testing_on_the_estimators_training_channels_gets_a_note():
 
 
 def test_choosing_on_raw_pilots_of_a_few_ports_gets_a_note():
-    (note,) = run(["gain"], TEST[:2], pilot_rounds=4, estimator="ls").summary["notes"]
+    note = run(["gain"], TEST[:2], pilot_rounds=4, estimator="ls").summary["notes"][0]
     assert "18 of 24 ports" in note and "csi.pilot_rounds=5" in note
-    assert not run(["gain"], TEST[:2], pilot_rounds=5, estimator="ls").summary["notes"]
+    assert "pilots" not in str(run(["gain"], TEST[:2], pilot_rounds=5, estimator="ls").summary["notes"])
 
 
 def test_conventional_learns_the_covariance_of_its_own_ports():

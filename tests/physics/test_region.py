@@ -144,6 +144,12 @@ def test_the_realized_level_follows_the_first_null_of_each_beam():
     assert Radiation(system).psll_db(np.flatnonzero(mask)) == pytest.approx(system.psll_db(mask), abs=0.05)
 
 
+def test_a_steered_line_counts_the_edge_of_its_realized_main_lobe():
+    array = line(21, 9).replace(main_lobe=0.05, scan_deg=25, coupling=False, realized_drive="voltage")
+    system, mask = System(array), random_mask(array)
+    assert Radiation(system).psll_db(np.flatnonzero(mask)) == pytest.approx(system.psll_db(mask), abs=1e-6)
+
+
 def test_pattern_is_the_plain_sum_and_has_gradients(tmp_path):
     system, rng = System(FREE), np.random.default_rng(0)
     currents, (u, v) = rng.normal(size=(2, 3, 30, 2)) @ [1, 1j], rng.uniform(-0.6, 0.6, (2, 4, 5))

@@ -34,7 +34,7 @@ def test_the_files_reproduce_the_results(run):
     for name in ("designed", "adaptive"):
         assert np.array_equal(load_selector(run / f"{name}.npz")(channels(8)), results[name]["mask"])
         assert results.summary["selectors"][name]["psll_pass_fraction"] == 1
-    assert results.summary["notes"] == []
+    assert all("main lobe" in note for note in results.summary["notes"])
 
 
 def test_the_csv_lists_the_designed_ports(run):
