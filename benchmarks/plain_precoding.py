@@ -12,9 +12,13 @@ def budget_use(currents: np.ndarray, forms: np.ndarray) -> np.ndarray:
     return np.array([np.vdot(currents, form @ currents).real for form in forms])
 
 
-def sum_rate(h: np.ndarray, currents: np.ndarray, noise: float) -> float:
+def rates(h: np.ndarray, currents: np.ndarray, noise: float) -> np.ndarray:
     power = np.abs(h @ currents) ** 2
-    return float(np.log2(1 + power.diagonal() / (power.sum(axis=1) - power.diagonal() + noise)).sum())
+    return np.log2(1 + power.diagonal() / (power.sum(axis=1) - power.diagonal() + noise))
+
+
+def sum_rate(h: np.ndarray, currents: np.ndarray, noise: float) -> float:
+    return float(rates(h, currents, noise).sum())
 
 
 def plain_linear(name: str, h: np.ndarray, noise: float, forms: np.ndarray) -> np.ndarray:
@@ -41,3 +45,32 @@ def plain_wmmse(h: np.ndarray, noise: float, forms: np.ndarray) -> Iterator[np.n
         use = budget_use(currents, forms)
         currents /= np.sqrt(use.max())
         yield currents
+
+
+def plain_maxmin(
+    h: np.ndarray, noise: float, forms: np.ndarray, exponent: float = 3.0
+) -> Iterator[tuple[float, float]]:
+    """After each round, without end: the weakest user's best rate so far, and the least bound on it.
+
+    A round takes five steps of q_k ← q_k / SINR_k in the dual uplink, and then multiplies each budget's
+    weight by a power, the `exponent`, of its use.
+    """
+    h, users = h / np.sqrt(noise), len(h)
+    weights, dual, rate, bound = np.full(len(forms), 1 / len(forms)), np.full(users, 1 / users), 0.0, np.inf
+    while True:
+        matched = np.linalg.solve(np.tensordot(weights, forms, 1), h.conj().T)
+        gram = h @ matched
+        for _ in range(5):
+            inverse = np.linalg.inv(gram + np.diag(1 / dual))
+            sinr = dual / inverse.diagonal().real - 1
+            dual = dual / sinr / (dual / sinr).sum()
+        beams = matched @ inverse
+        gains = np.abs(h @ beams) ** 2
+        powers = np.linalg.solve(np.diag(gains.diagonal() * (1 + 1 / sinr)) - gains, np.ones(users))
+        currents = beams * np.sqrt(powers)
+        use = budget_use(currents, forms)
+        rate = max(rate, rates(h, currents / np.sqrt(use.max()), 1.0).min())
+        bound = min(bound, np.log2(1 + sinr.max()))
+        yield rate, bound
+        weights = weights * (use / use.max()) ** exponent
+        weights /= weights.sum()

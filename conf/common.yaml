@@ -48,7 +48,7 @@ array:
   scan_deg: 0  # every PSLL is the worst within this cone of steering; [60,0] is the reach along x and along y
 
 backend:
-  precoder: rzf  # or mrt, zf, mmse, wmmse, or your own as {_target_:module.function}
+  precoder: rzf  # or mrt, zf, mmse, wmmse, maxmin, or your own as {_target_:module.function}
   wmmse_iterations: 48
   lambda_rzf: 0.1
   eta_current: 0.05

@@ -6,7 +6,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from faa_lightning._own_code import OwnCode, parse_choice, stored_choice
 
-PRECODERS = ("rzf", "mrt", "zf", "mmse", "wmmse")
+PRECODERS = ("rzf", "mrt", "zf", "mmse", "wmmse", "maxmin")
 
 PrecoderChoice = Annotated[
     str | OwnCode,

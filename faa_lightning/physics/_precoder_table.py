@@ -1,5 +1,6 @@
 """From the value of `backend.precoder` to the precoder."""
 
+from faa_lightning.physics._maxmin import MaxMin
 from faa_lightning.physics._own_precoder import CheckedPrecoder
 from faa_lightning.physics._precoders import Mmse, Mrt, Precoder, Rzf, Zf
 from faa_lightning.physics._settings import Backend
@@ -15,5 +16,6 @@ def make_precoder(backend: Backend) -> Precoder:
         "zf": Zf(),
         "mmse": Mmse(),
         "wmmse": Wmmse(backend.wmmse_iterations),
+        "maxmin": MaxMin(),
     }
     return built_in[backend.precoder]
