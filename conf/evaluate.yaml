@@ -4,7 +4,7 @@ defaults:
   - search_keys
   - _self_
 
-selectors: null  # such as [uniform,greedy,{name:mine,_target_:module.function}]; null is all but search and exhaustive
+selectors: null  # such as [uniform,logdet,{name:mine,_target_:module.function}]; null is the paper's and the fixed arrays
 ckpt: null  # a checkpoint, for ia_zpa, em_zpa or swap_scorer
 model:
   _target_: null  # the class of your own network, if ckpt holds one
@@ -13,7 +13,11 @@ split: test  # or all
 timing: true
 outage_thresholds: []  # such as [1,2], in bit/s/Hz or the objective's unit; a channel is in outage if its rate is below one
 outage_rate: sum_rate  # the rate that is held against them; min_rate is the weakest user's, and objective is the objective
-min_spacing: 0.0  # wavelengths, for search and exhaustive; with 0, search takes the design's
+min_spacing: 0.0  # wavelengths, for logdet, local_search, search, exhaustive and movable; with 0, search takes the design's
+
+movable:
+  starts: 16  # masks of the grid from which it climbs, on each channel
+  steps: 150  # of each climb
 
 # null keeps what the checkpoint or design was made with.
 projection:

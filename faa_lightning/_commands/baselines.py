@@ -41,5 +41,5 @@ def conventional_applies(common: Common, system: "System") -> bool:
 
 def conventional_for(job: Job, common: Common, system: "System", part: str) -> "Selector":
     """`conventional` on the paths of one `part` of the run's channels."""
-    data, cache_dir = dict(common.source), job.cache_dir(common.run)
+    data, cache_dir = common.source, job.cache_dir(common.run)
     return make_selector("conventional", system, cache_dir=cache_dir, data=data, part=part)

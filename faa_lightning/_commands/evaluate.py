@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from faa_lightning._commands.baselines import baselines_for, conventional_for
+from faa_lightning._commands.baselines import baselines_for
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.targets import instantiate_selector, with_own_code
 from faa_lightning._errors import InputError
 from faa_lightning._settings import Settings, Text, section
+from faa_lightning.evaluation._csi import Csi
 from faa_lightning.evaluation._settings import Common, Outage, common_settings
+from faa_lightning.selectors._movable.settings import check_exact_knowledge
 from faa_lightning.selectors._registry import SELECTORS, check_label
 
 if TYPE_CHECKING:
@@ -31,6 +33,8 @@ def evaluate(job: Job) -> None:
         from faa_lightning.selectors._allowed_masks import count_masks
 
         count_masks(common.array)  # too many are refused before any channel is drawn or read
+    if "movable" in entries.values():
+        check_exact_knowledge(common.csi != Csi() or common.run.csi_error_db is not None)
     common = with_own_code(common, job.config)
     system, splits = job.open(common)
     knowledge = job.knowledge(common, splits)
@@ -74,7 +78,7 @@ def evaluate(job: Job) -> None:
 
 
 def _may_take_long(entry: Any) -> bool:
-    return isinstance(entry, str) and not SELECTORS[entry].stored_in and entry != "conventional"
+    return isinstance(entry, str) and not SELECTORS[entry].stored_in and not SELECTORS[entry].takes_paths
 
 
 def _is_at_hand(name: str, settings: EvaluateSettings) -> bool:
@@ -153,9 +157,9 @@ def _build(
         if str(entry["path"]).endswith(".npz"):
             keys["objective"] = common.goal.objective
         return load_selector(str(entry["path"]), system, **keys)
-    if entry == "conventional":
-        return conventional_for(job, common, system, settings.split)
     keys = dict(options.get(entry, {}))
+    if SELECTORS[entry].takes_paths:
+        keys.update(data=common.source, part=settings.split)
     if SELECTORS[entry].stored_in == "ckpt":
         if any(value is not None for value in job.config["model"].values()):
             keys["model"] = job.config["model"]

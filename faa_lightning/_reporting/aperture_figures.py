@@ -69,7 +69,8 @@ def draw_mask(
     room = 72 * width * np.array([1, ratio]) * np.where(pitch > 0, pitch, np.inf) / span
     # In points. A few active ports on a dense array stay visible, though they then hide their neighbours.
     size = float(np.clip(0.95 * room.min(), min(4.0, 12 / system.array.active**0.5), 3.5 + width))
-    x, y = (apart.positions + centre if apart else system.positions).T
+    # A conventional array is a grid about the origin, and movable antennas have the array's coordinates.
+    x, y = (apart.positions + centre * apart.array.is_grid if apart else system.positions).T
     if not apart:
         axes.scatter(x[~mask], y[~mask], (0.4 * size) ** 2, "#c4c4c4", linewidths=0)
     axes.scatter(x[mask], y[mask], size**2, look.colour, linewidths=0)

@@ -9,6 +9,7 @@ from faa_lightning._lazy import lazy_names as _lazy_names
 
 if TYPE_CHECKING:
     from faa_lightning.channels._api import (
+        channel_paths,
         custom_channels,
         field_response_channels,
         load_channels,
@@ -16,8 +17,11 @@ if TYPE_CHECKING:
         sionna_channels,
         synthetic_channels,
     )
+    from faa_lightning.channels._paths import Paths
 
 __all__ = [
+    "Paths",
+    "channel_paths",
     "custom_channels",
     "field_response_channels",
     "load_channels",
@@ -26,4 +30,4 @@ __all__ = [
     "synthetic_channels",
 ]
 
-__getattr__, __dir__ = _lazy_names(__name__, dict.fromkeys(__all__, "_api"))
+__getattr__, __dir__ = _lazy_names(__name__, dict.fromkeys(__all__, "_api") | {"Paths": "_paths"})

@@ -8,10 +8,12 @@ import numpy as np
 
 from faa_lightning._arguments import or_default
 from faa_lightning._errors import InputError
-from faa_lightning._targets import qualified_name
+from faa_lightning.channels._batches import Request
+from faa_lightning.channels._drawn import draw_as_paths
 from faa_lightning.channels._file import read_channels
+from faa_lightning.channels._paths import Paths
+from faa_lightning.channels._same_paths import source_of, why_no_paths
 from faa_lightning.channels._settings import (
-    CustomSource,
     FieldResponseSource,
     FileSource,
     RayleighSource,
@@ -20,6 +22,7 @@ from faa_lightning.channels._settings import (
     SyntheticSource,
 )
 from faa_lightning.channels._splits import PARTS, Splits
+from faa_lightning.physics._geometry import port_positions
 from faa_lightning.physics._settings import Array
 
 _Part = Literal["train", "validation", "test"]
@@ -114,7 +117,7 @@ def custom_channels(
 
     Args:
         generator: takes `(rng, count, users, positions)`, with the ports' positions [N, 2] in wavelengths,
-            and returns complex [count, users, N]. All its randomness has to come from `rng`.
+            and returns complex [count, users, N], or `Paths`. All its randomness has to come from `rng`.
         array: default, the paper's.
         normalise: true scales each user to unit mean power over the ports. False keeps the values.
         keys: `users`, `seed` and `batch`. Any others are passed to the generator.
@@ -122,10 +125,47 @@ def custom_channels(
     if not callable(generator) or isinstance(generator, type):
         raise InputError("custom_channels takes a function, or an instance that can be called, first.")
 
-    def source(**keys: Any) -> CustomSource:
-        return CustomSource(_target_=qualified_name(generator), **keys).with_function(generator)
+    return _first(
+        count, lambda **keys: source_of({**keys, "source": generator}), array, part, normalise, keys
+    )
 
-    return _first(count, source, array, part, normalise, keys)
+
+def channel_paths(
+    count: int,
+    array: Array | None = None,
+    *,
+    source: str | Callable[[np.random.Generator, int, int, np.ndarray], Paths] = "synthetic",
+    part: _Part = "test",
+    normalise: bool = True,
+    **keys: Any,
+) -> Paths:
+    """The paths of the first `count` channels of one part of a source. At the ports they give those channels.
+
+    Args:
+        array: default, the paper's.
+        source: "synthetic", "field_response", or a generator as for `custom_channels` that returns `Paths`.
+        normalise: true scales each user to unit mean power over the ports of `array`.
+        keys: those of the source, such as `users` or `seed`.
+    """
+    _check_draw(count, part, keys)
+    settings, array = (
+        None if source == "file" else source_of({**keys, "source": source}),
+        or_default(array, Array),
+    )
+    if reason := why_no_paths("channel_paths", settings, as_paths=True):
+        raise InputError(reason)
+    paths = Paths(*draw_as_paths(settings, Request(array, PARTS.index(part), count)))
+    if not normalise:
+        return paths
+    power = paths.channel(port_positions(array)).abs().square().mean(-1, keepdim=True)
+    if not power.all():
+        raise InputError("A user's paths give it no power. Draw such a user again, or give it a weak path.")
+    return Paths(paths.gains / power.sqrt(), paths.directions)
+
+
+def _check_draw(count: int, part: str, keys: dict[str, Any]) -> None:
+    if part not in PARTS or "split" in keys or not isinstance(count, int | np.integer) or count < 1:
+        raise InputError(f"Drawing channels takes a count of 1 or more and a part from {PARTS}, no split.")
 
 
 def _first(
@@ -136,8 +176,7 @@ def _first(
     normalise: bool,
     keys: dict[str, Any],
 ) -> np.ndarray:
-    if part not in PARTS or "split" in keys or not isinstance(count, int | np.integer) or count < 1:
-        raise InputError(f"Drawing channels takes a count of 1 or more and a part from {PARTS}, no split.")
+    _check_draw(count, part, keys)
     split = [count * (name == part) for name in PARTS]
     splits = Splits(source(split=split, **keys), or_default(array, Array), normalise=normalise)
     return getattr(splits, part)

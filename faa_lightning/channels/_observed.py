@@ -6,6 +6,7 @@ import numpy as np
 
 from faa_lightning._chunks import chunks
 from faa_lightning.channels._bands import as_sequences, band_noise, bands_as_seen
+from faa_lightning.channels._paths import Paths
 from faa_lightning.physics._system import System
 
 # Keeps the error apart from every other use of the run's seed.
@@ -28,6 +29,9 @@ class Observed:
         channels: [n, K, N] or [n, T, F, K, N].
         system: default, the paper's, which normalises.
     """
+
+    # What a selector that places antennas gets in place of the channels at the ports.
+    paths: Paths | None = None
 
     def __init__(
         self, channels: np.ndarray, error_db: float | None, seed: int, system: System | None = None
@@ -117,3 +121,11 @@ class ObservedBeside(Observed):
         if self.error_db is None or not self.system.backend.normalise:
             return estimate
         return estimate * np.sqrt(user_power(true))  # it was normalised on this array's own ports
+
+
+class ObservedPaths(Observed):
+    """The channels of the `first` array together with their `paths`, for antennas under another `system`."""
+
+    def __init__(self, paths: Paths, first: Observed, system: System) -> None:
+        super().__init__(first._channels, first.error_db, first.seed, system)
+        self.paths = paths

@@ -3,7 +3,7 @@
 import numpy as np
 
 from faa_lightning._chunks import chunks
-from faa_lightning.channels._batches import Request, complex_normal, draw_in_batches
+from faa_lightning.channels._batches import Request, Waves, complex_normal, draw_in_batches, paths_in_batches
 from faa_lightning.channels._settings import FieldResponseSource
 
 # Users in a batch. The draws depend on it, and not on the ports, so every array sees the same paths.
@@ -45,15 +45,32 @@ def sum_of_waves(gains: np.ndarray, directions: np.ndarray, positions: np.ndarra
     return channels
 
 
+def channels_of(waves: Waves, positions: np.ndarray) -> np.ndarray:
+    """`sum_of_waves` for a batch: complex64 [n, K, N]."""
+    count, users, paths = waves.gains.shape
+    flat = sum_of_waves(waves.gains.reshape(-1, paths), waves.directions.reshape(-1, paths, 2), positions)
+    return flat.reshape(count, users, -1)
+
+
 def draw_field_response(source: FieldResponseSource, request: Request) -> np.ndarray:
     """For each user, L plane waves with CN(0, 1/L) gains and independent directions. E|h_n|² = 1."""
-    batch, positions = max(1, _USERS_PER_BATCH // source.users), request.positions
-    shape = batch * source.users, source.paths
+    positions = request.positions
+    return draw_in_batches(
+        source, request, _batch(source), lambda seed: channels_of(_batch_of_waves(source, seed), positions)
+    )
 
-    def draw_batch(seed: np.random.SeedSequence) -> np.ndarray:
-        rng = np.random.default_rng(seed)
-        gains = complex_normal(rng, *shape) / source.paths**0.5
-        directions = random_directions(rng, shape, source.directions)
-        return sum_of_waves(gains, directions, positions).reshape(batch, source.users, -1)
 
-    return draw_in_batches(source, request, batch, draw_batch)
+def field_response_waves(source: FieldResponseSource, request: Request) -> Waves:
+    """The paths behind `draw_field_response`."""
+    return paths_in_batches(source, request, _batch(source), lambda seed: _batch_of_waves(source, seed))
+
+
+def _batch(source: FieldResponseSource) -> int:
+    return max(1, _USERS_PER_BATCH // source.users)
+
+
+def _batch_of_waves(source: FieldResponseSource, seed: np.random.SeedSequence) -> Waves:
+    rng, shape = np.random.default_rng(seed), (_batch(source), source.users, source.paths)
+    return Waves(
+        complex_normal(rng, *shape) / source.paths**0.5, random_directions(rng, shape, source.directions)
+    )

@@ -44,21 +44,33 @@ def draw_rayleigh(source: RayleighSource, request: Request) -> np.ndarray:
 
 
 def _scattering(source: RayleighSource, request: Request) -> _Scattering:
-    own = centred_positions(request.array)
+    ports = centred_positions(request.array)
     if source.correlation in ("jakes", "clarke"):
-        return _correlated(matrix_power(correlation(source.correlation, own, own), 0.5))
+        return _correlated(source.correlation, ports, request.beside)
     if source.correlation == "iid":
-        return lambda rng, users: complex_normal(rng, users, len(own))
-    return _in_blocks(_block_sizes(source, own), source.block_mu_squared)
+        return lambda rng, users: complex_normal(rng, users, len(ports))
+    return _in_blocks(_block_sizes(source, ports), source.block_mu_squared)
 
 
-def _correlated(root: np.ndarray) -> _Scattering:
-    """h = z·R^½ for a row z ~ CN(0, I), where `root` is the real matrix R^½."""
-    factor = (root * 0.5**0.5).astype(np.float32)
+def _correlated(model: str, ports: np.ndarray, beside: np.ndarray | None) -> _Scattering:
+    """h = z·R^½ for a row z ~ CN(0, I).
+
+    The places `beside` get h′ = z·A + e·(R′ − AᵀA)^½, with A = R^(−½)·C and a further e ~ CN(0, I). C is
+    their correlation with the ports and R′ that among them, so h and h′ are one field, and h stays as it was.
+    """
+    covariance = correlation(model, ports, ports)
+    factor = (matrix_power(covariance, 0.5) * 0.5**0.5).astype(np.float32)
+    if beside is not None:
+        known = matrix_power(covariance, -0.5) @ correlation(model, ports, beside)
+        unknown = matrix_power(correlation(model, beside, beside) - known.T @ known, 0.5)
 
     def draw(rng: np.random.Generator, users: int) -> np.ndarray:
         # The factor is real, so the real and imaginary parts are mixed as rows of one real matrix.
-        parts = rng.standard_normal((2 * users, len(factor)), np.float32) @ factor
+        white = rng.standard_normal((2 * users, len(factor)), np.float32)
+        parts = white @ factor
+        if beside is not None:
+            further = white @ known + rng.standard_normal((2 * users, len(beside))) @ unknown
+            parts = np.hstack([parts, further * 0.5**0.5])
         channels = np.empty((users, parts.shape[1]), np.complex64)
         channels.real, channels.imag = parts[:users], parts[users:]
         return channels

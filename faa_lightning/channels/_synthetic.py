@@ -1,25 +1,19 @@
 """The paper's UMi-inspired channel: clustered rays on a codebook of visible directions."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from faa_lightning._errors import InputError
 from faa_lightning._limits import MAX_ARRAY_BYTES, check_size
+from faa_lightning.channels._batches import Request, Waves
 from faa_lightning.channels._plane_waves import direction_cosines
 from faa_lightning.channels._scale import scaled
 from faa_lightning.channels._settings import SyntheticSource
 from faa_lightning.channels._size import empty_channels
 from faa_lightning.physics._geometry import axis_positions
 from faa_lightning.physics._settings import Array
-
-
-class Paths(NamedTuple):
-    """Each user's direct path, then its clusters' rays: L = 1 + clusters·rays."""
-
-    gains: np.ndarray  # α, complex [K, L]; the direct path's is zero without line of sight
-    directions: np.ndarray  # (u, v), [K, L, 2]
 
 
 def los_probability(distance: np.ndarray, source: SyntheticSource) -> np.ndarray:
@@ -29,7 +23,8 @@ def los_probability(distance: np.ndarray, source: SyntheticSource) -> np.ndarray
     return np.minimum(near / distance, 1) * (1 - fade) + fade
 
 
-def draw_paths(source: SyntheticSource, rng: np.random.Generator) -> Paths:
+def draw_paths(source: SyntheticSource, rng: np.random.Generator) -> Waves:
+    """Each user's direct path, which is zero without line of sight, and then its clusters' rays."""
     users, clusters, rays = source.users, source.clusters, source.rays
     distance = rng.uniform(*source.distance_m, users)
     los = rng.random(users) < los_probability(distance, source)
@@ -58,7 +53,7 @@ def draw_paths(source: SyntheticSource, rng: np.random.Generator) -> Paths:
     azimuth, elevation = np.radians(np.hstack([user_angles, ray_angles.reshape(users, -1, 2)])).transpose(
         2, 0, 1
     )
-    return Paths(gains, direction_cosines(azimuth, elevation))
+    return Waves(gains, direction_cosines(azimuth, elevation))
 
 
 def visible_codebook(source: SyntheticSource) -> np.ndarray:
@@ -94,7 +89,6 @@ def draw_synthetic(
     remedy = "Lower data.codebook, data.clusters or data.rays."
     check_size("The waves of data=synthetic need", waves * wave_bytes, MAX_ARRAY_BYTES, remedy)
     codebook = visible_codebook(source)
-    nearest = KDTree(codebook)
     if positions is None:  # on a grid, a wave is a factor along x times a factor along y
         along_x, along_y = (
             np.exp(2j * np.pi * np.outer(cosines, places))
@@ -104,10 +98,8 @@ def draw_synthetic(
         along_x, along_y = np.ones((len(codebook), 1)), np.exp(2j * np.pi * codebook @ positions.T)
     ports = along_x.shape[1] * along_y.shape[1]
     channels = empty_channels((count, source.users, ports), "data=synthetic", "Lower data.split.")
-    for index in range(count):
-        paths = draw_paths(source, np.random.default_rng([source.seed, stream, index]))
-        points = nearest.query(paths.directions)[1]
-        response = (paths.gains[..., None] * along_x[points]).mT @ along_y[points]
+    for index, (gains, points) in enumerate(_realizations(source, stream, count)):
+        response = (gains[..., None] * along_x[points]).mT @ along_y[points]
         channels[index], status = scaled(response.reshape(source.users, -1), normalise)
         if status.any():
             raise InputError(
@@ -115,3 +107,19 @@ def draw_synthetic(
                 "Check data.path_loss_exponents, data.distance_m and data.carrier_ghz."
             )
     return channels
+
+
+def synthetic_waves(source: SyntheticSource, request: Request) -> Waves:
+    """The paths behind `draw_synthetic`."""
+    gains, points = zip(*_realizations(source, request.stream, request.count), strict=True)
+    return Waves(np.array(gains), visible_codebook(source)[np.array(points)])
+
+
+def _realizations(
+    source: SyntheticSource, stream: int, count: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each realization's gains [K, L], and the indices of their directions in `visible_codebook`."""
+    nearest = KDTree(visible_codebook(source))
+    for index in range(count):
+        gains, directions = draw_paths(source, np.random.default_rng([source.seed, stream, index]))
+        yield gains, nearest.query(directions)[1]

@@ -14,7 +14,13 @@ from faa_lightning._errors import InputError
 from faa_lightning.channels._bands import Bands, bands_as_seen
 from faa_lightning.channels._observed import user_power
 from faa_lightning.evaluation._knowledge import Knowledge
-from faa_lightning.evaluation._metrics import Metrics, aperture_metrics, link_metrics
+from faa_lightning.evaluation._metrics import (
+    Metrics,
+    antenna_metrics,
+    aperture_metrics,
+    link_metrics,
+    position_metrics,
+)
 from faa_lightning.evaluation._statistics import partners
 from faa_lightning.physics._limits import LIMITS
 from faa_lightning.physics._objectives import Figure, OwnFigure
@@ -42,6 +48,7 @@ def decisions(
     """Each decision on the realizations `part`: its time step, true and known channels, and masks.
 
     The selector is not asked if its masks are `given`, as [n, decisions, N]. `bar` counts its decisions.
+    A selector that sees the paths gives positions [n, M, 2] in place of masks.
     """
     observed, masks = knowledge.observed, None
     batch = max(_STEP, len(observed) // _MOST_STEPS) if bar else len(observed)
@@ -52,14 +59,16 @@ def decisions(
             yield step, true, known, given[:, index]
             continue
         seen = known if known is true else bands_as_seen(observed.system, known, part.start)
-        previous, masks = masks, np.empty((len(seen), seen.shape[-1]), bool)
+        previous, batches = masks, []
         for rows in (slice(first, first + batch) for first in range(0, len(seen), batch)):
-            # Copies, because a user's selector may write to them.
-            masks[rows] = selector._decided(
-                seen[rows].copy(), None if previous is None else previous[rows].copy()
-            )
+            if observed.paths is not None:
+                batches.append(selector(observed.paths[part][rows]))
+            else:  # copies, because a user's selector may write to them, or use its result's memory again
+                last = None if previous is None else previous[rows].copy()
+                batches.append(selector._decided(seen[rows].copy(), last).copy())
             if bar:
-                bar.update(len(masks[rows]))
+                bar.update(len(batches[-1]))
+        masks = np.concatenate(batches)
         yield step, true, known, masks
 
 
@@ -83,7 +92,10 @@ def measure(
     """
     observed, csi = knowledge.observed, knowledge.csi
     count, steps = len(observed), csi._decision_steps(observed.time_steps)
-    masks = np.empty((count, len(steps), observed.system.array.ports), bool)
+    array = observed.system.array
+    # A choice is a mask, or for a selector that sees the paths the positions of its antennas.
+    choice = np.dtype((bool, array.ports) if observed.paths is None else (float, (array.active, 2)))
+    masks = np.empty((count, len(steps)), choice)
     bar = tqdm(
         total=count * len(steps), desc=label, unit="decision", leave=False, disable=None if progress else True
     )
@@ -150,10 +162,13 @@ def _transmissions(
             errors["selector_error"] = _relative_error(known, true).mean(axis=-1)
         bands = Bands(true, observed.noise(part, step, true))
         h, noise = bands.flat()
-        estimates = None if estimates is None else estimates.reshape(h.shape)
-        found = link_metrics(
-            observed.system, h, bands.per_subcarrier(masks), estimates, noise=noise, figures=figures
-        )
+        if observed.paths is not None:
+            found = antenna_metrics(observed.system, observed.paths[part], masks, noise, figures)
+        else:
+            estimates = None if estimates is None else estimates.reshape(h.shape)
+            found = link_metrics(
+                observed.system, h, bands.per_subcarrier(masks), estimates, noise=noise, figures=figures
+            )
         yield {key: v.reshape(count, subcarriers, *v.shape[1:]) for key, v in found.items()} | errors
 
 
@@ -164,6 +179,8 @@ def _relative_error(known: np.ndarray, true: np.ndarray) -> np.ndarray:
 
 def _mask_metrics(masks: np.ndarray, knowledge: Knowledge, radiation: Radiation) -> Metrics:
     """What follows from the masks [n, decisions, N] alone."""
+    if knowledge.observed.paths is not None:
+        return position_metrics(knowledge.observed.system, masks[:, 0])
     count, decisions, ports = masks.shape
     found = aperture_metrics(knowledge.observed.system, masks.reshape(-1, ports), radiation)
     if decisions == 1:

@@ -7,7 +7,9 @@ import torch
 
 from faa_lightning._chunks import chunks
 from faa_lightning.channels._bands import Bands, as_sequences
+from faa_lightning.channels._paths import Paths
 from faa_lightning.evaluation._settings import Metric
+from faa_lightning.physics._antennas import link_at, system_at
 from faa_lightning.physics._band_values import band_values
 from faa_lightning.physics._geometry import minimum_spacing, ports_of
 from faa_lightning.physics._goal import Goal
@@ -98,6 +100,18 @@ def link_metrics(
     return _joined(parts)
 
 
+@torch.no_grad()
+def antenna_metrics(
+    system: System, paths: Paths, positions: np.ndarray, noise: np.ndarray, figures: Mapping[str, Figure]
+) -> Metrics:
+    """`link_metrics` for antennas at `positions` [n, M, 2]."""
+    parts = []
+    for part in chunks(len(paths), max(positions.shape[1], paths.gains.shape[1]) ** 2):
+        places = torch.from_numpy(positions[part])
+        parts.append(link_figures(link_at(system, paths[part].channel(places), places, noise[part]), figures))
+    return _joined(parts)
+
+
 def proxy_metrics(system: System, channels: np.ndarray, masks: np.ndarray) -> Metrics:
     """R_sel at 10 dB and its weakest user. The proxy knows nothing of impedance or idle ports."""
     parts = []
@@ -127,6 +141,16 @@ def aperture_metrics(system: System, masks: np.ndarray, radiation: Radiation | N
             else np.concatenate([radiation.psll_db(ports[part]) for part in chunks(len(ports), entries)])
         )
     return {key: values[back] for key, values in metrics.items()}
+
+
+def position_metrics(system: System, positions: np.ndarray) -> Metrics:
+    """`aperture_metrics` for antennas at `positions` [n, M, 2]. Each is a port, and all are active."""
+    masks, rows = np.ones(positions.shape[:2], bool), []
+    for places in positions:
+        antennas = system_at(system, places)
+        rows.append(aperture_metrics(antennas, masks[:1], Radiation(antennas)))
+    found = {key: np.concatenate([row[key] for row in rows]) for key in rows[0]}
+    return {"mask": masks, "positions": positions, **found}
 
 
 def distinct_masks(masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """What the reader of a comparison has to know about its figures."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -18,29 +18,36 @@ from faa_lightning.physics._limits import BROADSIDE_NULL_DB
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._compatibility import check_fit, mismatch_message
-from faa_lightning.selectors._conventional import Conventional
 
 logger = logging.getLogger(__name__)
 
 
 def comparison_notes(
-    selectors: Mapping[str, Selector], observed: Observed, goal: Goal, csi: Csi, training: np.ndarray | None
+    selectors: Mapping[str, Selector],
+    apart: Collection[str],
+    observed: Observed,
+    goal: Goal,
+    csi: Csi,
+    training: np.ndarray | None,
 ) -> list[str]:
-    """The notes that are known before anything is measured. A selector for another array is refused."""
+    """The notes that are known before anything is measured. A selector for another array is refused.
+
+    Those named in `apart` bring their antennas, and so fit any array.
+    """
     system, notes = observed.system, []
     # Fingerprints cost more than most selectors, so they are taken only if something has learned.
     has_learned = training is not None or any(len(selector._seen) for selector in selectors.values())
     digests = _digests(observed) if has_learned else np.zeros(0, np.int64)
     for label, selector in selectors.items():
         origin = f"Selector {label!r}"
-        own = selector.fluid if isinstance(selector, Conventional) else selector.system
+        made_for = system if label in apart else selector.system
         if differences := selector._mismatch + check_fit(
-            origin, own, system, electrical=selector._tuned_to_model
+            origin, made_for, system, electrical=selector._tuned_to_model
         ):
             notes.append(mismatch_message(origin, differences))
         notes += _logged(_selector_notes(label, selector, system, digests))
-    notes += _logged(_objective_notes(selectors, goal, csi))
-    notes += _logged(_estimator_notes(selectors, observed, csi, training, digests))
+    notes += _logged(_objective_notes(selectors, goal, csi) + _precoder_notes(system, goal))
+    notes += _logged(_estimator_notes(selectors, apart, observed, csi, training, digests))
     if observed.subcarriers > 1:
         notes += _logged(_band_notes(selectors, observed.subcarriers))
     if not system.backend.normalise:
@@ -70,8 +77,20 @@ def _objective_notes(selectors: Mapping[str, Selector], goal: Goal, csi: Csi) ->
     return notes
 
 
+def _precoder_notes(system: System, goal: Goal) -> list[str]:
+    """A note if the objective asks for a fairness that the precoder does not aim at."""
+    precoder = system.backend.precoder
+    if goal.objective != "min_rate" or precoder == "maxmin":
+        return []
+    return [
+        f"objective=min_rate moves only the ports, and leaves the currents to backend.precoder={precoder}. "
+        "Set backend.precoder=maxmin for the best rate that the weakest user can get."
+    ]
+
+
 def _estimator_notes(
     selectors: Mapping[str, Selector],
+    apart: Collection[str],
     observed: Observed,
     csi: Csi,
     training: np.ndarray | None,
@@ -79,8 +98,8 @@ def _estimator_notes(
 ) -> list[str]:
     notes = [
         f"Selector {label!r} has other ports than the estimator {csi.estimator} knows, and uses lmmse."
-        for label, selector in selectors.items()
-        if isinstance(selector, Conventional) and isinstance(csi.estimator, OwnCode)
+        for label in apart
+        if isinstance(csi.estimator, OwnCode)
     ]
     array, probes = observed.system.array, max((csi.pilot_rounds or 0) - 1, 1)
     is_partial = csi.estimator == "ls" and probes * array.active < array.ports

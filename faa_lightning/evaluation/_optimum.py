@@ -1,6 +1,6 @@
 """Each selector's gap to `exhaustive`, and whether it played by the same rules."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from faa_lightning.evaluation._metrics import Metrics
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System, model_differences
 from faa_lightning.selectors._base import Selector
-from faa_lightning.selectors._conventional import Conventional
 from faa_lightning.selectors._exhaustive import Exhaustive
 
 _BREACHES = {
@@ -22,12 +21,17 @@ _BREACHES = {
 
 
 def add_gaps(
-    metrics: Mapping[str, Metrics], selectors: Mapping[str, Selector], system: System, goal: Goal
+    metrics: Mapping[str, Metrics],
+    selectors: Mapping[str, Selector],
+    apart: Collection[str],
+    system: System,
+    goal: Goal,
 ) -> tuple[dict[str, Any] | None, list[str]]:
     """Add `optimum_gap` and `keeps_rules`, each [n], to every selector's metrics if there is an optimum.
 
     An `exhaustive` that was made for another model, or for an objective that was not measured, is no optimum.
-    Among several, that with the `goal` of the comparison counts, or else the first.
+    Among several, that with the `goal` of the comparison counts, or else the first. Those named in `apart`
+    bring their antennas, and so are not bound by it.
 
     Returns:
         The entry `optimum` of summary.json, and the notes on it.
@@ -45,9 +49,8 @@ def add_gaps(
     rules, outside = candidates[name].goal, []
     key = "objective_value" if goal.has_objective(rules.objective) else RATE_KEYS[rules.name]
     for label, found in metrics.items():
-        is_apart = isinstance(selectors[label], Conventional)
         everywhere = np.ones(len(found[key]), bool)
-        breaches = {"is another array": everywhere} if is_apart else _breaches(found, system, rules)
+        breaches = {"is another array": everywhere} if label in apart else _breaches(found, system, rules)
         found["optimum_gap"] = metrics[name][key] - found[key]
         found["keeps_rules"] = ~np.any(list(breaches.values()), axis=0)
         if listed := [_how_often(rule, where) for rule, where in breaches.items() if where.any()]:

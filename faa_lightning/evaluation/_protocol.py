@@ -11,7 +11,7 @@ from faa_lightning._errors import InputError
 from faa_lightning._own_code import OwnCode, stored_choice
 from faa_lightning._settings import RunSettings
 from faa_lightning.channels._checked import as_channels
-from faa_lightning.channels._observed import Observed, ObservedBeside
+from faa_lightning.channels._observed import Observed
 from faa_lightning.evaluation._csi import Csi
 from faa_lightning.evaluation._knowledge import Knowledge, make_estimator
 from faa_lightning.evaluation._measurement import measure
@@ -25,8 +25,8 @@ from faa_lightning.evaluation._timing import decision_times
 from faa_lightning.physics._goal import Goal, wording_of
 from faa_lightning.physics._realized_level import radiation_of
 from faa_lightning.physics._system import System
+from faa_lightning.selectors._apart import ArrayApart
 from faa_lightning.selectors._base import FixedMask, Selector
-from faa_lightning.selectors._conventional import Conventional
 from faa_lightning.selectors._custom import CustomSelector, checked_mask
 from faa_lightning.selectors._registry import SELECTORS, check_label, make_selector
 
@@ -128,9 +128,17 @@ class Comparison:
 
     def knowledge(self, label: str, selector: Selector) -> Knowledge:
         """What `selector` gets to know. It refuses a wrong pilot mask, and channels with unknown paths."""
-        if isinstance(selector, Conventional):
-            return _conventional_knowledge(label, selector, self.observed, self.csi, self._training)
-        return Knowledge(label, selector, self.observed, self.csi, self._estimator)
+        csi, training = self.csi, self._training
+        if not isinstance(selector, ArrayApart):
+            return Knowledge(label, selector, self.observed, csi, self._estimator)
+        # Other antennas get their channels on the same paths, and an estimator for themselves.
+        observed = selector.observe(self.observed, has_pilots=csi != Csi())
+        if isinstance(csi.estimator, OwnCode):
+            csi = csi.replace(estimator="lmmse")
+        if training is not None:
+            training = selector.training_like(Observed(training, None, 0, self.observed.system).first_port())
+        estimator = make_estimator(csi, observed.system.positions, training)
+        return Knowledge(label, selector, observed, csi, estimator)
 
     def measure(
         self,
@@ -161,7 +169,10 @@ class Comparison:
             label: _as_selector(label, entry, system, binding, observed.seed)
             for label, entry in selectors.items()
         }
-        notes = comparison_notes(chosen, observed, goal, self.csi, self._training)
+        # These follow the backend of this comparison, as any mask does.
+        apart = {label: one.beside(system) for label, one in chosen.items() if isinstance(one, ArrayApart)}
+        chosen |= apart
+        notes = comparison_notes(chosen, apart, observed, goal, self.csi, self._training)
         # All of these first, so that a refusal comes before anything is measured.
         knowledge = {label: self.knowledge(label, selector) for label, selector in chosen.items()}
         metrics = {
@@ -176,8 +187,7 @@ class Comparison:
             }
             for label, times in decision_times(online, len(observed)).items():
                 metrics[label]["decision_ms"] = times
-        optimum, optimum_notes = add_gaps(metrics, chosen, system, binding)
-        apart = {label: selector for label, selector in chosen.items() if isinstance(selector, Conventional)}
+        optimum, optimum_notes = add_gaps(metrics, chosen, apart, system, binding)
         radiators = {label: selector.system for label, selector in apart.items()}
         info = {
             "channels": len(observed),
@@ -195,7 +205,11 @@ class Comparison:
                 for name, choice in self.metrics.items()
             },
             "optimum": optimum,
-            "own_arrays": {label: one.system.array.model_dump(mode="json") for label, one in apart.items()},
+            "own_arrays": {
+                label: one.system.array.model_dump(mode="json")
+                for label, one in apart.items()
+                if "positions" not in metrics[label]
+            },
             "csi_error_db": observed.error_db,
             "csi": self.csi.model_dump(),
             "seed": observed.seed,
@@ -217,8 +231,6 @@ def _labelled(given: Any) -> dict[str, str]:
 
 def _as_selector(label: str, entry: Any, system: System, goal: Goal, seed: int) -> Selector:
     check_label(label)
-    if isinstance(entry, Conventional):  # it follows the backend of this comparison, as any mask does
-        return entry.beside(system)
     if isinstance(entry, Selector):
         return entry
     if isinstance(entry, str):
@@ -241,24 +253,13 @@ def _training_channels(training: Any, csi: Csi, system: System) -> np.ndarray | 
     return _realizations(training, system)
 
 
-def _conventional_knowledge(
-    label: str, conventional: Conventional, fluid: Observed, csi: Csi, training: np.ndarray | None
-) -> Knowledge:
-    """The conventional array gets its own channels, on the same paths, and an estimator for its own ports."""
-    system = conventional.system
-    observed = ObservedBeside(conventional.channels_like(fluid.first_port()), fluid, system)
-    if isinstance(csi.estimator, OwnCode):
-        csi = csi.replace(estimator="lmmse")
-    if training is not None:
-        training = conventional.training_like(Observed(training, None, 0, fluid.system).first_port())
-    return Knowledge(label, conventional, observed, csi, make_estimator(csi, system.positions, training))
-
-
 def _decision(
     selector: Selector, knowledge: Knowledge, first_masks: np.ndarray, index: int
 ) -> Callable[[], Any]:
     """The call that is timed on one realization. In a sequence it is the second, which has a last mask."""
     observed, part = knowledge.observed, slice(index, index + 1)
+    if observed.paths is not None:
+        return partial(selector, observed.paths[part])
     step = knowledge.csi._decision_steps(observed.time_steps)[:2][-1]
     known = knowledge.of_selector(part, step, observed.bands(part, step))
     h = known if observed.subcarriers > 1 else known[0, 0]

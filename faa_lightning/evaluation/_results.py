@@ -73,12 +73,18 @@ class Results:
         """The array and backend of the evaluation."""
         return self._system
 
-    def system_of(self, name: str) -> System:
-        """The system whose ports `results[name]["mask"]` counts: `system`, but for a conventional array."""
-        if name not in self._metrics:
-            raise KeyError(name)
-        own = self._info["own_arrays"].get(name)
-        return self._system if own is None else System(Array(**own), self._system.backend)
+    def system_of(self, name: str, channel: int = 0) -> System:
+        """The system whose ports `results[name]["mask"]` counts.
+
+        It is `system`, but for a conventional array, and for `movable`, whose ports are its antennas on one
+        `channel`.
+        """
+        arrays, apart = self._metrics[name], self._info["own_arrays"].get(name)
+        if "positions" in arrays:
+            from faa_lightning.physics._antennas import system_at
+
+            return system_at(self._system, arrays["positions"][channel])
+        return self._system if apart is None else System(Array(**apart), self._system.backend)
 
     @property
     def names(self) -> list[str]:
@@ -155,7 +161,7 @@ class Results:
         """Write report.html, with the tables as CSV and LaTeX and the figures as PNG and PDF."""
         from faa_lightning._reporting.evaluation import write_evaluation_report
 
-        apart = {name: self.system_of(name) for name in self.names if name in self._info["own_arrays"]}
+        apart = {name: system for name in self.names if (system := self.system_of(name)) is not self.system}
         write_evaluation_report(self.summary, self._metrics, self.system, apart, Path(folder).expanduser())
 
     def to_frame(self) -> "pandas.DataFrame":

@@ -8,6 +8,7 @@ import torch
 
 from faa_lightning._chunks import chunks
 from faa_lightning.evaluation._metrics import Metrics, distinct_masks
+from faa_lightning.physics._antennas import system_at
 from faa_lightning.physics._directions import sample_density
 from faa_lightning.physics._main_lobe import FirstNulls
 from faa_lightning.physics._pattern import pattern_db
@@ -31,6 +32,9 @@ def sidelobe_notes(
     flanks, edges = [], []
     for label, found in metrics.items():
         radiator = radiators.get(label, system)
+        if "positions" in found:  # each channel has another array, and the first stands for them all
+            radiator = system_at(system, found["positions"][0])
+            found = {key: found[key][:1] for key in ("mask", "psll_db")}
         if radiator._grid.region.follows_mask or not radiator.has_sidelobes or found["mask"][0].sum() == 1:
             continue
         masks, edge_db = _highest_on_the_edge(

@@ -25,6 +25,12 @@ def mutual_impedance(distance: np.ndarray) -> np.ndarray:
     return FREE_SPACE_IMPEDANCE / (4 * np.pi) * (2 * f(distance) - f(far) - f(distance**2 / far))
 
 
+def mutual_impedance_slope(distance: np.ndarray) -> np.ndarray:
+    """dZ/dd = η₀ [exp(−jkd) + exp(−jkr)] / 2πd in ohms per wavelength, since dF/dx = exp(−jx)/x."""
+    waves = np.exp(-2j * np.pi * distance) + np.exp(-2j * np.pi * np.hypot(distance, 0.5))
+    return FREE_SPACE_IMPEDANCE / (2 * np.pi) * waves / distance
+
+
 def induced_emf_matrix(positions: np.ndarray, loss_resistance: float) -> np.ndarray:
     """[N, N] ohms for `positions` [N, 2] in wavelengths, with Z_self + R_loss on the diagonal."""
     impedance = np.empty((len(positions),) * 2, complex)

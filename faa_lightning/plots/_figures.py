@@ -151,4 +151,4 @@ def _chosen(
     look, masks = _looks(source, selection)[selection], source[selection]["mask"]
     if not isinstance(channel, int | np.integer) or not -len(masks) <= channel < len(masks):
         raise InputError(f"channel={channel} is not in these results. Choose from 0 to {len(masks) - 1}.")
-    return source.system_of(selection), masks[channel], look
+    return source.system_of(selection, channel), masks[channel], look

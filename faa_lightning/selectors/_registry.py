@@ -12,6 +12,7 @@ from faa_lightning._search.settings import AdaptiveSettings, SearchSettings
 from faa_lightning._settings import RunSettings, Settings
 from faa_lightning.selectors._genetic.settings import CompactSettings, IterativeSettings
 from faa_lightning.selectors._ia_zpa.settings import Projection
+from faa_lightning.selectors._movable.settings import MovableSettings
 
 if TYPE_CHECKING:
     from faa_lightning.physics._system import System
@@ -28,8 +29,8 @@ class Entry:
         stored_in: the key of `evaluate` that names its file, if it comes from one.
         settings: its section of the config.
         takes: which of `seed` and `cache_dir` the factory needs.
-        has_keywords: whether the factory takes keywords from Python although it has no section.
         takes_goal: whether it gets the run's objective, PSLL target and spacing as keywords.
+        takes_paths: whether it gets the run's source of channels and their part, as `data` and `part`.
         by_default: whether `evaluate` includes it unasked.
     """
 
@@ -37,8 +38,8 @@ class Entry:
     stored_in: Literal["ckpt", "design"] | None = None
     settings: type[Settings] | None = None
     takes: tuple[str, ...] = ()
-    has_keywords: bool = False
     takes_goal: bool = False
+    takes_paths: bool = False
     by_default: bool = True
 
     def load_factory(self) -> Any:
@@ -65,7 +66,14 @@ SELECTORS = {
     "gain": Entry("_simple:GainBased"),
     "uniform": Entry("_simple:Uniform"),
     "triangular": Entry("_simple:Triangular"),
-    "conventional": Entry("_conventional:make_conventional", takes=("cache_dir",), has_keywords=True),
+    "conventional": Entry("_conventional:make_conventional", takes=("cache_dir",), takes_paths=True),
+    "movable": Entry(
+        "_movable.selector:make_movable",
+        settings=MovableSettings,
+        takes_goal=True,
+        takes_paths=True,
+        by_default=False,
+    ),
     "psll_cga": Entry("_genetic.search:make_compact", settings=CompactSettings, takes=_GENETIC),
     "psll_iga": Entry("_genetic.search:make_iterative", settings=IterativeSettings, takes=_GENETIC),
     "full": Entry("_simple:FullPort"),
@@ -90,16 +98,17 @@ def make_selector(
 
     Args:
         name: full, uniform, triangular, conventional, psll_cga, psll_iga, random, gain, greedy, logdet,
-            local_search, search or exhaustive.
+            local_search, search, exhaustive or movable.
         system: default, the paper's.
         seed: for random, search and the genetic algorithms.
         cache_dir: where the genetic algorithms keep their masks, and conventional its Sionna draws.
             Default: nowhere.
-        settings: the keys of the config section `name`. `exhaustive`, `local_search` and `search` take
-            `objective`, `psll_target_db`, `psll_target_kind` and `min_spacing`, and `logdet` takes
+        settings: the keys of the config section `name`. `exhaustive`, `local_search`, `search` and `movable`
+            take `objective`, `psll_target_db`, `psll_target_kind` and `min_spacing`, and `logdet` takes
             `min_spacing`. `search` also takes `threads`, and `start`, a `designed` or `adaptive` selector to
-            begin from. `conventional` takes `data`, a dictionary of the `data.*` keys with which the
-            channels were drawn, and their `part`: train, validation, test or all.
+            begin from. `conventional` and `movable` take `data`, a dictionary of the `data.*` keys with
+            which the channels were drawn, and their `part`: train, validation, test or all. Its `source`
+            may be your generator, and `data` may also be the channels' `Paths`.
     """
     from faa_lightning.physics._system import System
 
@@ -109,7 +118,7 @@ def make_selector(
         raise InputError(f"There is no selector {name!r}. Choose from: {', '.join(SELECTORS)}.")
     if entry.stored_in:
         raise InputError(f"Selector {name!r} comes from a file. Open it with load_selector(path).")
-    if settings and not (entry.settings or entry.has_keywords or entry.takes_goal):
+    if settings and not (entry.settings or entry.takes_paths or entry.takes_goal):
         raise InputError(f"Selector {name!r} has no settings. Leave out {', '.join(settings)}.")
     offered = {"seed": seed, "cache_dir": None if cache_dir is None else Path(cache_dir).expanduser()}
     return entry.load_factory()(system, **{key: offered[key] for key in entry.takes}, **settings)

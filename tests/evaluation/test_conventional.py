@@ -105,7 +105,7 @@ def test_where_it_does_not_apply():
     assert "too small to have sidelobes" in why_not_by_default(
         System(SMALL.replace(active=4)), SyntheticSource()
     )
-    with pytest.raises(InputError, match="takes data"):
+    with pytest.raises(InputError, match="takes data and part"):
         make_selector("conventional", users=3)
 
 

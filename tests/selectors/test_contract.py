@@ -30,7 +30,7 @@ SYSTEM, H = System(ARRAY), channels(5)
 # The same ports, with few enough masks to try them all.
 SYSTEMS = {"exhaustive": System(ARRAY.replace(active=2, zones=(2, 1)))}
 
-pytestmark = pytest.mark.parametrize("name", [name for name in SELECTORS if name != "conventional"])
+pytestmark = pytest.mark.parametrize("name", [name for name in SELECTORS if not SELECTORS[name].takes_paths])
 
 
 def fresh(name):

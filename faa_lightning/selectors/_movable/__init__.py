@@ -1,0 +1,1 @@
+"""`movable`: antennas that take any positions within the aperture."""
