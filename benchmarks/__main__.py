@@ -7,7 +7,6 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import THREAD_LIMITS
-from benchmarks.release import rows as release
 
 _PARTS = (
     "speed",
@@ -19,7 +18,8 @@ _PARTS = (
     "channels",
     "outage",
     "exhaustive",
-    "release",
+    "umi",
+    "commands",
 )
 
 
@@ -31,18 +31,7 @@ def _arguments() -> argparse.Namespace:
         type=Path,
         help="a design for the paper's array; default: a short one, with less rate",
     )
-    parser.add_argument(
-        "--toy", action="store_true", help="check growth or release at sizes that mean nothing"
-    )
-    group = parser.add_argument_group("release")
-    group.add_argument("--against", default="a04ba40", metavar="REF", help="a commit; default: %(default)s")
-    group.add_argument("--only", nargs="+", choices=release.PARTS, default=release.PARTS)
-    group.add_argument(
-        "--keep",
-        type=Path,
-        metavar="DIR",
-        help="keep the runs and logs here; a later run takes the earlier release's times from them",
-    )
+    parser.add_argument("--toy", action="store_true", help="check growth at sizes that mean nothing")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(_PARTS):
         parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(_PARTS)}")
@@ -56,6 +45,7 @@ def main() -> None:
 
     from benchmarks import (
         channels,
+        commands,
         exhaustive,
         growth,
         learning,
@@ -65,6 +55,7 @@ def main() -> None:
         precoders,
         speed,
         startup,
+        umi,
     )
     from faa_lightning import System
     from faa_lightning._search.settings import DesignedSettings
@@ -98,9 +89,8 @@ def main() -> None:
             "channels": channels.report,
             "outage": outage.report,
             "exhaustive": exhaustive.report,
-            "release": lambda: release.report(
-                arguments.against, arguments.only, arguments.keep, arguments.toy
-            ),
+            "umi": umi.report,
+            "commands": commands.report,
         }
         for part in parts:
             print(f"\n## {part}\n", flush=True)

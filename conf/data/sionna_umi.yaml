@@ -1,4 +1,4 @@
-# 3GPP TR 38.901 UMi, drawn by Sionna for the configured array. Needs the extra `sionna`.
+# 3GPP TR 38.901 V19.2 UMi, drawn by Sionna for the configured array. Needs the extra `sionna`.
 source: sionna_umi
 seed: 0  # of the channels alone
 users: 16
@@ -6,6 +6,7 @@ split: [1200, 200, 500]  # train, validation and test counts
 carrier_frequency_hz: 3.5e+9
 indoor_probability: 0.0
 element_pattern: isotropic  # of the base station's ports; or 3gpp
+sum_in_sionna: false  # true has Sionna sum the rays at the ports: the same channels up to rounding, far slower
 # A band: one mask serves all subcarriers.
 subcarriers: 1
 bandwidth_hz: null  # such as 100e6; the subcarriers are bandwidth_hz / subcarriers apart

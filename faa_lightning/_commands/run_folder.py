@@ -98,7 +98,11 @@ def read_config(path: Path) -> dict[str, Any]:
         raise
     except Exception as error:  # of the YAML parser, the codec or OmegaConf
         raise InputError(f"{path} is damaged. Restore it, or start anew in another folder.") from error
-    return cast(dict[str, Any], content) if isinstance(content, dict) else {}
+    config = cast(dict[str, Any], content) if isinstance(content, dict) else {}
+    if isinstance(data := config.get("data"), dict) and data.get("source") == "sionna_umi":
+        # A run from before this key has to meet the very digits that it began with.
+        data.setdefault("sum_in_sionna", data.get("subcarriers", 1) == data.get("time_steps", 1) == 1)
+    return config
 
 
 def portable(config: dict[str, Any]) -> dict[str, Any]:

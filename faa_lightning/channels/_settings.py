@@ -105,6 +105,7 @@ class SionnaSource(DrawnSettings):
     time_steps: Count = 1
     step_ms: Positive | None = None
     speed_kmh: NonNegative | None = None
+    sum_in_sionna: bool = False
 
     def _check(self) -> None:
         if not 0.5e9 <= self.carrier_frequency_hz <= 100e9:
@@ -114,6 +115,10 @@ class SionnaSource(DrawnSettings):
             )
         self._check_partners("subcarriers", 8, {"bandwidth_hz": "100e6"})
         self._check_partners("time_steps", 20, {"speed_kmh": "3", "step_ms": "5"})
+        if self.sum_in_sionna and self.steps_and_subcarriers:
+            raise InputError(
+                "data.sum_in_sionna is for plain channels only. Drop it for a band or a sequence."
+            )
         widest = min(2e9, self.carrier_frequency_hz)
         if self.bandwidth_hz and not 1e4 <= self.bandwidth_hz <= widest:
             raise InputError(

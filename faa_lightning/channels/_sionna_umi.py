@@ -1,4 +1,4 @@
-"""3GPP TR 38.901 UMi channels, drawn by Sionna for the configured array."""
+"""3GPP TR 38.901 V19.2 UMi channels, drawn by Sionna for the configured array."""
 
 import importlib.metadata
 import itertools
@@ -25,6 +25,8 @@ from faa_lightning.physics._settings import Array
 
 logger = logging.getLogger(__name__)
 
+# The release of TR 38.901 whose parameter tables are used.
+_SPEC_VERSION = "19.2"
 # User-port pairs in one call, for each of which Sionna holds hundreds of rays. The draws depend on it.
 _LINKS_PER_CALL = 2**14
 _MOST_REALIZATIONS_PER_CALL = 32
@@ -59,15 +61,18 @@ def draw_sionna_umi(
         positions: [N, 2] in wavelengths, in place of the grid of `array`. The paths stay the same.
     """
     key = {**source.model_dump(include=_KEYS_OF_PATHS), "stream": stream, "sionna": _sionna_version()}
+    places = centred_positions(array) if positions is None else positions
     if source.steps_and_subcarriers:
-        places = centred_positions(array) if positions is None else positions
-        return _draw_sequences(source, array, stream, count, normalise, places, cache_dir, key)
+        return _sum_rays(source, array, stream, count, normalise, places, cache_dir, key)
+    # Plain channels are smaller than their rays, so the cache holds them.
     key |= {"shape": array.shape, "aperture": array.aperture, "count": count}
     if not normalise or positions is not None:
         key |= {"normalise": normalise, "positions": None if positions is None else positions.tolist()}
-    return cached_array(
-        cache_dir, "sionna_umi", key, lambda: _draw(source, array, stream, count, normalise, positions)
-    )
+    if source.sum_in_sionna:
+        draw = partial(_sum_in_sionna, source, array, stream, count, normalise, positions)
+        return cached_array(cache_dir, "sionna_umi", key, draw)
+    draw = partial(_sum_rays, source, array, stream, count, normalise, places, None, {})
+    return cached_array(cache_dir, "sionna_summed_rays", key, lambda: draw()[:, 0, 0])
 
 
 def _sionna_version() -> str:
@@ -86,9 +91,10 @@ def _missing_extra() -> InputError:
     )
 
 
-def _draw(
+def _sum_in_sionna(
     source: SionnaSource, array: Array, stream: int, count: int, normalise: bool, positions: np.ndarray | None
 ) -> np.ndarray:
+    """The plain definition, in which Sionna holds every ray at every port."""
     ports = stored_ports("sionna", array.shape) if positions is None else np.arange(len(positions))
     shape = (count, source.users, len(ports))
     channels = empty_channels(shape, f"a draw of {count} realizations", "Lower data.split.")
@@ -104,7 +110,7 @@ def _draw(
     return channels
 
 
-def _draw_sequences(
+def _sum_rays(
     source: SionnaSource,
     array: Array,
     stream: int,
@@ -114,14 +120,15 @@ def _draw_sequences(
     cache_dir: Path | None,
     key: dict[str, Any],
 ) -> np.ndarray:
-    """The cache holds the rays, which are smaller than the channels and serve a whole sweep."""
+    """[count, T, F, K, N]. The cache holds the rays, which are smaller than a band and serve a sweep."""
     steps, subcarriers = source.time_steps, source.subcarriers
     shape = (count, steps, subcarriers, source.users, len(positions))
     channels = empty_channels(shape, f"a draw of {count} realizations", source.size_advice)
     offsets_hz = (np.arange(subcarriers) - subcarriers // 2) * (source.bandwidth_hz or 0.0) / subcarriers
     moved = np.arange(steps) * source.step_m * source.carrier_frequency_hz / speed_of_light
     if count:
-        logger.info("Drawing %d UMi realizations with T = %d and F = %d.", count, steps, subcarriers)
+        sizes = f"T = {steps} and F = {subcarriers}" if source.steps_and_subcarriers else "Sionna"
+        logger.info("Drawing %d UMi realizations with %s.", count, sizes)
     batch, _ = call = _call_size(source, array)
     block = batch * max(1, _USERS_PER_BLOCK // (batch * source.users))
     for start in range(0, count, block):
@@ -253,5 +260,6 @@ def _model(source: SionnaSource, array: Array, positions: np.ndarray | None = No
         ut_array=_panel((1, 1), [0.5, 0.5], frequency_hz, "isotropic"),
         bs_array=panel,
         direction="downlink",
+        spec_version=_SPEC_VERSION,
         **_ON_CPU,
     )

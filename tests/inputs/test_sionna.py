@@ -37,7 +37,7 @@ def test_a_user_in_line_of_sight_arrives_from_its_direction(monkeypatch):
 
     def one_place(batch, users, *_, **__):
         still = torch.zeros(batch, users, 3)
-        return still + user, still[:, :1] + mast, still, still[:, :1], still, still[..., 0].bool()
+        return still + user, still[:, :1] + mast, still, still[:, :1], still + 1, still[..., 0].bool()
 
     monkeypatch.setattr("sionna.phy.channel.gen_single_sector_topology", one_place)
     h = draw(count=32).reshape(-1, 4, 3)
@@ -48,11 +48,38 @@ def test_a_user_in_line_of_sight_arrives_from_its_direction(monkeypatch):
 
 def test_the_cache_serves_the_same_settings_only(tmp_path, monkeypatch):
     first = draw(cache=tmp_path)
-    monkeypatch.setattr(sionna_umi, "_draw", lambda *_: np.zeros(1))
+    monkeypatch.setattr(sionna_umi, "_sum_rays", lambda *_: np.zeros((1, 1, 1)))
     assert np.array_equal(draw(cache=tmp_path, split=(3, 9, 9)), first)
     wider = SMALL.replace(aperture=(2, 0.8))
     for change in ({"stream": 2}, {"count": 4}, {"seed": 1}, {"array": wider}, {"indoor_probability": 1}):
         assert not draw(cache=tmp_path, **change).any()
+
+
+@pytest.mark.parametrize("keys", [{}, {"indoor_probability": 0.5, "element_pattern": "3gpp"}])
+@pytest.mark.parametrize(
+    "positions", [None, np.array([[0.3, -1], [0, 0.2], [-2, 0.7]])], ids=["grid", "free"]
+)
+def test_our_sum_of_the_rays_is_sionnas(keys, positions):
+    ours, theirs = (
+        draw_sionna_umi(SOURCE.replace(**keys, sum_in_sionna=slow), SMALL, 2, 3, None, positions=positions)
+        for slow in (False, True)
+    )
+    assert ours.flags.c_contiguous and ours.dtype == theirs.dtype
+    np.testing.assert_allclose(ours, theirs, atol=1e-4)
+
+
+def test_a_seed_keeps_its_draws_and_each_sum_its_own_cache(tmp_path):
+    slow, fast = (draw(cache=tmp_path, sum_in_sionna=slow) for slow in (True, False))
+    for found in (slow, fast):  # as release 1.1 drew them
+        np.testing.assert_allclose(found[2, 1, :2], [0.1796 - 1.0495j, 0.43482 - 0.96655j], atol=1e-4)
+    assert np.array_equal(slow, draw(sum_in_sionna=True)) and np.array_equal(fast, draw())
+
+
+def test_the_version_of_the_standard_is_passed(monkeypatch):
+    monkeypatch.setattr(sionna_umi, "_SPEC_VERSION", "16.1")
+    earlier = draw()
+    monkeypatch.undo()
+    assert not np.allclose(earlier, draw(), atol=0.01)
 
 
 def test_a_missing_extra_says_how_to_install_it(monkeypatch):
