@@ -39,7 +39,7 @@ def report() -> None:
     with one_thread(), tempfile.TemporaryDirectory() as folder:
         for index, module in enumerate([*_modules(system, True), *_modules(system, False)]):
             start = time.process_time()
-            best = fit(module, splits, Path(folder, str(index)), test=False)
+            best = fit(module, splits, Path(folder, str(index)))
             seconds.append(time.process_time() - start)
             selectors.append(load_selector(best))
         raw = list(splits.validation * np.float32(1e-6))  # not normalised, as CSI arrives

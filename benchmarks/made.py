@@ -8,18 +8,14 @@ from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
 from faa_lightning.channels._splits import Splits
 from faa_lightning.physics._goal import Goal
 from faa_lightning.selectors._design_files import save_design
-from faa_lightning.training import EmZpaModule
-from faa_lightning.training._fit import fit, fit_ia_zpa
-from faa_lightning.training._settings import TrainSettings
-from faa_lightning.training._trainer_settings import TrainerSettings
+from faa_lightning.training import EmZpaModule, IaZpaModule
+from faa_lightning.training._fit import fit
 
 
 def one_epoch(system: System, splits: Splits, folder: Path) -> Path:
     """The path of a checkpoint."""
-    settings = TrainSettings(
-        trainer=TrainerSettings(max_epochs=1, enable_progress_bar=False), psll_target_db=-1.0
-    )
-    return fit_ia_zpa(settings, system, splits, folder, test=False)
+    module = IaZpaModule(system, trainer={"max_epochs": 1, "enable_progress_bar": False}, psll_target_db=-1.0)
+    return fit(module, splits, folder)
 
 
 def short_em_zpa(system: System, splits: Splits, folder: Path, goal: Goal) -> Path:
@@ -31,7 +27,7 @@ def short_em_zpa(system: System, splits: Splits, folder: Path, goal: Goal) -> Pa
         optimizer={"epoch_steps": 2},
         trainer={"max_epochs": 2, "enable_progress_bar": False},
     )
-    return fit(module, splits, folder, test=False).with_name("last.ckpt")
+    return fit(module, splits, folder).with_name("last.ckpt")
 
 
 def short_design(system: System, splits: Splits, folder: Path, goal: Goal, effort: DesignedSettings) -> Path:

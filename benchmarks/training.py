@@ -12,27 +12,24 @@ from faa_lightning.channels._splits import Splits
 from faa_lightning.evaluation._timing import one_thread
 from faa_lightning.physics._system import System
 from faa_lightning.training._data import ChannelDataModule
-from faa_lightning.training._fit import fit_ia_zpa
+from faa_lightning.training._fit import fit
 from faa_lightning.training._ia_zpa import IaZpaModule
-from faa_lightning.training._settings import TrainSettings
-from faa_lightning.training._trainer_settings import TrainerSettings
 
 
 class _Alternate(Callback):
     """Before each of Lightning's epochs, runs the same steps on a twin of the module in a bare loop."""
 
-    def __init__(self, settings: TrainSettings, system: System, splits: Splits) -> None:
-        self._twin = IaZpaModule(system, **settings.as_config())
-        self._data = ChannelDataModule(splits.train, splits.validation)
+    def __init__(self, system: System, splits: Splits) -> None:
+        self._twin = IaZpaModule(system)
+        self._loader = ChannelDataModule(splits.train, splits.validation, system=system).train_dataloader()
         self._optimizer = self._twin.configure_optimizers()
         self.stamps: list[tuple[float, float]] = []  # the start and end of each bare epoch
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
-        epoch, start = trainer.current_epoch, time.process_time()
-        for step in range(self._data._steps(self._twin._settings)):
+        start = time.process_time()
+        for batch in self._loader:
             self._optimizer.zero_grad()
-            batch = self._data._train_batch(self._twin._settings, epoch, step)
-            self._twin._batch_terms(batch, epoch, step)["loss"].backward()
+            self._twin.loss_terms(batch)["loss"].mean().backward()
             self._optimizer.step()
         self.stamps.append((start, time.process_time()))
 
@@ -44,13 +41,15 @@ def epoch_seconds(epochs: int = 7) -> tuple[float, float]:
     validates. One epoch before the timed ones warms up, and one after them ends the run.
     """
     total = epochs + 2
-    trainer = TrainerSettings(max_epochs=total, check_val_every_n_epoch=total)
+    system = System()
     # A target that any epoch meets: so short a run would end with a warning.
-    settings, system = TrainSettings(trainer=trainer, psll_target_db=-1.0), System()
+    module = IaZpaModule(
+        system, psll_target_db=-1.0, trainer={"max_epochs": total, "check_val_every_n_epoch": total}
+    )
     splits = Splits(SyntheticSource(), system.array)
     with one_thread(), tempfile.TemporaryDirectory() as folder:
-        clock = _Alternate(settings, system, splits)
-        fit_ia_zpa(settings, system, splits, Path(folder), test=False, callbacks=[clock])
+        clock = _Alternate(system, splits)
+        fit(module, splits, Path(folder), callbacks=[clock])
     starts, ends = zip(*clock.stamps[1:], strict=True)
     lightning = statistics.median(start - end for start, end in zip(starts[1:], ends, strict=False))
     return lightning, statistics.median(end - start for start, end in clock.stamps[1:-1])

@@ -19,7 +19,7 @@ optimizer:
   batch_size: 32  # over all devices together
   epoch_steps: null  # batches in an epoch; null is one pass over the training channels
   restart_steps: null  # new random weights after the epoch that reaches this many; null for never
-  keep_epoch: null  # best.ckpt by validation loss or rate_em, or the last; null is the method's own rule
+  keep_epoch: null  # best.ckpt by the validation loss, objective or rate_em, or the last; null is the method's rule
 
 projection:
   checkerboard: true

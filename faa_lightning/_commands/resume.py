@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +24,16 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.atomic import atomic_file, write_text
 from faa_lightning._settings import Settings, Text, dotted, merged, section
 from faa_lightning._targets import TARGET, names_a_target
-from faa_lightning.training._continuation import FIRST_KEEP_RULE, FREE_ON_RESUME, KEEP_KEY, check_continuation
-from faa_lightning.training._folder import BEST, BOARD, LAST, check_unused
+from faa_lightning.training._folder import (
+    BEST,
+    BOARD,
+    FIRST_KEEP_RULE,
+    FREE_ON_RESUME,
+    KEEP_KEY,
+    LAST,
+    check_continuation,
+    check_unused,
+)
 from faa_lightning.training._trainer_settings import TrainerSettings
 
 _JOB_ID = "job_id.txt"
@@ -72,6 +81,19 @@ def continued(job: Job, earlier: Path) -> Job:
     if changed := changed_input(job, earlier):
         raise InputError(f"The run in {earlier} cannot go on: {changed}. Restore that input, or start anew.")
     return with_note_on_edits(job, earlier)
+
+
+def with_defaults(job: Job, defaults: Mapping[str, Any]) -> Job:
+    """`job` with the `defaults` of the user's method, wherever neither command nor experiment sets a key."""
+    config, given = job.config, _given(job)
+    for key, value in dotted(defaults):
+        if key not in given and isinstance(value, int | float | str | list | None):
+            for part in reversed(key.split(".")):
+                value = {part: value}
+            config = merged(config, value)
+    # A section that only some methods have, such as `annealing`, is null until one of them asks for it.
+    sections = {key: {} for key, value in defaults.items() if value == {} and config.get(key) is None}
+    return dataclasses.replace(job, config=config | sections)
 
 
 def is_requeued(job: Job) -> bool:

@@ -15,7 +15,7 @@ from faa_lightning._io.inputs import with_paths
 from faa_lightning._io.yaml_size import load_yaml
 from faa_lightning._reporting.values import value_text
 from faa_lightning._settings import dotted
-from faa_lightning.training._continuation import FREE_ON_RESUME
+from faa_lightning.training._folder import FREE_ON_RESUME
 
 logger = logging.getLogger(__name__)
 

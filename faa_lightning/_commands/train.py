@@ -1,106 +1,140 @@
 """The `train` command."""
 
-import functools
 import logging
-from pathlib import Path
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from faa_lightning._commands.job import Job
-from faa_lightning._commands.resume import claim_folder, continued, is_requeued, resumed_folder
-from faa_lightning._commands.targets import with_own_precoder
+from faa_lightning._commands.resume import claim_folder, continued, is_requeued, resumed_folder, with_defaults
+from faa_lightning._commands.run_folder import finished_value
+from faa_lightning._commands.selector_list import SelectorList
+from faa_lightning._commands.targets import with_own_code
 from faa_lightning._errors import InputError
-from faa_lightning._settings import section
-from faa_lightning.evaluation._csi import Csi
+from faa_lightning._targets import TARGET, bind, locate, qualified_name
 from faa_lightning.evaluation._settings import common_settings
+from faa_lightning.selectors._registry import SELECTORS
 from faa_lightning.training._folder import is_first_process
-from faa_lightning.training._settings import Method, TrainSettings, train_settings
+from faa_lightning.training._settings import KEYS, train_settings
 
 if TYPE_CHECKING:
-    from faa_lightning.evaluation._results import Results
     from faa_lightning.physics._system import System
     from faa_lightning.training._module import SelectorModule
 
 logger = logging.getLogger(__name__)
 
+_METHODS = [name for name, row in SELECTORS.items() if row.stored_in == "ckpt"]
+
 
 def train(job: Job) -> float | None:
-    """Returns the kept epoch's validation R_EM. A sweeper must never tune on the test."""
-    earlier = resumed_folder(job)
-    if earlier:
+    """Returns the kept epoch's objective on validation. A sweeper must never tune on the test."""
+    if earlier := resumed_folder(job):
         job = continued(job, earlier)
+    elif isinstance(job.config["method"], Mapping):
+        job = with_defaults(job, _method_class(job.config["method"]).defaults)
+    if job.multirun and (value := finished_value(job)) is not None:
+        return value
     if is_requeued(job):
         earlier = job.folder.resolve()
-    common, settings = common_settings(job.config), train_settings(job.config)
-    if job.multirun and settings.trainer.strategy == "ddp":
+    common, trainer, rivals = (
+        common_settings(job.config),
+        train_settings(job.config).trainer,
+        _rivals(job.config),
+    )
+    rivals.check(common)
+    if job.multirun and trainer.strategy == "ddp":
         raise InputError(
             "trainer.strategy=ddp would replay the whole multirun in each process. "
             "Use trainer.strategy=ddp_spawn."
         )
-    if is_first_process():
+    if is_first := is_first_process(trainer):
         claim_folder(job, earlier)
     # `continued` has made sure that the user has named every `_target_` in this config.
-    system, splits = job.open(with_own_precoder(common, job.config))
-    knowledge = job.knowledge(common, splits)
+    common = with_own_code(common, job.config)
+    system, splits = job.open(common)
+    with_code = {"objective": common.goal.objective, "metrics": common.metrics}
+    module = _module(job.config, system, with_code | {"csi": job.knowledge(common, splits)["csi"]})
 
     from faa_lightning._io.checkpoint import ENTRY, read_checkpoint
-    from faa_lightning.evaluation._protocol import compare
-    from faa_lightning.selectors._loading import load_selector
-    from faa_lightning.training._checkpoints import missed_target
-    from faa_lightning.training._data import limited
-    from faa_lightning.training._evaluation import summary_figures
+    from faa_lightning.training._checkpoints import kept_figures, missed_target
+    from faa_lightning.training._evaluation import CurrentDomainEvaluation
     from faa_lightning.training._fit import fit
 
-    module, rivals = _module(section(Method, job.config), settings, system)
-    if is_first_process():
+    beside = rivals.built(job, common, system) if is_first else {}
+    if module.label in beside:
+        raise InputError(
+            f"selectors has {module.label!r}, the name of this run's selector. Set name=ANOTHER."
+        )
+    if is_first:
         logger.info("Training in %s", job.folder)
-
-    @functools.cache
-    def tested(best: Path) -> "Results":
-        trained = load_selector(best, system, model=module.scorer if settings.own.model else None)
-        return compare(
-            {module._kind: trained, **rivals, "uniform": "uniform"},
-            limited(splits.test, settings.optimizer.batch_size, settings.trainer.limit_test_batches),
-            system,
-            psll_target_db=settings.psll_target_db,
-            psll_target_kind=settings.psll_target_kind,
-            seed=settings.seed,
-            **knowledge,
-        )
-
-    is_plain = common.csi == Csi() and splits.validation.ndim == 3
+    test = CurrentDomainEvaluation(beside, timing=True)
     best = fit(
-        module,
-        splits,
-        job.folder,
-        resume=bool(earlier),
-        test_figures=None if is_plain else lambda best: summary_figures(tested(best).summary, module._kind),
-        hparams={"data": job.config["data"], "csi": job.config["csi"]},
+        module, splits, job.folder, resume=bool(earlier), test=test, hparams={"data": job.config["data"]}
     )
-    if not is_first_process():
+    if not is_first:
         return None
-    results = tested(best)
-    if message := missed_target(best, settings.keep_rule(module._kind)):
-        results._info["notes"].append(message)
-    if settings.annealing and settings.trainer.max_epochs <= settings.annealing.epochs:
-        results._info["notes"].append(
-            f"trainer.max_epochs={settings.trainer.max_epochs} ends the run before its second stage, in "
-            "which the built-in network learns to use CSI. Lower annealing.epochs, or resume for longer."
+    assert test.results is not None
+    notes = filter(None, [missed_target(best, module.keep_rule), *module.run_notes()])
+    test.results._info["notes"].extend(notes)
+    figures = kept_figures(read_checkpoint(best)[ENTRY]["best"])
+    job.finish(test.results, splits, validation={module.label: figures})
+    return figures["objective_value"]
+
+
+def _rivals(config: Mapping[str, Any]) -> SelectorList:
+    """The selectors to test beside the trained one. This also checks `method`, `name` and `design`."""
+    method, name, design, listed = (config[key] for key in ("method", "name", "design", "selectors"))
+    if not isinstance(method, Mapping) and method not in _METHODS:
+        raise InputError(
+            f"method={method} is not allowed. Choose from {', '.join(_METHODS)}, or give your own as "
+            f"'method={{{TARGET}:module.Class}}'."
         )
-    job.finish(results, splits)
-    return float(read_checkpoint(best)[ENTRY]["best"]["rate_em"])
+    if name in SELECTORS and name != method:
+        raise InputError(f"name={name} is that of another built-in selector. Choose another.")
+    if method == "swap_scorer" and not design:
+        raise InputError("swap_scorer works around a designed mask. Run design, then set design=RUN_DIR.")
+    if design and listed is None and method in _METHODS and method != "swap_scorer":
+        raise InputError(f"design has no part in {method}. Drop it, or list designed in selectors=[…].")
+    if listed is None:
+        listed = ["designed", "uniform"] if design else ["uniform"]
+    # One file may describe a comparison for all commands. Its methods are this run's, or not trained yet.
+    listed = [entry for entry in (listed if isinstance(listed, list) else [listed]) if entry not in _METHODS]
+    if not design and (missing := [entry for entry in listed if entry in ("designed", "adaptive")]):
+        logger.warning("The test leaves out %s, for which design=RUN_DIR is not set.", " and ".join(missing))
+        listed = [entry for entry in listed if entry not in missing]
+    return SelectorList(listed or ["uniform"], {"design": design})
 
 
-def _module(
-    method: Method, settings: TrainSettings, system: "System"
-) -> tuple["SelectorModule", dict[str, Any]]:
-    """The LightningModule, and the selectors that its test shows beside Uniform."""
-    from faa_lightning import training
+def _method_class(method: Any) -> "type[SelectorModule]":
+    from faa_lightning.training._module import SelectorModule
 
-    keys = settings.as_config()
-    if method.design is None:
-        kind = training.EmZpaModule if method.method == "em_zpa" else training.IaZpaModule
-        return kind(system, **keys), {}
+    if not isinstance(method, Mapping):
+        return SELECTORS[method].load_factory()
+    found = locate(method.get(TARGET), f"method.{TARGET}")
+    if not (isinstance(found, type) and issubclass(found, SelectorModule)):
+        raise InputError(
+            f"method.{TARGET} gives {qualified_name(found)}. Give a subclass of faa_lightning.training."
+            f"SelectorModule. A network goes in model.{TARGET}."
+        )
+    return found
+
+
+def _module(config: Mapping[str, Any], system: "System", with_code: Mapping[str, Any]) -> "SelectorModule":
+    import torch
+
     from faa_lightning.selectors._design_files import design_file, load_design
+    from faa_lightning.training._batch import torch_stream
+    from faa_lightning.training._stored import constructed
+    from faa_lightning.training._swap_scorer import SwapScorerModule
 
-    designed = load_design(design_file(method.design, "designed"), system, {})
-    return training.SwapScorerModule(designed, **keys), {"designed": designed}
+    method, first = _method_class(config["method"]), system
+    keys = {key: config[key] for key in KEYS if key in config} | dict(with_code)
+    if isinstance(config["method"], Mapping):
+        for key in config["method"].keys() & KEYS:
+            raise InputError(
+                f"method.{key} has the name of a key of train. Set {key} itself, or rename yours."
+            )
+        keys |= bind(config["method"], "method").keywords
+    if issubclass(method, SwapScorerModule):
+        first = load_design(design_file(str(config["design"]), "designed"), system, {})  # type: ignore[assignment]
+    with torch_stream(torch.device("cpu"), config["seed"]):  # for the layers that a user's constructor makes
+        return constructed(method, first, keys)

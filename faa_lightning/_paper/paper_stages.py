@@ -43,10 +43,11 @@ def training_tasks(bench: Bench) -> Tasks:
 
 
 def _train(settings: TrainSettings, system: System, splits: Splits, folder: Path) -> Arrays:
-    from faa_lightning.training._fit import fit_ia_zpa  # Lightning takes seconds to import
+    from faa_lightning.training._fit import fit  # Lightning takes seconds to import
+    from faa_lightning.training._ia_zpa import IaZpaModule
 
     with one_thread():  # as `train` does, so that a seed gives the same weights in both
-        fit_ia_zpa(settings, system, splits, folder, resume=True, test=False)
+        fit(IaZpaModule(system, **settings.as_config()), splits, folder, resume=True)
     return {}
 
 

@@ -14,7 +14,7 @@ from faa_lightning._settings import Count, Natural, Number, Positive, Settings, 
 from faa_lightning.channels._settings import SyntheticSource
 from faa_lightning.evaluation._csi import Csi
 from faa_lightning.evaluation._settings import Common, common_settings
-from faa_lightning.physics._settings import Array, Backend, require_grid
+from faa_lightning.physics._settings import Array, Backend, check_parity_quota, require_grid
 from faa_lightning.selectors._genetic.settings import CompactSettings, IterativeSettings
 from faa_lightning.training._settings import TrainSettings, train_settings
 
@@ -114,7 +114,7 @@ def reproduce_plan(config: Mapping[str, Any]) -> Plan:
         )
     plan = Plan(
         common,
-        train_settings(config),
+        train_settings({**config, "min_spacing": 0.0}),  # that key is for the designs
         {kind._section: section(kind, config) for kind in (CompactSettings, IterativeSettings)},
         section(DesignedSettings, config),
         section(AdaptiveSettings, config),
@@ -153,6 +153,10 @@ def check_plain(splits: "Splits") -> None:
 
 def _check(plan: Plan) -> None:
     run, trainer, source = plan.common.run, plan.training.trainer, plan.common.source
+    if plan.training.own != TrainSettings().own:
+        raise InputError("This command trains the paper's IA-ZPA, and takes no _target_ for it. Use train.")
+    if plan.training.projection.checkerboard:
+        check_parity_quota(plan.common.array)
     for key, value in plan.common.csi:
         if value != getattr(Csi(), key):
             raise InputError(

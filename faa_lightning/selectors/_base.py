@@ -33,6 +33,8 @@ class Selector:
     _any_count = False
     # The method of a checkpoint, so that no table shows it under the other's name.
     _kind: str | None = None
+    # The name that its training run gave it.
+    _label: str | None = None
     # Whether its choice was tuned to `system`'s electrical model, and not just to the geometry.
     _tuned_to_model = False
     # The objective that it was made to maximise, as `Goal` holds one, if it has any.

@@ -131,12 +131,7 @@ def _with_objective(path: Path, goal: Goal, given: Any) -> Goal:
     if isinstance(goal.objective, str):
         return goal
     offered = None if given is None else goal.replace(objective=given)
-    # A function's module depends on how its script was started, so only the rest has to agree.
-    if (
-        offered is None
-        or isinstance(offered.objective, str)
-        or not _same_function(offered.objective, goal.objective)
-    ):
+    if offered is None or not same_function(offered.objective, goal.objective):
         raise InputError(
             f"{path} was designed for objective={goal.name}, by which adaptive rates its masks, and a name "
             f"in a file is never imported. Give it again: 'objective={{_target_:{goal.objective.name}}}' in "
@@ -145,7 +140,10 @@ def _with_objective(path: Path, goal: Goal, given: Any) -> Goal:
     return offered
 
 
-def _same_function(first: OwnCode, second: OwnCode) -> bool:
+def same_function(first: str | OwnCode, second: str | OwnCode) -> bool:
+    """Whether both name one function of the user's. Its module depends on how its script was started."""
+    if isinstance(first, str) or isinstance(second, str):
+        return False
     return first.name.rpartition(".")[2] == second.name.rpartition(".")[2]
 
 

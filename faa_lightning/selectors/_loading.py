@@ -1,13 +1,16 @@
 """Stored selectors: checkpoints and designs."""
 
 import zipfile
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from faa_lightning._errors import InputError
+from faa_lightning._targets import TARGET, locate
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._registry import SELECTORS
 
 
 def load_selector(
@@ -21,8 +24,9 @@ def load_selector(
     Args:
         system: the array to use it on. Default: the one stored in the file. Another geometry is
             refused; another electrical model gets a `ModelMismatchWarning`.
-        model: for a checkpoint of your own network, its class or an instance of it. The class is built
-            with the `model.*` keys that it was trained with. A class that the file names is never imported.
+        model: for a checkpoint of your own method or network, its class, or an instance of the network.
+            The class is built with the arguments that it was trained with. A class that the file names is
+            never imported. For both, give `{"_target_": Method, "network": Network}`.
         settings: `projection.*` keys for a checkpoint, or `trials` and `switch_price` for `adaptive.npz`.
             One that was designed for your own objective needs that function again, as `objective`.
     """
@@ -36,9 +40,41 @@ def load_selector(
         if model is not None:
             raise InputError(f"{path} is a design, and has no network. Leave out model.")
         return load_design(path, system, settings)
-    from faa_lightning.selectors._checkpoint import load_checkpoint_selector
+    return _load_checkpoint(path, system, model, settings)
 
-    return load_checkpoint_selector(path, system, model, settings)
+
+def _load_checkpoint(path: Path, system: System | None, model: Any, settings: dict[str, Any]) -> Selector:
+    """The method's class restores its module, so that the selector runs the `forward` that was trained."""
+    from faa_lightning._io.checkpoint import ENTRY, read_checkpoint
+
+    content = read_checkpoint(path)
+    given = dict(model) if isinstance(model, Mapping) else {TARGET: model}
+    target = given.pop(TARGET, None)
+    method = locate(target, f"model.{TARGET}") if isinstance(target, str) else target
+    if not hasattr(method, "open_selector"):
+        method, given = _built_in_method(path, content[ENTRY]), {"network": model}
+    elif not isinstance(method, type):
+        raise InputError(
+            f"model is a module. Give its class, {type(method).__name__}, or call its selector()."
+        )
+    return method.open_selector(path, content, system, given, settings)
+
+
+def _built_in_method(path: Path, entry: Mapping[str, Any]) -> Any:
+    if isinstance(own := entry.get("method"), Mapping) and own.get("is_needed"):
+        raise needs_class(path, "method", own.get("name"))
+    row = SELECTORS.get(str(entry.get("kind")))
+    if row is None or row.stored_in != "ckpt":
+        raise InputError(f"{path} holds the unknown model {entry.get('kind')!r}. Upgrade faa-lightning.")
+    return row.load_factory()
+
+
+def needs_class(path: Path, what: str, name: Any) -> InputError:
+    return InputError(
+        f"{path} holds the weights of the {what} {name}, and a class that a file names is never imported. "
+        f"Give the class: load_selector(path, model={str(name).rpartition('.')[2]}) in Python, or "
+        f"model.{TARGET}={name} in a command."
+    )
 
 
 def _is_npz(path: Path) -> bool:

@@ -25,7 +25,7 @@ class Entry:
 
     Attributes:
         factory: `module:name` within this package. The factory is called with the system, then the
-            keywords in `takes`.
+            keywords in `takes`. For a checkpoint, it is the class of the method.
         stored_in: the key of `evaluate` that names its file, if it comes from one.
         settings: its section of the config.
         takes: which of `seed` and `cache_dir` the factory needs.
@@ -44,15 +44,15 @@ class Entry:
 
     def load_factory(self) -> Any:
         module, name = self.factory.split(":")
-        return getattr(import_module(f"{__package__}.{module}"), name)
+        return getattr(import_module(module if module.startswith(".") else f".{module}", __package__), name)
 
 
 _GENETIC = ("seed", "cache_dir")
 
 SELECTORS = {
-    "ia_zpa": Entry(stored_in="ckpt", settings=Projection),
-    "em_zpa": Entry(stored_in="ckpt", by_default=False),
-    "swap_scorer": Entry(stored_in="ckpt", by_default=False),
+    "ia_zpa": Entry("..training:IaZpaModule", stored_in="ckpt", settings=Projection),
+    "em_zpa": Entry("..training:EmZpaModule", stored_in="ckpt", by_default=False),
+    "swap_scorer": Entry("..training:SwapScorerModule", stored_in="ckpt", by_default=False),
     "designed": Entry(stored_in="design"),
     "adaptive": Entry(stored_in="design", settings=AdaptiveSettings),
     "exhaustive": Entry("_exhaustive:make_exhaustive", takes_goal=True, by_default=False),

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from faa_lightning._errors import InputError
 from faa_lightning._search import Neighbourhood
 from faa_lightning.selectors._base import Selector
-from faa_lightning.selectors._ia_zpa.compiled import Weights, cnn_scores
+from faa_lightning.selectors._network import OnChannels
 
 # A port replaces the designed one if the CNN's log-odds favour it by this much. Chosen on validation.
 _MARGIN = 0.4
@@ -24,8 +23,16 @@ class SwapFeatures:
         self._constant = np.vstack(
             [positions.T / np.maximum(positions.std(axis=0), 1e-9)[:, None], 2 * mask, allowed]
         )
+        self._latest: tuple[bytes, tuple[np.ndarray, float]] | None = None
 
     def __call__(self, h: np.ndarray) -> tuple[np.ndarray, float]:
+        """`_computed`, kept for the latest channel: a decision needs the planes first, and then the rate."""
+        latest, key = self._latest, h.tobytes()
+        if latest is None or latest[0] != key:
+            latest = self._latest = key, self._computed(h)
+        return latest[1]
+
+    def _computed(self, h: np.ndarray) -> tuple[np.ndarray, float]:
         """float32 [8, N] for one channel, and the designed mask's rate on it.
 
         The planes are x, y, the mask, whether the rules let the port in, three views of the gain g of its
@@ -53,28 +60,18 @@ class SwapScorer(Selector):
     """
 
     _tuned_to_model = _keeps_zones = True
-    _kind = "swap_scorer"
 
-    def __init__(self, features: SwapFeatures, weights: Weights) -> None:
+    def __init__(self, features: SwapFeatures, scores: OnChannels) -> None:
         super().__init__(features.around.problem.system)
-        self._features, self._weights = features, weights
+        self._features, self.scores = features, scores
 
     @property
     def pilot_mask(self) -> np.ndarray:
         """The designed mask, from which it moves few ports."""
         return self._features.around.problem.mask(self._features.around.ports)
 
-    def _scores(self, features: np.ndarray) -> np.ndarray:
-        scores = cnn_scores(features[None], self._weights)[0]
-        if not np.isfinite(scores).all():
-            raise InputError(
-                "The swap scorer's weights have diverged. Train again with a lower optimizer.lr."
-            )
-        return scores
-
     def _ports(self, h: np.ndarray) -> np.ndarray:
-        around, (features, designed) = self._features.around, self._features(h)
-        scores = self._scores(features)
+        around, scores, designed = self._features.around, self.scores(h[None])[0], self._features(h)[1]
         odds = scores[around.swaps[:, 1]] - scores[around.ports[around.swaps[:, 0]]]
         surest = np.argsort(-odds, kind="stable")[: np.count_nonzero(odds > _MARGIN)]
         return around.after(around.swaps[surest], h, designed)

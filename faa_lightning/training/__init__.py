@@ -5,18 +5,19 @@ from typing import TYPE_CHECKING
 from faa_lightning._lazy import lazy_names as _lazy_names
 
 if TYPE_CHECKING:
+    from faa_lightning.training._batch import Batch
     from faa_lightning.training._data import ChannelDataModule
     from faa_lightning.training._em_zpa import EmZpaModule
-    from faa_lightning.training._evaluation import CurrentDomainEvaluation
+    from faa_lightning.training._evaluation import CurrentDomainEvaluation, ProjectionCallback
     from faa_lightning.training._ia_zpa import IaZpaModule
     from faa_lightning.training._losses import binary_loss, cardinality_loss, selection_rate, sidelobe_loss
     from faa_lightning.training._module import SelectorModule
-    from faa_lightning.training._projection import ProjectionCallback
     from faa_lightning.training._relaxation import ZoneRelaxation
     from faa_lightning.training._swap_scorer import SwapScorerModule
     from faa_lightning.training._terms import LossInputs
 
 __all__ = [
+    "Batch",
     "ChannelDataModule",
     "CurrentDomainEvaluation",
     "EmZpaModule",
@@ -39,8 +40,9 @@ __getattr__, __dir__ = _lazy_names(
         "IaZpaModule": "_ia_zpa",
         "EmZpaModule": "_em_zpa",
         "SwapScorerModule": "_swap_scorer",
+        "Batch": "_batch",
         "ChannelDataModule": "_data",
-        "ProjectionCallback": "_projection",
+        "ProjectionCallback": "_evaluation",
         "CurrentDomainEvaluation": "_evaluation",
         "ZoneRelaxation": "_relaxation",
         "LossInputs": "_terms",

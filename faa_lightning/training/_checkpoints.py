@@ -23,19 +23,25 @@ def _level_db(figures: Mapping[str, float]) -> float:
     return figures.get("psll_realized_db", figures["psll_db"])
 
 
+def kept_figures(figures: Mapping[str, float]) -> dict[str, float]:
+    """An epoch's validation figures. Those in a checkpoint of format 1 or 2 were for the sum rate."""
+    return {"objective_value": figures["rate_em"], **figures}
+
+
 def merit(figures: Mapping[str, float], rule: KeepRule, target_db: float | None) -> tuple[float, ...]:
     """How good an epoch's validation `figures` are under `optimizer.keep_epoch`. Higher is better.
 
-    `rate_em` ranks the epochs that meet the mean-PSLL target by R_EM, and puts the others below them, the
-    nearest first. Those that meet it with their whole interval come first of all: rate rises with the
-    sidelobes, so on a few channels the highest R_EM is often that of an epoch which passed by luck.
+    `objective` and `rate_em` rank the epochs that meet the mean-PSLL target by that figure, and put the
+    others below them, the nearest first. Those that meet it with their whole interval come first of all: rate
+    rises with the sidelobes, so on a few channels the best epoch is often one that passed by luck.
     """
-    if rule != "rate_em":
+    if rule in ("last", "loss"):
         return (figures["epoch"] if rule == "last" else -figures["loss"],)
+    value = kept_figures(figures)["rate_em" if rule == "rate_em" else "objective_value"]
     if target_db is None:
-        return (figures["rate_em"],)
+        return (value,)
     meets, surely = _level_db(figures) <= target_db, figures["psll_upper_db"] <= target_db
-    return meets, surely, figures["rate_em"] if meets else -_level_db(figures)
+    return meets, surely, value if meets else -_level_db(figures)
 
 
 def missed_target(best: Path, rule: KeepRule) -> str | None:
@@ -46,7 +52,7 @@ def missed_target(best: Path, rule: KeepRule) -> str | None:
         return None
     found = (
         f"No epoch met psll_target_db={target:g} on validation. best.ckpt is the nearest: epoch"
-        if rule == "rate_em"
+        if rule in ("objective", "rate_em")
         else f"The mean PSLL misses psll_target_db={target:g} on validation. best.ckpt is epoch"
     )
     return (
@@ -62,14 +68,14 @@ class AtomicCheckpointIO(TorchCheckpointIO):
 
 
 class BestAndLast(Checkpoint):
-    """Writes both after each epoch, with the kept epoch's validation figures in them."""
+    """Writes both as training goes, with the kept epoch's validation figures in them."""
 
     def __init__(
         self, run: Path, evaluation: CurrentDomainEvaluation, rule: KeepRule, target_db: float | None
     ) -> None:
         self._run, self._evaluation, self._rule, self._target_db = run, evaluation, rule, target_db
         self._best: dict[str, float] | None = None
-        self._improved = self._read_back = False
+        self._read_back = False
 
     def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
         if trainer.sanity_checking:
@@ -77,8 +83,11 @@ class BestAndLast(Checkpoint):
         epoch, rule = self._evaluation.epoch, (self._rule, self._target_db)
         figures = {**self._evaluation.latest, "epoch": epoch}
         if self._best is None or merit(figures, *rule) > merit(self._best, *rule):
-            self._best, self._improved = figures, True
-        kept = {f"val_{key}": self._best[key] for key in ("rate_em", "psll_db") if key in self._best}
+            self._best = figures
+            # Now, because an average of the weights may move on when the epoch ends.
+            trainer.save_checkpoint(self._run / BEST, weights_only=False)
+        best = kept_figures(self._best)
+        kept = {f"val_{key}": best[key] for key in ("objective_value", "rate_em", "psll_db") if key in best}
         log_scalars(trainer, "best", {**kept, "epoch": self._best["epoch"]}, epoch)
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
@@ -86,9 +95,6 @@ class BestAndLast(Checkpoint):
         writer(trainer).flush()
         for logger in trainer.loggers[1:]:
             logger.save()
-        if self._improved:
-            trainer.save_checkpoint(self._run / BEST, weights_only=False)
-            self._improved = False
         trainer.save_checkpoint(self._run / LAST, weights_only=False)
         if trainer.is_global_zero and not self._read_back:
             self._read_back = True

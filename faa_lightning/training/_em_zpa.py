@@ -1,30 +1,33 @@
-"""The LightningModule of EM-ZPA, which learns from the electrical rate itself."""
+"""EM-ZPA as a `SelectorModule`, which learns from the objective itself."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn.functional import softplus
 
-from faa_lightning._io.checkpoint import ENTRY
-from faa_lightning._search import Problem
-from faa_lightning.channels._bands import band_noise, bands_as_seen
+from faa_lightning._errors import InputError
+from faa_lightning.channels._bands import Bands
 from faa_lightning.physics._precoders import Mmse
 from faa_lightning.physics._soft_psll import RealizedSidelobes, sidelobe_levels_db
-from faa_lightning.physics._soft_rate import soft_user_rates
+from faa_lightning.physics._soft_rate import soft_link
 from faa_lightning.physics._system import System
+from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._em_zpa.network import EmZpaNetwork
-from faa_lightning.selectors._em_zpa.projection import anchor_ports
-from faa_lightning.selectors._em_zpa.selector import EmZpa, needs_surrogate
-from faa_lightning.training._data import TrainBatch
+from faa_lightning.selectors._network import Scores
+from faa_lightning.selectors._top_scores import TopScores
+from faa_lightning.training._batch import Batch
 from faa_lightning.training._losses import binary_loss, loss_grid
 from faa_lightning.training._module import SelectorModule
 from faa_lightning.training._relaxation import ZoneRelaxation
-from faa_lightning.training._settings import AnnealingSettings
+from faa_lightning.training._settings import PAPERS_KEYS, AnnealingSettings
 from faa_lightning.training._terms import LossInputs
 
+# Any other precoder is iterative or may have no gradient, so training takes `mmse` in its place.
+_CLOSED_FORMS = ("rzf", "mrt", "zf", "mmse")
 # A port that is less than this far open counts as idle in a step, which then solves a much smaller system.
 # The second stage has a system for each channel, and moves few ports, so it cuts off more.
 _CUTOFF, _CSI_CUTOFF = 0.01, 0.02
@@ -46,18 +49,17 @@ class _Stage(NamedTuple):
 
 
 class EmZpaModule(SelectorModule):
-    """Our method: it learns from R_EM on soft masks, and every mask that it deploys meets the PSLL target.
+    """Our method for dense arrays: it learns from the objective on soft masks, and always keeps the rules.
 
-    L = −λ_R·R_EM(a) + λ_sl·softplus(PSLL(a) − target + margin) + λ_bin·Σ a(1 − a), where a is the soft mask
-    of the scores plus a noise that fades. The arguments are those of `SelectorModule`, with the defaults of
-    `+experiment=em_zpa`. Train it for `annealing.epochs` + `annealing.csi_epochs` epochs.
+    L = −λ_R·R(a) + λ_sl·softplus(PSLL(a) − target + margin) + λ_bin·Σ a(1 − a), where R is the objective,
+    and a the soft mask of the scores plus a noise that fades. The arguments are those of `SelectorModule`,
+    with the defaults of `+experiment=em_zpa`. Train it for `annealing.epochs` + `annealing.csi_epochs`
+    epochs.
 
-    On bands, the scores and R_EM are means over the subcarriers, of which a step takes up to 8 at random.
+    On bands, the scores and R are means over the subcarriers, of which a step takes up to 8 at random.
     """
 
-    _kind = "em_zpa"
-    _betas = (0.9, 0.99)
-    _defaults: ClassVar[dict[str, Any]] = {
+    defaults: ClassVar[dict[str, Any]] = {
         "loss": {
             "lambda_rate": 1.0,
             "lambda_sl": 0.5,
@@ -69,29 +71,68 @@ class EmZpaModule(SelectorModule):
         "optimizer": {"lr": 0.01, "batch_size": 4, "epoch_steps": 250},
         "annealing": {},
     }
+    _method, _keep_epoch, _betas, _trains_as_deployed = "em_zpa", "last", (0.9, 0.99), False
+    _unused_keys = (*PAPERS_KEYS, "optimizer.restart_steps")
     mean_scores: Tensor  # [N], a running mean over the training channels
 
     def __init__(self, system: System | None = None, network: Any = None, **keys: Any) -> None:
         super().__init__(system, network, **keys)
-        settings = self._settings
-        self.relaxation = ZoneRelaxation(self.system.array, settings.loss.tau, keep_quota=True)
+        self.relaxation = ZoneRelaxation(self.system.array, self.settings.loss.tau, keep_quota=True)
         self.register_buffer("mean_scores", torch.zeros(self.system.array.ports))
-        self._annealing: AnnealingSettings = settings.annealing or AnnealingSettings()
-        self._problem, self._grid = (
-            Problem(self.system, settings.goal),
-            loss_grid(self.system, settings.loss.grid_points),
+        self._annealing: AnnealingSettings = self.settings.annealing or AnnealingSettings()
+        self._batch_scores: Tensor | None = None
+
+    def loss_terms(self, batch: Batch) -> dict[str, Tensor]:
+        loss, like, stage = self.settings.loss, self._real_like(), self._stage(batch)
+        known, true = batch.bands, batch.true_bands
+        if true.shape[1] > _STEP_SUBCARRIERS:
+            drawn = batch.rng.choice(true.shape[1], _STEP_SUBCARRIERS, replace=False).tolist()
+            known, true = known[:, drawn], true[:, drawn]
+        scores = self._band_scores(known)
+        self._batch_scores = batch.weight * scores.detach().sum(0)
+        with torch.autocast(like.device.type, enabled=False):
+            # All channels of a batch get the same noise. So scores that ignore the channel give one mask, and
+            # the step needs one solve instead of n.
+            noise = torch.from_numpy(stage.noise * batch.rng.standard_normal(scores.shape[-1])).to(like)
+            mask, soft = self.relaxation((scores[0] if scores.stride(0) == 0 else scores) + noise)
+            if not soft.isfinite().all():  # for `LossLog` to report, and not the precoder
+                return {"loss": scores.sum(-1)}
+            value = self._soft_objective(true, batch.noise, soft, stage)
+            sidelobes, binary = (
+                self._sidelobe_penalty(soft).expand_as(value),
+                binary_loss(soft).expand_as(value),
+            )
+            total = (
+                -loss.lambda_rate * value
+                + loss.lambda_sl * sidelobes
+                + stage.binary * loss.lambda_bin * binary
+            )
+            if self.goal.min_spacing:  # the expected number of active pairs that are too close
+                total = total + loss.lambda_sl * ((soft @ self._close_pairs().to(soft)) * soft).sum(-1) / 2
+            name = "rate_soft" if self.goal.objective == "sum_rate" else "objective_soft"
+            terms = {"loss": total, name: value, "loss_sl": sidelobes, "loss_bin": binary}
+            masks = mask.expand_as(scores), soft.expand_as(scores)
+            return self.terms.added_to(terms, LossInputs(self.system, batch.true_channels, scores, *masks))
+
+    def make_selector(self) -> Selector:
+        network, precoder = self.scorer, self.system.backend.precoder
+        twin = (
+            network.on_arrays() if isinstance(network, EmZpaNetwork) and self._has_plain_forward() else None
         )
-        self._realized = (
-            RealizedSidelobes(self.system, self._grid)
-            if settings.psll_target_kind == "realized" and settings.psll_target_db is not None
-            else None
+        confirms = precoder not in _CLOSED_FORMS
+        selector = TopScores(
+            self._problem(), Scores(self, twin), self._anchor(), confirms=confirms, pilots_on_anchor=True
         )
-        self._surrogate = Mmse() if needs_surrogate(self.system.backend) else None
-        self._anchors: dict[bytes, np.ndarray] = {}
+        if confirms:
+            selector._caveats = (
+                f"cannot learn from {precoder} itself, and takes mmse as a surrogate. A mask replaces its "
+                "anchor only if the real precoder confirms a gain.",
+            )
+        return selector
 
     def configure_optimizers(self) -> Any:
         optimizer = super().configure_optimizers()
-        if self._settings.own.scheduler:
+        if self.settings.own.scheduler:
             return optimizer
         return [optimizer], [
             torch.optim.lr_scheduler.LambdaLR(optimizer, lambda epoch: self._rate_share(epoch))
@@ -99,122 +140,111 @@ class EmZpaModule(SelectorModule):
 
     def on_train_epoch_start(self) -> None:
         super().on_train_epoch_start()
-        network = self.scorer
-        if (
-            isinstance(network, EmZpaNetwork)
-            and not network.uses_csi
-            and self.current_epoch >= self._annealing.epochs
-        ):
-            network.fix_anchor(self._problem.mask(self._anchor()), self._whitening_bands)
+        network, is_due = self.scorer, self.current_epoch >= self._annealing.epochs
+        if is_due and isinstance(network, EmZpaNetwork) and network.anchor is None:
+            network.fix_anchor(self._problem().mask(self._anchor()), self._shared["whitening_bands"])
 
-    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
+    def optimizer_step(self, *args: Any, **keys: Any) -> None:
+        super().optimizer_step(*args, **keys)
         if isinstance(self.scorer, EmZpaNetwork):
             self.scorer.forget()
-        self.mean_scores.lerp_(self.trainer.strategy.reduce(self._batch_scores), _AVERAGING)
 
-    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        super().on_load_checkpoint(checkpoint)
-        key = self._anchor_key(checkpoint["state_dict"]["mean_scores"])
-        if checkpoint[ENTRY]["design"]["goal"] == dict(self._problem.goal):
-            self._anchors = {key: np.array(checkpoint[ENTRY]["design"]["ports"], np.int64)}
+    def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
+        scores, self._batch_scores = self._batch_scores, None
+        if scores is None:  # a subclass has written another loss
+            with torch.no_grad():
+                scores = batch.weight * self._band_scores(batch.bands).sum(0)
+        self.mean_scores.lerp_(self.trainer.strategy.reduce(scores), _AVERAGING)
+
+    def run_notes(self) -> list[str]:
+        if (epochs := self.settings.trainer.max_epochs) > self._annealing.epochs:
+            return []
+        return [
+            f"trainer.max_epochs={epochs} ends the run before its second stage, in which the built-in "
+            "network learns to use CSI. Lower annealing.epochs, or resume for longer."
+        ]
+
+    def _built_in_network(self) -> nn.Module:
+        return EmZpaNetwork(self.system)
 
     def _prepare(self, train: np.ndarray) -> None:
-        count = min(len(train), _WHITENING_CHANNELS)
-        kept = min(train.shape[1], _STEP_SUBCARRIERS)
+        self.settings.check_some_weight("lambda_rate", "lambda_sl", "lambda_bin")
+        loss_grid(self.system, self.settings.loss.grid_points)  # one that is too coarse is refused now
+        count, kept = min(len(train), _WHITENING_CHANNELS), min(train.shape[1], _STEP_SUBCARRIERS)
         rows, subcarriers = np.arange(count) * len(train) // count, np.arange(kept) * train.shape[1] // kept
-        self._whitening_bands = np.array(
-            [bands_as_seen(self.system, train[[row]])[0, subcarriers] for row in rows]
-        )
+        bands = np.array([Bands.from_raw(self.system, train[[row]]).h[0, subcarriers] for row in rows])
+        self._shared["whitening_bands"] = bands
+        self._check_gradient(Bands.of(self.system, bands[:2]))
 
-    def _band_scores(self, bands: np.ndarray) -> Tensor:
-        like = self._like()
-        scores = self(torch.from_numpy(bands).to(like.device).flatten(0, 1)).to(like)
-        # Scores that ignore the channel stay one row in memory, by which `_terms` knows them.
+    def _check_gradient(self, bands: Bands) -> None:
+        """Refuse an objective that tells a soft mask nothing, as one that counts or leaves torch does."""
+        array, stage = self.system.array, _Stage(0.0, 1.0, 0.0, 0.0)
+        soft = torch.full((array.ports,), array.active / array.ports).double().requires_grad_()
+        try:
+            with torch.enable_grad():
+                value = self._soft_objective(torch.tensor(bands.h), torch.tensor(bands.noise), soft, stage)
+            has_gradient = value.requires_grad
+        except RuntimeError as error:
+            if "requires grad" not in str(error):  # torch's words for numpy() on such a tensor
+                raise
+            has_gradient = False
+        if not has_gradient:
+            raise InputError(
+                f"objective={self.goal.name} has no gradient in a soft mask, so em_zpa cannot follow it. Use "
+                "+experiment=policy, which needs none."
+            )
+
+    def _band_scores(self, bands: Tensor) -> Tensor:
+        scores = self(bands.flatten(0, 1)).to(self._real_like())
+        # Scores that ignore the channel stay one row in memory, by which `loss_terms` knows them.
         return scores[: len(bands)] if scores.stride(0) == 0 else scores.unflatten(0, bands.shape[:2]).mean(1)
 
-    def _selector(self) -> EmZpa:
-        return EmZpa(self._problem, self.scorer, self._anchor())
-
-    def _stored(self) -> dict[str, Any]:
-        return {"design": {"goal": dict(self._problem.goal), "ports": self._anchor().tolist()}}
-
-    @staticmethod
-    def _anchor_key(scores: Tensor) -> bytes:
-        return scores.float().numpy(force=True).tobytes()
-
-    def _anchor(self) -> np.ndarray:
-        """The feasible mask [M] from which each decision starts: the best ports of the mean scores."""
-        network = self.scorer
-        scores = (
-            network.anchor if isinstance(network, EmZpaNetwork) and network.uses_csi else self.mean_scores
-        )
-        if (key := self._anchor_key(scores)) not in self._anchors:
-            self._anchors = {
-                key: anchor_ports(self._problem, scores.float().numpy(force=True), self._settings.seed)
-            }
-        return self._anchors[key]
+    def _anchor_scores(self, state: Mapping[str, Any]) -> np.ndarray:
+        is_fixed = isinstance(self.scorer, EmZpaNetwork) and state["scorer.anchor"].any()
+        return state["scorer.anchor" if is_fixed else "mean_scores"].float().numpy(force=True)
 
     def _rate_share(self, epoch: int) -> float:
         """The learning rate is whole while the noise fades, and falls along a cosine after that."""
         done = min(max(epoch - self._annealing.epochs, 0) / self._annealing.csi_epochs, 1)
         return _LAST_RATE + (1 - _LAST_RATE) * (1 + math.cos(math.pi * done)) / 2
 
-    def _stage(self, epoch: int, step: int) -> _Stage:
+    def _stage(self, batch: Batch) -> _Stage:
         plan = self._annealing
-        if isinstance(self.scorer, EmZpaNetwork) and self.scorer.uses_csi:
+        if isinstance(self.scorer, EmZpaNetwork) and self.scorer.anchor is not None:
             return _Stage(plan.csi_noise, plan.csi_penalty, 1.0, _CSI_CUTOFF)
-        done = min((epoch + step / self.trainer.num_training_batches) / plan.epochs, 1)
+        done = min(batch.epochs_done / plan.epochs, 1)
         noise = plan.noise[0] + (plan.noise[1] - plan.noise[0]) * done
-        return _Stage(
-            noise,
-            plan.penalty[0] * (plan.penalty[1] / plan.penalty[0]) ** done,
-            max(2 * done - 1, 0),
-            _CUTOFF,
-        )
+        penalty = plan.penalty[0] * (plan.penalty[1] / plan.penalty[0]) ** done
+        return _Stage(noise, penalty, max(2 * done - 1, 0), _CUTOFF)
 
-    def _terms(self, batch: TrainBatch, epoch: int, step: int, rng: np.random.Generator) -> dict[str, Tensor]:
-        loss, like, stage = self._settings.loss, self._like(), self._stage(epoch, step)
-        h, bands = batch.channels.to(like.dtype.to_complex()), batch.bands
-        if bands.shape[1] > _STEP_SUBCARRIERS:
-            bands = bands.take(rng.choice(bands.shape[1], _STEP_SUBCARRIERS, replace=False), axis=1)
-        scores = self._band_scores(bands)
-        self._batch_scores = batch.weight * scores.detach().sum(0)
-        with torch.autocast(like.device.type, enabled=False):
-            # All channels of a batch get the same noise. So scores that ignore the channel give one mask, and
-            # the step needs one solve instead of n.
-            noise = torch.from_numpy(stage.noise * rng.standard_normal(scores.shape[-1])).to(like)
-            mask, soft = self.relaxation((scores[0] if scores.stride(0) == 0 else scores) + noise)
-            if not soft.isfinite().all():  # for `LossLog` to report, and not the precoder
-                return {"loss": scores.sum(-1)}
-            rate = self._soft_rate(bands, band_noise(self.system, batch.bands), soft, stage)
-            sidelobes, binary = self._sidelobe_penalty(soft).expand(len(h)), binary_loss(soft).expand(len(h))
-            total = (
-                -loss.lambda_rate * rate
-                + loss.lambda_sl * sidelobes
-                + stage.binary * loss.lambda_bin * binary
-            )
-            terms = {"loss": total, "rate_soft": rate, "loss_sl": sidelobes, "loss_bin": binary}
-            return self.terms.added_to(
-                terms, LossInputs(self.system, h, scores, mask.expand_as(scores), soft.expand_as(scores))
-            )
-
-    def _soft_rate(self, bands: np.ndarray, noise: np.ndarray, soft: Tensor, stage: _Stage) -> Tensor:
-        """The mean R_EM [n] over `bands` [n, F, K, N] at the noise [n], for masks [n, N] or one mask [N]."""
-        like = soft
-        if not self.system.backend.normalise:  # powers of a real path loss leave single precision
+    def _soft_objective(self, bands: Tensor, noise: Tensor, soft: Tensor, stage: _Stage) -> Tensor:
+        """The mean objective [n] over `bands` [n, F, K, N] at the noise [n], for masks [n, N] or one [N]."""
+        like, backend = soft, self.system.backend
+        if not backend.normalise:  # powers of a real path loss leave single precision
             soft = soft.double()
         # With the subcarriers in front, they all share their mask's matrices.
-        h = torch.from_numpy(bands).to(soft.device, soft.dtype.to_complex()).transpose(0, 1).squeeze(0)
-        powers = torch.from_numpy(noise).to(soft).expand(h.shape[:-2])
-        rates = soft_user_rates(self.system, h, soft, stage.penalty, stage.cutoff, self._surrogate, powers)
-        return rates.sum(-1).reshape(-1, len(bands)).mean(0).to(like)
+        h = bands.to(soft.dtype.to_complex()).transpose(0, 1).squeeze(0)
+        surrogate = None if backend.precoder in _CLOSED_FORMS else Mmse()
+        link = soft_link(self.system, h, soft, stage.penalty, stage.cutoff, surrogate, noise.to(soft))
+        return self.goal.function(link).reshape(-1, len(bands)).mean(0).to(like)
+
+    def _close_pairs(self) -> Tensor:
+        if "close_pairs" not in self._shared:
+            self._shared["close_pairs"] = torch.from_numpy(self.goal.too_close(self.system))
+        return self._shared["close_pairs"]
 
     def _sidelobe_penalty(self, soft: Tensor) -> Tensor:
         """About the dB by which the smooth PSLL is above the target less the margin, and near 0 below it."""
-        kappa, target_db = self._settings.loss.kappa, self._settings.psll_target_db
+        kappa, target_db = self.settings.loss.kappa, self.goal.psll_target_db
         if target_db is None:
             return torch.zeros_like(soft[..., 0])
-        levels = self._realized(soft) if self._realized else sidelobe_levels_db(soft, self._grid)
+        grid = loss_grid(self.system, self.settings.loss.grid_points)
+        if self.goal.psll_target_kind == "equal_amplitude":
+            levels = sidelobe_levels_db(soft, grid)
+        else:
+            if "realized" not in self._shared:
+                self._shared["realized"] = RealizedSidelobes(self.system, grid)
+            levels = self._shared["realized"](soft)
         peak = levels.detach().amax(-1, keepdim=True)
         # Several directions sample each lobe, which lifts the sum by about 1/κ.
         smooth = (torch.logsumexp(kappa * levels.clamp_min(peak - 60 / kappa), -1) - 1) / kappa

@@ -15,11 +15,11 @@ from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
+from lightning.pytorch.utilities.rank_zero import rank_zero_only
 from threadpoolctl import threadpool_limits
 from torch.multiprocessing.spawn import ProcessRaisedException
 
 from faa_lightning._errors import InputError
-from faa_lightning.training._board import make_logger
 from faa_lightning.training._checkpoints import AtomicCheckpointIO
 from faa_lightning.training._trainer_settings import TrainerSettings
 
@@ -27,9 +27,16 @@ from faa_lightning.training._trainer_settings import TrainerSettings
 _LIMITS = {"limit_train_batches", "limit_val_batches", "limit_test_batches"}
 
 
+def for_the_test(settings: TrainerSettings) -> TrainerSettings:
+    """The test runs on the first device alone. Decision times need that, and its results stay at hand."""
+    first = settings.devices[:1] if isinstance(settings.devices, tuple) else 1
+    return settings.replace(devices=first, strategy="auto", num_nodes=1)
+
+
 def make_trainer(
     settings: TrainerSettings, run: Path, callbacks: list[Callback], loggers: list[Logger]
 ) -> Trainer:
+    """`loggers` starts with that of TensorBoard."""
     keys: dict[str, Any] = settings.model_dump(mode="json", exclude=_LIMITS)
     gpus = torch.cuda.device_count()
     if settings.accelerator in ("cuda", "gpu") and not gpus:
@@ -51,7 +58,7 @@ def make_trainer(
         return Trainer(
             **keys,
             default_root_dir=run,
-            logger=[make_logger(run), *loggers],
+            logger=loggers,
             callbacks=[*([Worker(processes)] if keys["strategy"] != "auto" else []), *callbacks],
             plugins=plugins,
             use_distributed_sampler=False,
@@ -87,14 +94,19 @@ def _hush() -> None:
         logging.getLogger(name).setLevel(logging.WARNING)
     warnings.filterwarnings("ignore", message=r".*isinstance\(treespec, LeafSpec\)")
     warnings.filterwarnings("ignore", message="GPU available but not used")
+    warnings.filterwarnings("ignore", message=".*WeightAveraging callback, but loading a checkpoint outside")
+    warnings.filterwarnings("ignore", message="The `srun` command is available")
 
 
 @contextmanager
-def running() -> Iterator[None]:
+def running(is_first: bool) -> Iterator[None]:
     """Around any use of a Trainer. It leaves the process's logging and threads as it found them."""
     levels = {name: logging.getLogger(name).level for name in _LOGGERS}
     others = set(multiprocessing.active_children())
     threads, on_interrupt = torch.get_num_threads(), signal.getsignal(signal.SIGINT)
+    rank = rank_zero_only.rank
+    if is_first:  # loggers take their rank from SLURM_PROCID, even when the Trainer runs alone
+        rank_zero_only.rank = 0
     try:
         with warnings.catch_warnings():
             _hush()
@@ -115,6 +127,7 @@ def running() -> Iterator[None]:
         # After a signal to this process alone, DDP's processes would go on writing to the run folder.
         for process in set(multiprocessing.active_children()) - others:
             process.kill()
+        rank_zero_only.rank = rank
         torch.set_num_threads(threads)
         for name, level in levels.items():
             logging.getLogger(name).setLevel(level)

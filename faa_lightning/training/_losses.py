@@ -1,4 +1,4 @@
-"""The four terms of IA-ZPA's objective. Each gives one value for each channel."""
+"""IA-ZPA's loss as the paper states it. Each of its four terms gives one value for each channel."""
 
 import functools
 
@@ -7,11 +7,40 @@ from torch import Tensor
 
 from faa_lightning._errors import InputError
 from faa_lightning.physics._directions import DirectionGrid
-from faa_lightning.physics._geometry import zone_quotas
 from faa_lightning.physics._precoding import PROXY_SNR_DB, proxy_rates, squared_magnitude
 from faa_lightning.physics._soft_psll import sidelobe_levels_db, smooth_maximum
 from faa_lightning.physics._system import System
-from faa_lightning.physics._zones import port_zones
+from faa_lightning.training._settings import LossSettings
+
+
+def ia_zpa_loss(
+    system: System, weights: LossSettings, h: Tensor, mask: Tensor, soft_mask: Tensor, snr_db: Tensor
+) -> dict[str, Tensor]:
+    """L = −λ_R·R_sel + λ_sl·L_sl + λ_card·L_card + λ_bin·L_bin as `loss`, and each term without its weight.
+
+    Args:
+        h: normalised channels, complex [n, K, N].
+        mask, soft_mask: the two results of `ZoneRelaxation`, [n, N].
+        snr_db: ρ in dB, [n].
+    """
+    rate = selection_rate(system, h, mask, snr_db)
+    sidelobes = sidelobe_loss(
+        system, mask, beta_db=weights.beta_db, kappa=weights.kappa, grid_points=weights.grid_points
+    )
+    cardinality, binary = cardinality_loss(system, soft_mask), binary_loss(soft_mask)
+    loss = (
+        -weights.lambda_rate * rate
+        + weights.lambda_sl * sidelobes
+        + weights.lambda_card * cardinality
+        + weights.lambda_bin * binary
+    )
+    return {
+        "loss": loss,
+        "rate_proxy": rate,
+        "loss_sl": sidelobes,
+        "loss_card": cardinality,
+        "loss_bin": binary,
+    }
 
 
 @functools.lru_cache(maxsize=4)
@@ -68,8 +97,8 @@ def sidelobe_loss(
 
 def cardinality_loss(system: System, soft_mask: Tensor) -> Tensor:
     """How far a soft mask is from the zone quotas: L_card = Σ_b (Σ_{n∈b} a_n − m_b)². [n, N] → [n]."""
-    zones = torch.from_numpy(port_zones(system.array)).to(soft_mask.device)
-    quotas = torch.from_numpy(zone_quotas(system.array)).to(soft_mask)
+    zones = torch.from_numpy(system.zones).to(soft_mask.device)
+    quotas = torch.from_numpy(system.quotas).to(soft_mask)
     return (-quotas).expand(*soft_mask.shape[:-1], -1).index_add(-1, zones, soft_mask).square().sum(-1)
 
 

@@ -1,77 +1,95 @@
-"""The parts of a training run that a user names by `_target_`. Here they are checked, not imported."""
+"""A user's network, learnable precoder, optimiser and scheduler: how each is built, and what it must be."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from numbers import Real
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import torch
+from torch import Tensor, nn
+from torch.optim import Optimizer
+from torch.optim.lr_scheduler import LRScheduler, ReduceLROnPlateau
+
 from faa_lightning._errors import InputError
-from faa_lightning._targets import TARGET, qualified_name
+from faa_lightning._targets import TARGET, bind, build, check_call, qualified_name
+from faa_lightning.physics._system import System
+from faa_lightning.selectors._network import network_name, not_finite
 
-Entry = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class OwnParts:
-    """Each entry holds a `_target_` and the keys that are passed to it. An empty one is not set."""
-
-    model: Entry = field(default_factory=dict)
-    optimizer: Entry = field(default_factory=dict)
-    scheduler: Entry = field(default_factory=dict)
-    terms: dict[str, Entry] = field(default_factory=dict)
-    callbacks: dict[str, Entry] = field(default_factory=dict)
-    loggers: dict[str, Entry] = field(default_factory=dict)
+# The keys of `scheduler` that say when it steps. They are not passed to it.
+_WHEN = ("interval", "monitor")
 
 
-def split_section(config: Mapping[str, Any], name: str, ours: set[str]) -> tuple[Entry, Entry]:
-    """The keys of a section that are ours to check, and the entry of its `_target_`, if one is set."""
-    values = config.get(name) or {}
-    if not isinstance(values, Mapping):
-        raise InputError(f"{name}={values!r} is not allowed: it is a section. Set its keys as {name}.KEY=...")
-    if values.get(TARGET) is None:
-        return {key: value for key, value in values.items() if key != TARGET}, {}
-    return {k: v for k, v in values.items() if k in ours}, {k: v for k, v in values.items() if k not in ours}
+def built_network(entry: Mapping[str, Any], system: System) -> nn.Module:
+    """The network of the `model.*` keys in `entry`."""
+    network = entry[TARGET]
+    if not isinstance(network, nn.Module):
+        network = build(entry, "model", system=system)
+    elif keys := [key for key in entry if key != TARGET]:
+        raise InputError(f"model.{keys[0]} cannot reach a network that is already built. Give its class.")
+    if not isinstance(network, nn.Module):
+        raise InputError(
+            f"model.{TARGET} gives a {qualified_name(network)}. Give a subclass of torch.nn.Module."
+        )
+    if not any(weight.requires_grad for weight in network.parameters()):
+        raise InputError(
+            f"The network {network_name(network)} has no parameters to train. Assign its layers to "
+            "attributes, and keep lists of layers in an nn.ModuleList."
+        )
+    return network
 
 
-def named_entries(values: Any, key: str) -> dict[str, Entry]:
-    """The entries of a section such as `callbacks`: a mapping by name, or a list. Null ones are left out."""
-    if isinstance(values, list | tuple):
-        values = {str(index): entry for index, entry in enumerate(values)}
-    if not isinstance(values, Mapping | None) or TARGET in (values or {}):
-        raise InputError(f"{key} holds entries by name. Set +{key}.NAME.{TARGET}=module.name.")
-    entries = {}
-    for name, entry in (values or {}).items():
-        if callable(entry):
-            entries[str(name)] = {TARGET: entry}
-        elif isinstance(entry, Mapping) and entry.get(TARGET) is not None:
-            entries[str(name)] = dict(entry)
-        elif entry is not None:
-            raise InputError(
-                f"{key}.{name} names no class or function. Set +{key}.{name}.{TARGET}=module.name."
-            )
-    return entries
+def check_network(module: nn.Module, network: nn.Module, h: Tensor) -> None:
+    """Run the `forward` of `module` on a few channels, to find a fault in its `network` early."""
+    modes = [(part, part.training) for part in module.modules()]
+    module.eval()  # so that the trial leaves no trace in a batch norm
+    with torch.enable_grad():
+        for channels in (h, h[:1]):  # a squeeze() shows only on a single channel
+            scores = module(channels.clone())
+            if isinstance(scores, Tensor) and (scores.isnan() | scores.isposinf()).any():
+                raise not_finite(network)
+    for part, mode in modes:
+        part.training = mode
+    if isinstance(scores, Tensor) and not scores.requires_grad:
+        raise InputError(
+            f"The scores of the network {network_name(network)} do not depend on its parameters, "
+            "so it cannot learn. Look for detach(), numpy() or an argmax in its forward."
+        )
 
 
-def check_scheduler(entry: Entry) -> None:
-    if entry.get("interval", "epoch") not in ("epoch", "step"):
-        raise InputError(f"scheduler.interval={entry['interval']} is not allowed. Choose epoch or step.")
+def own_precoder(system: System) -> nn.Module | None:
+    """The user's precoder, if it has weights to train."""
+    code = getattr(system.backend.precoder, "code", None)
+    return code if isinstance(code, nn.Module) and next(code.parameters(), None) is not None else None
 
 
-def check_weights(terms: Mapping[str, Entry]) -> None:
-    for name, entry in terms.items():
-        weight = entry.get("weight", 1.0)
-        if isinstance(weight, bool) or not isinstance(weight, Real) or not math.isfinite(weight):
-            raise InputError(f"loss.terms.{name}.weight={weight!r} is not allowed. Give a finite number.")
+def own_optimizer(entry: Mapping[str, Any], weights: Iterable[nn.Parameter], lr: float) -> Optimizer:
+    optimizer = build({**entry, "lr": lr}, "optimizer", list(weights))
+    if not isinstance(optimizer, Optimizer):
+        raise InputError(
+            f"optimizer.{TARGET} gives a {qualified_name(optimizer)}. Give a torch.optim.Optimizer."
+        )
+    return optimizer
 
 
-def as_plain(value: Any) -> Any:
-    """`value` in containers that load without unpickling. Any other object is recorded by its name alone."""
-    if isinstance(value, Mapping):
-        return {
-            str(key): qualified_name(inner) if key == TARGET and callable(inner) else as_plain(inner)
-            for key, inner in value.items()
-        }
-    if isinstance(value, list | tuple):
-        return [as_plain(inner) for inner in value]
-    return value if type(value) in (type(None), bool, int, float, str) else {TARGET: qualified_name(value)}
+def own_scheduler(entry: Mapping[str, Any], optimizer: Optimizer) -> dict[str, Any]:
+    """Lightning's description of the scheduler."""
+    bound = bind(
+        {key: value for key, value in entry.items() if key not in _WHEN}, "scheduler", optimizer=optimizer
+    )
+    first = () if "optimizer" in bound.keywords else (optimizer,)
+    check_call(bound, "scheduler", *first)
+    scheduler = bound(*first)
+    if not isinstance(scheduler, LRScheduler):
+        raise InputError(f"scheduler.{TARGET} gives a {qualified_name(scheduler)}. Give a torch LRScheduler.")
+    if not isinstance(scheduler, ReduceLROnPlateau):
+        if "monitor" in entry:
+            raise InputError("scheduler.monitor applies to ReduceLROnPlateau only. Drop it.")
+        return {"scheduler": scheduler, "interval": entry.get("interval", "epoch")}
+    if entry.get("interval", "epoch") != "epoch":
+        raise InputError(
+            "scheduler.interval=step does not suit ReduceLROnPlateau, which follows epochs. Drop it."
+        )
+    if "monitor" not in entry and scheduler.mode != "max":
+        raise InputError(
+            "ReduceLROnPlateau follows val/objective_value, which should rise. Set +scheduler.mode=max, or "
+            "name a figure that should fall with +scheduler.monitor=NAME."
+        )
+    return {"scheduler": scheduler, "monitor": entry.get("monitor", "val/objective_value"), "strict": False}

@@ -1,9 +1,9 @@
-"""TensorBoard's pictures of one validation channel: score field, mask and pattern.
+"""TensorBoard's pictures of one held-out channel: score field, mask and pattern.
 
 They are coloured arrays, not figures, so that they cost milliseconds. x and u run right, y and v up.
 """
 
-from typing import cast
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,9 +14,9 @@ from scipy.spatial import KDTree
 from faa_lightning.physics._directions import DirectionGrid
 from faa_lightning.physics._pattern import pattern_db
 from faa_lightning.physics._system import System
+from faa_lightning.training._batch import Batch
 from faa_lightning.training._board import writer
 from faa_lightning.training._evaluation import CurrentDomainEvaluation
-from faa_lightning.training._module import SelectorModule
 
 _PIXELS = 300
 _FLOOR_DB = -30.0
@@ -43,37 +43,51 @@ def _laid_out(values: np.ndarray, system: System) -> np.ndarray:
 
 
 class Pictures(Callback):
-    """Logs `val/…` as training goes, and `best/…` for the kept epoch. `band` is [F, K, N]."""
+    """Logs `val/…` as training goes, and `best/…` for the kept epoch, on the first batch's first channel."""
 
-    def __init__(self, band: np.ndarray, evaluation: CurrentDomainEvaluation) -> None:
-        self._bands, self._evaluation = band[None], evaluation
-        self._due = 0
+    def __init__(self, evaluation: CurrentDomainEvaluation) -> None:
+        self._evaluation, self._due = evaluation, 0
 
-    def on_validation_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
-        if not trainer.sanity_checking and self._evaluation.epoch >= self._due:
+    def on_validation_batch_end(
+        self,
+        trainer: Trainer,
+        module: LightningModule,
+        outputs: Any,
+        batch: Batch,
+        step: int,
+        loader: int = 0,
+    ) -> None:
+        if step == 0 and not trainer.sanity_checking and self._evaluation.epoch >= self._due:
             self._due = self._evaluation.epoch + (trainer.max_epochs or 0) // _PER_RUN
-            self._draw(trainer, cast(SelectorModule, module), "val")
+            self._draw(trainer, outputs, batch, "val")
 
-    def on_test_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
-        self._draw(trainer, cast(SelectorModule, module), "best")
+    def on_test_batch_end(
+        self,
+        trainer: Trainer,
+        module: LightningModule,
+        outputs: Any,
+        batch: Batch,
+        step: int,
+        loader: int = 0,
+    ) -> None:
+        if step == 0:
+            self._draw(trainer, outputs, batch, "best")
 
-    def _draw(self, trainer: Trainer, module: SelectorModule, group: str) -> None:
+    def _draw(self, trainer: Trainer, outputs: Any, batch: Batch, group: str) -> None:
         if not trainer.is_global_zero:
             return
-        array = module.system.array
-        scores = module._band_scores(self._bands).double().numpy(force=True)
-        mask = module.selector().decide(self._bands, None)[0].astype(float)
+        system, mask = outputs["trial"].selector.system, outputs["masks"][0].astype(float)
+        array, scores = system.array, trainer.lightning_module(batch.channels[:1].clone())
         grid = DirectionGrid(array, _PIXELS // 2 + 1)
         level = 1 - pattern_db(torch.from_numpy(mask), grid).numpy() / _FLOOR_DB
         level[np.hypot(grid.u[:, None], grid.v) > 1] = np.nan
         # A long axis has a finer grid. Thinning it keeps the visible region round.
         level = level[:: len(grid.u) // (_PIXELS // 2), :: len(grid.v) // (_PIXELS // 2)]
-        images = {
-            "scores": picture(
-                _laid_out((scores[0] - scores.min()) / (np.ptp(scores) or 1), module.system), "viridis"
-            ),
-            "mask": picture(_laid_out(mask, module.system), "cividis"),
-            "pattern": picture(level, "magma"),
-        }
+        images = {"mask": picture(_laid_out(mask, system), "cividis"), "pattern": picture(level, "magma")}
+        if isinstance(scores, torch.Tensor) and scores.shape == (1, len(mask)) and scores.isfinite().all():
+            field = scores[0].double().numpy(force=True)
+            images["scores"] = picture(
+                _laid_out((field - field.min()) / (np.ptp(field) or 1), system), "viridis"
+            )
         for name, image in images.items():
             writer(trainer).add_image(f"{group}/{name}", image, self._evaluation.epoch, dataformats="HWC")

@@ -7,15 +7,17 @@ from lightning.pytorch import LightningModule, Trainer
 from lightning.pytorch.callbacks import ProgressBar
 from tqdm import tqdm
 
+from faa_lightning.physics._goal import Goal
 from faa_lightning.training._evaluation import CurrentDomainEvaluation
 
 _FORMAT = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
 
 
 class RunBar(ProgressBar):
-    def __init__(self, evaluation: CurrentDomainEvaluation, steps_per_epoch: int) -> None:
+    def __init__(self, evaluation: CurrentDomainEvaluation, steps_per_epoch: int, goal: Goal) -> None:
         super().__init__()
         self._evaluation, self._steps = evaluation, steps_per_epoch
+        self._title, self._unit = "R_EM" if goal.objective == "sum_rate" else goal.title, goal.unit
         self._bar: tqdm | None = None
         self._enabled = True
 
@@ -45,7 +47,7 @@ class RunBar(ProgressBar):
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         if self._bar is not None and (figures := self._evaluation.latest):
-            text = f"validation R_EM {figures['rate_em']:.2f} bit/s/Hz"
+            text = f"validation {self._title} {figures['objective_value']:.4g} {self._unit}".rstrip()
             text += f", PSLL {figures['psll_db']:.2f} dB" if "psll_db" in figures else ""
             self._bar.set_postfix_str(text, refresh=False)
 

@@ -22,11 +22,6 @@ class ZoneRelaxation(nn.Module):
             than the quota. With this set it is σ((z − t)/τ) there, with the threshold t that fills the quota.
     """
 
-    zones: Tensor  # [zones, P], the ports of each; a smaller zone repeats its last one
-    padding: Tensor  # bool [zones, P], true at those repeats
-    quotas: Tensor  # m_b, [zones, 1]
-    port_order: Tensor  # [N], from zone order back to port order
-
     def __init__(self, array: Array, tau: float = 0.6, *, keep_quota: bool = False) -> None:
         super().__init__()
         self.tau, self._thresholded = tau, keep_quota and zone_quotas(array).max() > 1
@@ -37,10 +32,13 @@ class ZoneRelaxation(nn.Module):
         )
         padding = torch.from_numpy(np.arange(sizes.max()) >= sizes[:, None])
         places = torch.arange(zones.numel())[~padding.flatten()]
-        self.register_buffer("padding", padding, persistent=False)
-        self.register_buffer("zones", zones, persistent=False)
-        self.register_buffer("quotas", torch.from_numpy(zone_quotas(array))[:, None], persistent=False)
-        self.register_buffer("port_order", places[zones[~padding].argsort()], persistent=False)
+        # They are no buffers, which weight averaging would take for numbers to average.
+        self._constants = (
+            zones,  # [zones, P], the ports of each; a smaller zone repeats its last one
+            padding,  # bool [zones, P], true at those repeats
+            torch.from_numpy(zone_quotas(array))[:, None],  # m_b
+            places[zones[~padding].argsort()],  # [N], from zone order back to port order
+        )
 
     def forward(self, perturbed: Tensor) -> tuple[Tensor, Tensor]:
         """a_soft = clip(m_b·softmax((z + g)/τ), 0, 1) in each zone, and a_tr = a_hard + a_soft − sg(a_soft).
@@ -50,16 +48,17 @@ class ZoneRelaxation(nn.Module):
         Returns:
             a_tr and a_soft, each [n, N]. The values of a_tr are exactly 0 and 1.
         """
-        by_zone = perturbed.index_select(-1, self.zones.flatten()).unflatten(-1, self.zones.shape)
-        by_zone = by_zone.masked_fill(self.padding, -torch.inf)
+        zones, padding, quotas, port_order = (values.to(perturbed.device) for values in self._constants)
+        by_zone = perturbed.index_select(-1, zones.flatten()).unflatten(-1, zones.shape)
+        by_zone = by_zone.masked_fill(padding, -torch.inf)
         if self._thresholded:
-            soft = _filled_to_quota(by_zone / self.tau, self.quotas)
+            soft = _filled_to_quota(by_zone / self.tau, quotas)
         else:
-            soft = (self.quotas * (by_zone / self.tau).softmax(-1)).clamp(0, 1)
-        in_top = torch.arange(by_zone.shape[-1], device=by_zone.device) < self.quotas
+            soft = (quotas * (by_zone / self.tau).softmax(-1)).clamp(0, 1)
+        in_top = torch.arange(by_zone.shape[-1], device=by_zone.device) < quotas
         ranking = by_zone.detach().argsort(dim=-1, descending=True, stable=True)
         hard = torch.zeros_like(soft).scatter(-1, ranking, in_top.to(soft).expand_as(soft))
-        hard, soft = (mask.flatten(-2).index_select(-1, self.port_order) for mask in (hard, soft))
+        hard, soft = (mask.flatten(-2).index_select(-1, port_order) for mask in (hard, soft))
         return hard + (soft - soft.detach()), soft
 
 

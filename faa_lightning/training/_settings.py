@@ -1,18 +1,30 @@
-"""Everything that defines a training run. Defaults are the paper's, where it gives one."""
+"""Everything that defines a training run. Defaults are the paper's, where it gives one. It is light."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
 from faa_lightning._errors import InputError
-from faa_lightning._settings import Count, NonNegative, Number, Positive, RunSettings, Settings, Text, section
+from faa_lightning._settings import (
+    Count,
+    NonNegative,
+    Number,
+    Positive,
+    RunSettings,
+    Settings,
+    dotted,
+    section,
+)
 from faa_lightning._targets import TARGET
+from faa_lightning.evaluation._csi import Csi
+from faa_lightning.evaluation._settings import metric_choices
 from faa_lightning.physics._goal import Goal
-from faa_lightning.physics._settings import Array, check_grid_for_cnn, check_parity_quota
 from faa_lightning.selectors._ia_zpa.settings import ModelSettings, Projection
-from faa_lightning.training._own_parts import (
+from faa_lightning.selectors._registry import check_label
+from faa_lightning.training._own_entries import (
     OwnParts,
     as_plain,
     check_scheduler,
@@ -22,37 +34,10 @@ from faa_lightning.training._own_parts import (
 )
 from faa_lightning.training._trainer_settings import TrainerSettings
 
-Kind = Literal["ia_zpa", "em_zpa", "swap_scorer"]
-KeepRule = Literal["loss", "rate_em", "last"]
+if TYPE_CHECKING:
+    from faa_lightning.physics._system import System
 
-_KEEP_RULES: dict[str, KeepRule] = {"ia_zpa": "loss", "em_zpa": "last", "swap_scorer": "rate_em"}
-# The sections and keys that do nothing for a method. They are refused unless they have their defaults.
-_UNUSED = {
-    "ia_zpa": (),
-    "em_zpa": (
-        "model",
-        "projection",
-        "loss.lambda_card",
-        "loss.beta_db",
-        "loss.snr_jitter_db",
-        "optimizer.restart_steps",
-    ),
-    "swap_scorer": ("loss", "projection"),
-}
-
-
-class Method(Settings):
-    """Top-level keys of `train`."""
-
-    method: Kind = "ia_zpa"
-    design: Text | None = None
-
-    def _check(self) -> None:
-        if self.method == "swap_scorer" and not self.design:
-            raise InputError("swap_scorer works around a designed mask. Run design, then set design=RUN_DIR.")
-        if self.method != "swap_scorer" and self.design:
-            title = self.method.upper().replace("_", "-")
-            raise InputError(f"design has no part in {title}. Drop it, or use +experiment=swap_scorer.")
+KeepRule = Literal["loss", "objective", "rate_em", "last"]
 
 
 class LossSettings(Settings):
@@ -97,6 +82,10 @@ class OptimizerSettings(Settings):
     keep_epoch: KeepRule | None = None
 
 
+# Sections of a single method each. They are null unless its experiment or its `defaults` set them.
+_METHOD_SECTIONS: dict[str, type[Settings]] = {"annealing": AnnealingSettings}
+
+
 @dataclass(frozen=True)
 class TrainSettings:
     model: ModelSettings = field(default_factory=ModelSettings)
@@ -105,28 +94,37 @@ class TrainSettings:
     trainer: TrainerSettings = field(default_factory=TrainerSettings)
     projection: Projection = field(default_factory=Projection)
     annealing: AnnealingSettings | None = None
+    csi: Csi = field(default_factory=Csi)
+    goal: Goal = field(default_factory=Goal)
     own: OwnParts = field(default_factory=OwnParts)
+    metrics: Mapping[str, Any] = field(default_factory=dict)
+    name: str | None = None
     seed: int = 0
-    psll_target_db: float | None = -13.5
-    psll_target_kind: Literal["equal_amplitude", "realized"] = "equal_amplitude"
     csi_error_db: float | None = None
 
     @property
-    def goal(self) -> Goal:
-        return Goal(psll_target_db=self.psll_target_db, psll_target_kind=self.psll_target_kind)
+    def limits_csi(self) -> bool:
+        """Whether selector or precoder know anything but the true channel in the test."""
+        csi = self.csi
+        return self.csi_error_db is not None or bool(csi.pilot_rounds) or csi.delay_steps + csi.hold_steps > 1
 
-    def keep_rule(self, kind: str) -> KeepRule:
-        """Which epoch a run of the method `kind` keeps as best.ckpt."""
-        return self.optimizer.keep_epoch or _KEEP_RULES[kind]
+    def for_system(self, system: "System") -> Self:
+        return dataclasses.replace(self, goal=self.goal.for_system(system))
+
+    def check_some_weight(self, *names: str) -> None:
+        """Refuse a loss in which these weights of the method are all 0, and the user has added no term."""
+        if not any(getattr(self.loss, name) for name in names) and not self.own.terms:
+            raise InputError("loss.lambda_rate and the other weights are all 0. Raise one of them.")
 
     def as_config(self) -> dict[str, Any]:
-        """The keys from which `train_settings` gives these settings."""
+        """The keys from which `train_settings` gives these settings. The user's code is kept by name only."""
         config = {
             name: value.model_dump(mode="json") if isinstance(value, Settings) else value
             for name, value in vars(self).items()
-            if name != "own"
+            if name not in ("own", "metrics")
         }
         own = self.own
+        config |= config.pop("goal")
         config["model"] = own.model or config["model"]
         config["optimizer"] |= own.optimizer
         config["loss"] |= {"terms": own.terms} if own.terms else {}
@@ -138,18 +136,34 @@ class TrainSettings:
         return as_plain(self.as_config())
 
 
-def train_settings(config: Mapping[str, Any], kind: str | None = None) -> TrainSettings:
-    """The checked training keys of a whole config. For another seed, use `dataclasses.replace`.
+# What a module's constructor takes as keywords.
+KEYS = frozenset({*TrainSettings().as_config(), "scheduler", "callbacks", "loggers", "metrics"})
+# The keys of the paper's CNN, loss and projection, but for the temperature of the relaxation.
+PAPERS_KEYS = (
+    *("projection", "model.width", "model.groups"),
+    *(f"loss.{name}" for name in LossSettings.model_fields if name != "tau"),
+)
 
-    Args:
-        kind: the method. Default: the config's own.
-    """
-    run, goal = section(RunSettings, config), section(Goal, config)
-    if goal.objective != "sum_rate":
-        raise InputError(
-            f"objective={goal.objective} does not apply to training, which learns from the sum rate. Use it "
-            "with design and evaluate."
-        )
+
+def reusable_keys(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a checkpoint's `settings` that name no code to call, and do not belong to its Trainer."""
+    ours = TrainSettings().as_config()
+    keys = {
+        name: {key: value for key, value in values.items() if key in ours[name]}
+        if isinstance(ours[name], dict)
+        else values
+        for name, values in stored.items()
+        if name in ours and name not in ("trainer", "model")
+    }
+    keys["optimizer"]["restart_steps"] = None
+    return keys
+
+
+def train_settings(config: Mapping[str, Any]) -> TrainSettings:
+    """The checked training keys of a whole config. For another seed, use `dataclasses.replace`."""
+    run, name = section(RunSettings, config), config.get("name")
+    if name is not None:
+        check_label(name := str(name) if isinstance(name, int | float) else name)
     model, own_model = split_section(config, "model", set())
     optimizer, own_optimizer = split_section(config, "optimizer", set(OptimizerSettings.model_fields))
     loss, own_loss = split_section(config, "loss", set())
@@ -162,7 +176,7 @@ def train_settings(config: Mapping[str, Any], kind: str | None = None) -> TrainS
         raise InputError(
             f"loss.{TARGET} is not a setting. Add a term with +loss.terms.NAME.{TARGET}=module.name."
         )
-    # The config's own two keys of the CNN are null unless a user has set them.
+    # The config's two keys of the CNN are null unless a user has set them.
     model, own_model = (
         {
             key: value
@@ -179,52 +193,48 @@ def train_settings(config: Mapping[str, Any], kind: str | None = None) -> TrainS
         named_entries(config.get("callbacks"), "callbacks"),
         named_entries(config.get("loggers"), "loggers"),
     )
-    settings = TrainSettings(
+    check_scheduler(own.scheduler)
+    check_weights(own.terms)
+    of_methods: dict[str, Any] = {
+        key: section(kind, config) for key, kind in _METHOD_SECTIONS.items() if config.get(key) is not None
+    }
+    return TrainSettings(
         ModelSettings(**model),
         LossSettings(**loss),
         OptimizerSettings(**optimizer),
         section(TrainerSettings, config),
         section(Projection, config),
-        None if config.get("annealing") is None else section(AnnealingSettings, config),
-        own,
-        run.seed,
-        goal.psll_target_db,
-        goal.psll_target_kind,
-        run.csi_error_db,
+        **of_methods,
+        csi=config["csi"] if isinstance(config.get("csi"), Csi) else section(Csi, config),
+        goal=section(Goal, config),
+        own=own,
+        metrics=metric_choices(config.get("metrics")),
+        name=name,
+        seed=run.seed,
+        csi_error_db=run.csi_error_db,
     )
-    if kind is None and "method" not in config and own != OwnParts():
-        raise InputError(f"This command trains the paper's IA-ZPA, and takes no {TARGET} for it. Use train.")
-    kind = kind or section(Method, config).method
-    _check(settings, kind)
-    if kind != "em_zpa" and not own.model and "array" in config:
-        check_grid_for_cnn(section(Array, config), kind)
-    if kind == "ia_zpa" and settings.projection.checkerboard and "array" in config:
-        check_parity_quota(section(Array, config))
-    return settings
 
 
-def _check(settings: TrainSettings, kind: str) -> None:
-    loss, own = settings.loss, settings.own
-    check_scheduler(own.scheduler)
-    check_weights(own.terms)
-    weights = (loss.lambda_rate, loss.lambda_sl, loss.lambda_bin, kind == "ia_zpa" and loss.lambda_card)
-    if not any(weights) and not own.terms:
-        raise InputError("loss.lambda_rate and the other weights are all 0. Raise one of them.")
-    if kind == "em_zpa" and settings.annealing is None:
-        raise InputError("method=em_zpa needs its own loss weights and schedule. Use +experiment=em_zpa.")
-    if kind != "em_zpa" and settings.annealing is not None:
-        raise InputError(f"annealing does nothing for {kind}. Drop it, or use +experiment=em_zpa.")
-    for part in (settings.model, loss, settings.projection, settings.optimizer):
-        for name, value in part:
-            key = f"{part._section}.{name}"
-            if {key, part._section} & {*_UNUSED[kind]} and value != getattr(type(part)(), name):
-                raise InputError(f"{key} is IA-ZPA's, and does nothing for {kind}. Drop it.")
-    if kind == "swap_scorer" and (own.model or own.terms):
-        key = f"model.{TARGET}" if own.model else "loss.terms"
-        raise InputError(
-            f"{key} does not apply to swap_scorer. Use +experiment=em_zpa or +experiment=ia_zpa."
+def check_unused(
+    settings: TrainSettings, method: str, defaults: Mapping[str, Any], unused: tuple[str, ...]
+) -> None:
+    """Refuse what would do nothing for a `method`: its `unused` keys, unless they have their defaults."""
+    for key in _METHOD_SECTIONS:
+        if key in defaults and getattr(settings, key) is None:
+            raise InputError(
+                f"{method} needs the section {key} and its other values. Use +experiment={_owner(key)}."
+            )
+        if key not in defaults and getattr(settings, key) is not None:
+            raise InputError(f"{key} does nothing for {method}. Drop it, or use +experiment={_owner(key)}.")
+    untouched, chosen = dict(dotted(TrainSettings().as_config())), dict(dotted(defaults))
+    for key, value in dotted(settings.as_config()):
+        is_unused = any(key == name or key.startswith(f"{name}.") for name in unused)
+        is_passed_on = (
+            key.startswith("model.") and bool(settings.own.model) and f"model.{TARGET}" not in unused
         )
-    if kind != "ia_zpa" and settings.keep_rule(kind) == "loss":
-        raise InputError(
-            f"optimizer.keep_epoch=loss needs a validation loss, which {kind} lacks. Use rate_em or last."
-        )
+        if is_unused and not is_passed_on and key not in chosen and value != untouched.get(key):
+            raise InputError(f"{key} does nothing for {method}. Drop it.")
+
+
+def _owner(key: str) -> str:
+    return {"annealing": "em_zpa"}.get(key, key)

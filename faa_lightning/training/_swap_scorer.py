@@ -1,23 +1,32 @@
-"""The LightningModule of `swap_scorer`, which learns to predict what a search would do."""
+"""`swap_scorer` as a `SelectorModule`, which learns to predict what a search would do."""
 
+import hashlib
 import logging
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from faa_lightning._chunks import chunks
 from faa_lightning._errors import InputError
-from faa_lightning._search import Neighbourhood, Problem
-from faa_lightning.channels._bands import bands_as_seen, centre_subcarrier
+from faa_lightning._search import Neighbourhood
+from faa_lightning.channels._bands import Bands, centre_subcarrier
 from faa_lightning.physics._geometry import zone_ports
+from faa_lightning.physics._goal import Goal
+from faa_lightning.physics._settings import check_grid_for_cnn
+from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._design_files import Designed
-from faa_lightning.selectors._ia_zpa.scorer import Scorer
+from faa_lightning.selectors._ia_zpa.compiled_scores import Weights, cnn_scores, has_twin, weights_of
+from faa_lightning.selectors._ia_zpa.paper import Cnn
+from faa_lightning.selectors._network import Scores
 from faa_lightning.selectors._swap_scorer import SwapFeatures, SwapScorer
-from faa_lightning.training._data import TrainBatch
+from faa_lightning.training import _stored
+from faa_lightning.training._batch import Batch
 from faa_lightning.training._module import SelectorModule
 
 logger = logging.getLogger(__name__)
@@ -33,44 +42,75 @@ class SwapScorerModule(SelectorModule):
         keys: as for `SelectorModule`.
     """
 
-    _kind = "swap_scorer"
+    _method, _betas, _trains_as_deployed = "swap_scorer", (0.9, 0.9), False
+    _unused_keys = ("loss", "projection", "model._target_")
 
     def __init__(self, designed: Selector, **keys: Any) -> None:
         if not isinstance(designed, Designed):
             raise InputError("swap_scorer works around a designed mask. Give load_selector('designed.npz').")
         goal = designed._goal
-        if goal.objective != "sum_rate":
+        super().__init__(designed.system, None, **(dict(goal) | keys | {"min_spacing": goal.min_spacing}))
+        if goal.objective != "sum_rate" or self.goal.objective != "sum_rate":
             raise InputError(
-                f"swap_scorer learns from the sum rate, and the design has objective={goal.objective}. "
+                "swap_scorer learns from the sum rate, and the design or the run has another objective. "
                 "Use adaptive, or design anew."
             )
-        rules = {"psll_target_db": goal.psll_target_db, "psll_target_kind": goal.psll_target_kind}
-        super().__init__(designed.system, None, **(rules | keys))
-        for key, value in rules.items():
-            if getattr(self._settings, key) != value:
-                shown = f"{value:g}" if isinstance(value, float) else value or "null"
-                raise InputError(
-                    f"The design was made for another target. Set {key}={shown}, or design anew."
-                )
-        self._seen = designed._seen
-        self._around = Neighbourhood(Problem(self.system, goal), designed._ports)
-        self._features, self._zones = SwapFeatures(self._around), zone_ports(self.system.array)
+        asked = self.goal.replace(min_spacing=keys.get("min_spacing") or goal.min_spacing)
+        for key, value in (pair for pair in goal if getattr(asked, pair[0]) != pair[1]):
+            shown = f"{value:g}" if isinstance(value, float) else value or "null"
+            raise InputError(f"The design was made for another target. Set {key}={shown}, or design anew.")
+        if self.settings.csi.in_training:
+            raise InputError(
+                "csi.in_training does not apply to swap_scorer, whose teacher needs CSI. Drop it."
+            )
+        self._seen, self._ports = designed._seen, designed._ports
+        self._features()  # which refuses a precoder that it cannot follow
 
     def forward(self, h: Tensor) -> Tensor:
-        return self.scorer(
-            torch.from_numpy(self._planes(h.to(torch.complex64).numpy(force=True))).to(self._like())
-        )
+        if torch.jit.is_tracing() or torch.compiler.is_exporting():
+            raise InputError(
+                "swap_scorer cannot be traced, because compiled kernels compute its features. Deploy it "
+                "through load_selector."
+            )
+        known = self._shared.get("planes", {}) if self.training else {}
+        channels = h.to(torch.complex64).numpy(force=True)
+        planes = [
+            known[key] if (key := _digest(one)) in known else self._features()(one)[0] for one in channels
+        ]
+        return self.scorer(torch.from_numpy(np.array(planes)).to(self._real_like()))
 
-    def _planes(self, channels: np.ndarray) -> np.ndarray:
-        return np.array([self._features(h)[0] for h in channels])
+    def loss_terms(self, batch: Batch) -> dict[str, Tensor]:
+        masks = torch.from_numpy(self._shared["taught"][batch.indices]).to(self._real_like())
+        zones = torch.from_numpy(zone_ports(self.system.array)).to(masks.device)
+        likelihood = self(batch.channels).to(masks)[:, zones].log_softmax(-1) * masks[:, zones]
+        return {"loss": -likelihood.sum((-2, -1)) / self.system.array.active}
 
-    def _stored(self) -> dict[str, Any]:
-        return {"design": {"goal": dict(self._around.problem.goal), "ports": self._around.ports.tolist()}}
+    def make_selector(self) -> Selector:
+        features, twin = self._features(), None
+        if type(self).forward is SwapScorerModule.forward and has_twin(self.scorer):
+            twin = partial(_compiled_scores, features, weights_of(self.scorer))  # type: ignore[arg-type]
+        return SwapScorer(features, Scores(self, twin))
+
+    def entry(self) -> dict[str, Any]:
+        design = {"goal": self.goal.model_dump(mode="json"), "ports": self._ports.tolist()}
+        return super().entry() | {"design": design}
+
+    def _anchor(self) -> np.ndarray:
+        return self._ports
+
+    def _built_in_network(self) -> nn.Module:
+        check_grid_for_cnn(self.system.array, "swap_scorer")
+        return Cnn(self.settings.model, self.system.array.shape)
+
+    def _features(self) -> SwapFeatures:
+        if "features" not in self._shared or self._shared["features"].around.problem is not self._problem():
+            self._shared["features"] = SwapFeatures(Neighbourhood(self._problem(), self._ports))
+        return self._shared["features"]
 
     def _prepare(self, train: np.ndarray) -> None:
-        around, seed, system = self._around, self._settings.seed, self.system
-        bands = (bands_as_seen(system, train[part]) for part in chunks(len(train), train[0].size))
-        channels = np.concatenate([centre_subcarrier(system, part) for part in bands])
+        features, seed, system = self._features(), self.settings.seed, self.system
+        bands = (Bands.from_raw(system, train[part]).h for part in chunks(len(train), train[0].size))
+        channels, around = np.concatenate([centre_subcarrier(system, h) for h in bands]), features.around
         scale = around.typical_gain(channels[:8], np.random.default_rng(seed))
 
         def taught(index: int) -> np.ndarray:
@@ -79,14 +119,19 @@ class SwapScorerModule(SelectorModule):
 
         logger.info("Searching %d training channels for the masks to learn from", len(channels))
         with ThreadPoolExecutor(torch.get_num_threads()) as pool:
-            masks = np.array(list(pool.map(taught, range(len(channels)))))
-        self._examples = self._planes(channels), masks
+            self._shared["taught"] = np.array(list(pool.map(taught, range(len(channels)))))
+        self._shared["planes"] = {_digest(h): features(h)[0] for h in channels}
 
-    def _selector(self) -> SwapScorer:
-        assert isinstance(self.scorer, Scorer)
-        return SwapScorer(self._features, self.scorer.export())
+    @classmethod
+    def _from_entry(cls, entry: Mapping[str, Any], system: System, **keys: Any) -> Self:
+        goal, ports = Goal(**entry["design"]["goal"]), np.array(entry["design"]["ports"], np.int64)
+        _stored.anchor_of(entry, system, goal)  # the kernels check no index
+        return _stored.constructed(cls, Designed(system, goal, ports), keys)
 
-    def _terms(self, batch: TrainBatch, epoch: int, step: int, rng: np.random.Generator) -> dict[str, Tensor]:
-        planes, masks = (torch.from_numpy(part[batch.indices]).to(self._like()) for part in self._examples)
-        likelihood = self.scorer(planes).to(masks)[:, self._zones].log_softmax(-1) * masks[:, self._zones]
-        return {"loss": -likelihood.sum((-2, -1)) / self.system.array.active}
+
+def _digest(h: np.ndarray) -> bytes:
+    return hashlib.sha256(h.tobytes()).digest()
+
+
+def _compiled_scores(features: SwapFeatures, weights: Weights, channels: np.ndarray) -> np.ndarray:
+    return cnn_scores(np.array([features(h)[0] for h in channels]), weights)

@@ -1,4 +1,4 @@
-"""A user's own loss terms."""
+"""Loss terms: what those of a method must be, and those that a user adds."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class LossInputs:
 
     Attributes:
         system: the array that is being trained for.
-        channels: normalised, complex [n, K, N]. Of a band, the centre subcarrier.
+        channels: the true ones, normalised, complex [n, K, N]. Of a band, the centre subcarrier.
         scores: the network's output, [n, N]. In EM-ZPA on a band, its mean over subcarriers.
         mask: [n, N], exactly 0 or 1 in value, with the gradient of `soft_mask`.
         soft_mask: the relaxation's mask, [n, N] in [0, 1].
@@ -29,6 +29,28 @@ class LossInputs:
     scores: Tensor
     mask: Tensor
     soft_mask: Tensor
+
+
+def checked_terms(terms: Any, count: int, method: str) -> dict[str, Tensor]:
+    """What `loss_terms` returned, as tensors [count]. One number stands for the mean over the batch."""
+    wanted = (
+        f'Return a dict with "loss" and any further terms, each a real tensor [{count}] or a single number.'
+    )
+    if not isinstance(terms, Mapping) or "loss" not in terms:
+        raise InputError(f"{method}.loss_terms returned no loss. {wanted}")
+    for name, values in terms.items():
+        if not isinstance(values, Tensor) or values.is_complex() or values.shape not in ((), (count,)):
+            raise InputError(f"{method}.loss_terms returned {_described(values)} as {name}. {wanted}")
+    if torch.is_grad_enabled() and not terms["loss"].requires_grad:
+        raise InputError(
+            f"The loss of {method} has no gradient, so it would teach nothing. Look for detach(), numpy() or "
+            "an argmax between forward and the loss."
+        )
+    return {str(name): values.to(terms["loss"].dtype).expand(count) for name, values in terms.items()}
+
+
+def _described(values: Any) -> str:
+    return f"{values.dtype} {list(values.shape)}" if isinstance(values, Tensor) else type(values).__name__
 
 
 class OwnTerms(nn.Module):
@@ -47,24 +69,20 @@ class OwnTerms(nn.Module):
                 self.add_module(str(index), term)
             self._terms[name] = term
 
+    def are_among(self, terms: Mapping[str, Tensor]) -> bool:
+        return all(name in terms for name in self._terms)
+
     def added_to(self, terms: dict[str, Tensor], inputs: LossInputs) -> dict[str, Tensor]:
-        """The method's own `terms` [n] with these beside them, and their weighted sum added to `loss`."""
+        """The method's `terms` [n] with these beside them, and their weighted sum added to `loss`."""
         terms, count = dict(terms), len(inputs.scores)
         for name, term in self._terms.items():
             if name in terms:
-                raise InputError(
-                    f"loss.terms.{name} has the name of one of the method's own terms. Rename it."
-                )
+                raise InputError(f"loss.terms.{name} has the name of one of the method's terms. Rename it.")
             values = term(inputs)
             if not isinstance(values, Tensor) or values.is_complex() or values.shape not in ((), (count,)):
-                found = (
-                    f"{values.dtype} {list(values.shape)}"
-                    if isinstance(values, Tensor)
-                    else type(values).__name__
-                )
                 raise InputError(
-                    f"loss.terms.{name} returned {found}. Return a real tensor [{count}], with a value for "
-                    "each channel, or a single number as a tensor."
+                    f"loss.terms.{name} returned {_described(values)}. Return a real tensor [{count}], with "
+                    "a value for each channel, or a single number as a tensor."
                 )
             if torch.is_grad_enabled() and self._weights[name] and not values.requires_grad:
                 raise InputError(

@@ -90,7 +90,7 @@ def test_evaluate_does_not_show_it_as_ia_zpa(run, tmp_path):
     ("key", "words"),
     [
         ("design=null", "set design=RUN_DIR"),
-        ("method=ia_zpa", "no part in IA-ZPA"),
+        ("method=ia_zpa", "no part in ia_zpa"),
         ("loss.lambda_sl=0.6", "does nothing for swap_scorer"),
         ("psll_target_db=-10", "Set psll_target_db=-9"),
         ("array.zones=[2,3]", "another array"),

@@ -1,4 +1,4 @@
-"""The compiled features, scorer and projection, against plain definitions."""
+"""The paper's features, CNN and projection, and their compiled twins, against the equations."""
 
 import numpy as np
 import pytest
@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 
 from faa_lightning import Array, InputError, System, synthetic_channels
 from faa_lightning.physics._geometry import port_parity, zone_ports, zone_quotas
-from faa_lightning.selectors._ia_zpa.compiled import cnn_scores
-from faa_lightning.selectors._ia_zpa.features import port_features
-from faa_lightning.selectors._ia_zpa.projection import layout_of, project
-from faa_lightning.selectors._ia_zpa.scorer import Scorer
-from faa_lightning.selectors._ia_zpa.selector import IaZpa
+from faa_lightning.selectors._ia_zpa import paper
+from faa_lightning.selectors._ia_zpa.compiled_projection import compiled_projection as project
+from faa_lightning.selectors._ia_zpa.compiled_projection import layout_of
+from faa_lightning.selectors._ia_zpa.compiled_scores import cnn_scores, compiled_features, weights_of
 from faa_lightning.selectors._ia_zpa.settings import ModelSettings, Projection
+from faa_lightning.training import IaZpaModule
 
 PAPER = System()
 
@@ -34,6 +34,13 @@ def plain_features(h, positions, eps=1e-6):
         ]
     )
     return (raw - raw.mean(1, keepdims=True)) / np.sqrt(raw.var(1, keepdims=True) + eps)
+
+
+def papers_features(h, positions):
+    return paper.port_features(torch.tensor(h), torch.tensor(positions)).numpy()
+
+
+both_features = pytest.mark.parametrize("port_features", [papers_features, compiled_features])
 
 
 def plain_projection(z, system, settings):
@@ -72,13 +79,15 @@ projections = st.builds(
 
 
 @pytest.mark.parametrize("users", [1, 2, 16])
-def test_features_follow_their_definition(users):
+@both_features
+def test_features_follow_their_definition(users, port_features):
     h = synthetic_channels(3, users=users)
     expected = [plain_features(one, PAPER.positions) for one in h]
     np.testing.assert_allclose(port_features(h, PAPER.positions), expected, atol=1e-5)
 
 
-def test_identical_users_look_like_one_user():
+@both_features
+def test_identical_users_look_like_one_user(port_features):
     h = synthetic_channels(2, users=1)
     features = port_features(h.repeat(7, axis=1), PAPER.positions)
     np.testing.assert_allclose(features, port_features(h, PAPER.positions), atol=1e-4, equal_nan=False)
@@ -91,14 +100,14 @@ def test_identical_users_look_like_one_user():
 def test_the_compiled_scorer_is_the_trained_one(shape, width, groups):
     generator, scorer = (
         torch.Generator().manual_seed(0),
-        Scorer(ModelSettings(width=width, groups=groups), shape),
+        paper.Cnn(ModelSettings(width=width, groups=groups), shape),
     )
     with torch.no_grad():
         for weight in scorer.parameters():  # the norms start as the identity, which would hide them
             weight += 0.3 * torch.randn(weight.shape, generator=generator)
         features = torch.randn(3, 8, shape[0] * shape[1], generator=generator)
         expected = scorer(features).numpy()
-    np.testing.assert_allclose(cnn_scores(features.numpy(), scorer.export()), expected, atol=2e-5)
+    np.testing.assert_allclose(cnn_scores(features.numpy(), weights_of(scorer)), expected, atol=2e-5)
 
 
 @given(systems(), projections, st.integers(0, 99))
@@ -106,6 +115,7 @@ def test_the_projection_follows_the_equations(system, settings, seed):
     scores = np.random.default_rng(seed).standard_normal((8, system.array.ports), np.float32)
     expected = [plain_projection(z, system, settings) for z in scores]
     np.testing.assert_array_equal(project(scores, layout_of(system, settings)), expected)
+    np.testing.assert_array_equal([paper.project(z, system, settings) for z in scores], expected)
 
 
 def test_the_projection_on_the_papers_array_and_what_its_kernel_buys():
@@ -130,7 +140,7 @@ def test_ties_go_to_the_lowest_port():
 
 
 def test_an_overflow_in_the_scorer_is_refused_and_not_turned_into_a_mask():
-    scorer = Scorer(ModelSettings(), (16, 16))
-    scorer.conv1.weight.data *= 1e25
+    module = IaZpaModule()
+    module.scorer.conv1.weight.data *= 1e25
     with pytest.raises(InputError, match="not finite"):
-        IaZpa(PAPER, scorer, Projection())(synthetic_channels(1))
+        module.selector()(synthetic_channels(1))

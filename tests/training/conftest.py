@@ -22,7 +22,8 @@ from faa_lightning._commands.train import train
 from faa_lightning.channels._splits import Splits
 from faa_lightning.evaluation._settings import common_settings
 from faa_lightning.physics._system import System
-from faa_lightning.training._fit import fit_ia_zpa
+from faa_lightning.training import IaZpaModule
+from faa_lightning.training._fit import fit
 from faa_lightning.training._settings import train_settings
 
 # 17 channels in batches of 8 end in a batch of one, and 5 and 7 do not divide between two processes.
@@ -44,9 +45,9 @@ TINY = (
 
 
 @functools.cache
-def composed(*arguments):
+def composed(command, *arguments):
     with initialize_config_dir(str(config_folder()), version_base="1.3"):
-        return OmegaConf.to_container(compose("train", list(arguments)), resolve=True)
+        return OmegaConf.to_container(compose(command, list(arguments)), resolve=True)
 
 
 @functools.lru_cache(8)
@@ -66,8 +67,8 @@ class Tiny:
         keys |= {"data.users"} if "data=file" in overrides else set()
         return [*(() if bare else (o for o in TINY if o.split("=")[0] not in keys)), *overrides]
 
-    def config(self, *overrides, bare=False):
-        return copy.deepcopy(composed(*self.arguments(*overrides, bare=bare)))
+    def config(self, *overrides, bare=False, command="train"):
+        return copy.deepcopy(composed(command, *self.arguments(*overrides, bare=bare)))
 
     def parts(self, *overrides):
         config = self.config(*overrides)
@@ -76,7 +77,8 @@ class Tiny:
         return train_settings(config), system, Splits(common.source, common.array)
 
     def fit(self, folder, *overrides, **options):
-        return fit_ia_zpa(*self.parts(*overrides), folder, **options)
+        settings, system, splits = self.parts(*overrides)
+        return fit(IaZpaModule(system, **settings.as_config()), splits, folder, **options)
 
     def train(self, folder, *overrides, bare=False, multirun=False):
         arguments = tuple(self.arguments(*overrides, bare=bare))

@@ -111,5 +111,5 @@ def test_ia_zpa_with_no_target_and_path_loss(tiny, tmp_path):
     keys = ("psll_target_db=null", "backend.normalise=false", "backend.precoder=mmse", "trainer.max_epochs=1")
     assert tiny.train(tmp_path / "run", *keys) > 1
     assert rows(tmp_path / "run")["ia_zpa"]["psll_pass_fraction"] is None
-    with pytest.raises(InputError, match="objective=min_rate does not apply to training"):
+    with pytest.raises(InputError, match="objective=min_rate does not apply to ia_zpa"):
         tiny.train(tmp_path / "weakest", "objective=min_rate")

@@ -17,7 +17,7 @@ from faa_lightning import (
     load_selector,
     synthetic_channels,
 )
-from faa_lightning.channels._bands import bands_as_seen
+from faa_lightning.channels._bands import Bands, bands_as_seen
 from faa_lightning.training import ChannelDataModule, EmZpaModule, IaZpaModule, ProjectionCallback, _em_zpa
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*LeafSpec", "ignore:GPU available")
@@ -65,8 +65,8 @@ def test_em_zpa_learns_from_the_rate_that_is_evaluated(precoder, is_shared):
     found = compare(["uniform" if is_shared else "gain"], h, system, timing=False)
     (metrics,), bands = (found[name] for name in found.names), bands_as_seen(system, h[:, 0])
     masks = torch.from_numpy(metrics["mask"][0] if is_shared else metrics["mask"]).float()
-    noise, stage = _em_zpa.band_noise(system, bands), _em_zpa._Stage(0, 1, 0, 0.01)
-    rates = EmZpaModule(system, **SHORT)._soft_rate(bands, noise, masks, stage)
+    noise, stage = torch.tensor(Bands.of(system, bands).noise), _em_zpa._Stage(0, 1, 0, 0.01)
+    rates = EmZpaModule(system, **SHORT)._soft_objective(torch.tensor(bands), noise, masks, stage)
     np.testing.assert_allclose(rates, metrics["rate_em"], rtol=1e-3)
 
 
@@ -121,7 +121,7 @@ def test_em_zpa_projects_the_mean_of_its_subcarriers_scores(network):
     masks = select(bands)
     for band, mask in zip(bands, masks, strict=True):
         scores = module(torch.from_numpy(band)).mean(0).detach().numpy()
-        assert np.flatnonzero(mask).tolist() == sorted(select._project(scores))
+        assert np.flatnonzero(mask).tolist() == sorted(select.project(scores))
     assert (masks != select(bands[:, 1])).any()
     assert np.flatnonzero(select.pilot_mask).tolist() == sorted(module._anchor())
 

@@ -24,7 +24,7 @@ from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._link import link
 from faa_lightning.physics._zones import port_zones
 from faa_lightning.selectors._em_zpa.features import AnchorFeatures
-from faa_lightning.selectors._em_zpa.projection import AnchoredProjection, anchor_ports
+from faa_lightning.selectors._top_scores import AnchoredProjection, anchor_ports
 from faa_lightning.training import EmZpaModule, ZoneRelaxation
 from faa_lightning.training._settings import train_settings
 from faa_lightning.training._trainer_settings import TrainerSettings
@@ -62,7 +62,7 @@ def run(tiny, tmp_path_factory):
 
 def test_the_experiment_and_the_module_have_the_same_defaults(tiny):
     settings = train_settings(tiny.config("+experiment=em_zpa", bare=True))
-    assert dataclasses.replace(settings, trainer=TrainerSettings()) == EmZpaModule(System(ARRAY))._settings
+    assert dataclasses.replace(settings, trainer=TrainerSettings()) == EmZpaModule(System(ARRAY)).settings
     assert settings.trainer.max_epochs == settings.annealing.epochs + settings.annealing.csi_epochs
 
 
@@ -91,7 +91,7 @@ def test_the_deployed_scores_are_the_trained_ones(run):
         EmZpaModule.load_from_checkpoint(run / "checkpoints/best.ckpt"),
         synthetic_channels(4, ARRAY, users=6),
     )
-    np.testing.assert_allclose(module.selector()._scores(h), module(torch.from_numpy(h)).detach(), atol=2e-3)
+    np.testing.assert_allclose(module.selector().scores(h), module(torch.from_numpy(h)).detach(), atol=2e-3)
 
 
 @pytest.mark.parametrize(("load", "precoder"), [(None, "rzf"), (50, "rzf"), (None, "mmse")])
@@ -171,7 +171,7 @@ def test_under_a_surrogate_the_real_precoder_confirms_each_mask(tiny, tmp_path):
     )
     tiny.train(tmp_path, *SHORT, *keys, bare=True)
     select, h = load_selector(tmp_path / "checkpoints/best.ckpt"), synthetic_channels(30, ARRAY, users=6)
-    anchor = np.isin(np.arange(48), select._anchor)
+    anchor = np.isin(np.arange(48), select.anchor)
     results = compare({"em_zpa": select, "anchor": anchor}, h, select.system, timing=False)
     gains = results["em_zpa"]["rate_em"] - results["anchor"]["rate_em"]
     assert gains.min() > -1e-9 and gains.max() > 0 and "surrogate" in results.summary["notes"][0]
@@ -185,12 +185,12 @@ def test_under_a_surrogate_the_real_precoder_confirms_each_mask(tiny, tmp_path):
         ("projection.omega=2", "does nothing for em_zpa"),
         ("optimizer.restart_steps=5", "does nothing for em_zpa"),
         ("optimizer.keep_epoch=loss", "needs a validation loss"),
-        ("design=somewhere", "no part in EM-ZPA"),
+        ("design=somewhere", "no part in em_zpa"),
     ],
 )
 def test_refusals(tiny, tmp_path, monkeypatch, key, words):
     monkeypatch.setattr("faa_lightning._search.annealing._ATTEMPTS", (512,))
-    monkeypatch.setattr("faa_lightning.selectors._em_zpa.projection._REPAIR_STEPS", 2)
+    monkeypatch.setattr("faa_lightning.selectors._top_scores._REPAIR_STEPS", 2)
     with pytest.raises(InputError, match=words):
         tiny.train(tmp_path, *SHORT, key, bare=True)
     assert not (tmp_path / "checkpoints").exists()

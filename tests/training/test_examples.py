@@ -34,6 +34,12 @@ def test_own_network(tmp_path):
     assert rate(printed, "mine") > rate(printed, "uniform") and "UserTransformer" in printed
 
 
+def test_own_method(tmp_path):
+    printed = run("own_method", tmp_path)
+    mine, best, uniform = (rate(printed, name) for name in ("mine", "exhaustive", "uniform"))
+    assert mine - uniform > (best - uniform) / 2
+
+
 def test_own_loss(tmp_path):
     run("own_loss", tmp_path)
     rows = json.loads((tmp_path / "outputs/own_loss/summary.json").read_text())["selectors"]

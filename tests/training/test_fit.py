@@ -1,6 +1,7 @@
 """Whole runs in this process: what is logged, what is kept, and what stops a run."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ from faa_lightning.training import IaZpaModule, binary_loss, selection_rate, sid
 from faa_lightning.training._data import ChannelDataModule
 from faa_lightning.training._evaluation import CurrentDomainEvaluation
 from faa_lightning.training._pictures import picture
+
+measured = CurrentDomainEvaluation._figures
 
 
 def summary(folder):
@@ -27,7 +30,7 @@ def test_the_same_seed_gives_the_same_run_and_another_does_not(tiny, finished, t
     assert ours == theirs
     assert torch.equal(tiny.weights(tmp_path / "same"), tiny.weights(finished))
     assert torch.equal(state, torch.get_rng_state())
-    tiny.fit(tmp_path / "other", "seed=1", test=False)
+    tiny.fit(tmp_path / "other", "seed=1")
     assert not torch.equal(tiny.weights(tmp_path / "other"), tiny.weights(finished))
 
 
@@ -38,9 +41,9 @@ def test_a_restart_forgets_the_weights_and_the_moments_before_it(tiny, finished,
                 module.scorer.head.weight.data += 1
                 trainer.optimizers[0].state[module.scorer.head.weight]["exp_avg"] += 1
 
-    tiny.fit(tmp_path / "spoilt", test=False, callbacks=[Spoil()])
+    tiny.fit(tmp_path / "spoilt", callbacks=[Spoil()])
     assert torch.equal(tiny.weights(tmp_path / "spoilt"), tiny.weights(finished))
-    tiny.fit(tmp_path / "single", "optimizer.restart_steps=null", test=False)
+    tiny.fit(tmp_path / "single", "optimizer.restart_steps=null")
     single, restarted = (tiny.curve(run, "train/loss") for run in (tmp_path / "single", finished))
     assert single[2] == restarted[2] and single[3] != restarted[3]
 
@@ -48,7 +51,7 @@ def test_a_restart_forgets_the_weights_and_the_moments_before_it(tiny, finished,
 def test_training_lowers_the_loss_and_the_sidelobes(tiny, tmp_path):
     array = ("array.shape=[16,16]", "array.aperture=[5,2.5]", "array.active=64", "array.zones=[8,8]")
     run = ("data.split=[256,4,0]", "trainer.max_epochs=6", "optimizer.restart_steps=null")
-    tiny.fit(tmp_path, *array, *run, "model.width=32", test=False)
+    tiny.fit(tmp_path, *array, *run, "model.width=32")
     loss, sidelobes = (tiny.curve(tmp_path, tag) for tag in ("train/loss", "train/loss_sl"))
     assert loss[6] < loss[1] - 1 and sidelobes[6] < sidelobes[1] - 1
 
@@ -95,7 +98,9 @@ def test_identical_users_give_finite_results(tiny, tmp_path):
 def test_best_is_the_highest_rate_on_target_or_else_the_nearest(
     tiny, tmp_path, monkeypatch, caplog, figures, kept, warned
 ):
-    def scripted(self, *_):
+    def scripted(self, *_, is_test):
+        if is_test:
+            return measured(self, *_, is_test=True)
         return dict(zip(("rate_em", "psll_db", "psll_upper_db"), figures[self.epoch - 1], strict=True))
 
     monkeypatch.setattr(CurrentDomainEvaluation, "_figures", scripted)
@@ -103,12 +108,14 @@ def test_best_is_the_highest_rate_on_target_or_else_the_nearest(
     assert [tiny.checkpoint(tmp_path, name)["epoch"] + 1 for name in ("best", "last")] == [kept, 3]
     assert list(tiny.curve(tmp_path, "test/rate_em")) == [kept]
     assert ("No epoch met psll_target_db=-13.5" in caplog.text) == warned
-    assert bool(summary(tmp_path)["notes"]) == warned
+    assert any("No epoch met" in note for note in summary(tmp_path)["notes"]) == warned
 
 
 @pytest.mark.parametrize(("rule", "kept"), [("null", 2), ("loss", 2), ("last", 3)])
 def test_by_default_the_papers_validation_objective_keeps_the_epoch(tiny, tmp_path, monkeypatch, rule, kept):
-    def scripted(self, *_):
+    def scripted(self, *_, is_test):
+        if is_test:
+            return measured(self, *_, is_test=True)
         loss, rate, psll = [(-1, 99, -14), (-3, 50, -13), (-2, 70, -14)][self.epoch - 1]
         return {"loss": loss, "rate_em": rate, "psll_db": psll, "psll_upper_db": psll}
 
@@ -190,8 +197,8 @@ def test_further_trainer_keys_and_limits_are_honoured(tiny, tmp_path, capsys):
         "+trainer.num_sanity_val_steps=1",
     )
     assert tiny.checkpoint(tmp_path)["global_step"] == 3 * 4 / 2
-    assert tiny.curve(tmp_path, "val/channels") == {2: 4}
-    assert tiny.curve(tmp_path, "test/channels") == {2: 6} and summary(tmp_path)["channels"] == 6
+    assert tiny.curve(tmp_path, "val/channels") == {2: 4, 3: 4}  # the last epoch is always validated
+    assert [*tiny.curve(tmp_path, "test/channels").values()] == [6] and summary(tmp_path)["channels"] == 6
     weights = {"loss": -1, "rate_proxy": -0.14, "loss_sl": 1.2, "loss_card": 1e-2, "loss_bin": 1e-3}
     assert abs(sum(w * tiny.curve(tmp_path, f"train/{tag}")[1] for tag, w in weights.items())) < 1e-4
     assert "Epoch 3/3 100%" in capsys.readouterr().err
@@ -199,14 +206,16 @@ def test_further_trainer_keys_and_limits_are_honoured(tiny, tmp_path, capsys):
 
 @pytest.mark.parametrize("processes", [1, 2, 3])
 def test_an_epoch_serves_each_training_channel_once(tiny, processes):
-    settings, _, splits = tiny.parts()
+    settings, system, splits = tiny.parts()
     data = ChannelDataModule(splits.train, splits.validation)
+    data.serve(system, settings, False)
 
     def served(epoch):
-        batches = [
-            data._train_batch(settings, epoch, s, r, processes) for s in range(3) for r in range(processes)
-        ]
-        assert sum(batch.weight * len(batch.rows) for batch in batches) == pytest.approx(3 * processes)
+        batches = []
+        for rank in range(processes):
+            data.trainer = SimpleNamespace(global_rank=rank, world_size=processes, current_epoch=epoch)
+            batches += data.train_dataloader()
+        assert sum(batch.weight * len(batch.indices) for batch in batches) == pytest.approx(3 * processes)
         for batch in batches:
             np.testing.assert_array_equal(batch.channels, splits.train[batch.indices])
         return [index for batch in batches if batch.weight for index in batch.indices.tolist()]

@@ -11,9 +11,10 @@ from faa_lightning import Array, System, synthetic_channels
 from faa_lightning.physics._geometry import zone_ports, zone_quotas
 from faa_lightning.physics._precoding import proxy_rates
 from faa_lightning.training import _losses as losses
-from faa_lightning.training._data import TrainBatch
+from faa_lightning.training._data import ChannelDataModule
 from faa_lightning.training._ia_zpa import IaZpaModule
 from faa_lightning.training._relaxation import ZoneRelaxation
+from faa_lightning.training._settings import LossSettings
 
 ARRAY = Array(shape=(6, 4), aperture=(2.0, 1.5), active=9, zones=(2, 2))
 
@@ -49,10 +50,9 @@ def test_the_gradient_is_that_of_the_soft_mask():
 
 def test_each_term_follows_its_equation():
     system, h, snr = System(ARRAY), channels(1), torch.tensor([7.0]).double()
-    module = IaZpaModule(system, loss={"kappa": 2.0}).double()
-    noise = 3 * normal(1, 24)
-    mask, soft = module.relaxation(module(h).detach() + noise)
-    terms = {name: value.item() for name, value in module._objective(h, noise.numpy(), snr.numpy()).items()}
+    mask, soft = ZoneRelaxation(ARRAY)(3 * normal(1, 24))
+    found = losses.ia_zpa_loss(system, LossSettings(kappa=2.0), h, mask, soft, snr)
+    terms = {name: value.item() for name, value in found.items()}
 
     on, soft = mask[0].numpy() == 1, soft[0].numpy()
     u, v = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-1, 1, 51)] * 2))
@@ -93,9 +93,11 @@ def test_noise_follows_seed_epoch_and_step_and_the_jitter_spans_its_range(monkey
     def draws(seed, epoch, step):
         module, seen = IaZpaModule(System(ARRAY), seed=seed), []
         monkeypatch.setattr(
-            module, "_objective", lambda h, *noise: seen.extend(map(torch.tensor, noise)) or {}
+            module, "_terms_with", lambda batch, *noise: seen.extend(map(torch.tensor, noise)) or {}
         )
-        module._batch_terms(TrainBatch(None, None, np.arange(400), 400, 1.0, None), epoch, step)
+        data = ChannelDataModule(channels(800), channels(1), batch_size=400)
+        module.attach(data, trains=False)
+        module.loss_terms(data.batches("train", epoch)[step])
         return seen
 
     gumbel, snr = draws(0, 0, 0)

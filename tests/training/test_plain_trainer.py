@@ -52,7 +52,7 @@ def test_the_monitored_checkpoint_opens_and_has_the_monitored_rate(kind, network
     assert any("8 of these 8 channels" in note for note in results.summary["notes"])
 
     module = kind.load_from_checkpoint(best.best_model_path, network, optimizer={"lr": 0.5})
-    assert (module._settings.optimizer.lr, module._settings.optimizer.epoch_steps) == (0.5, 4)
+    assert (module.settings.optimizer.lr, module.settings.optimizer.epoch_steps) == (0.5, 4)
     np.testing.assert_array_equal(module.selector()(H), select(H))
     (figures,) = Trainer(enable_checkpointing=False, **QUIET).test(module, datamodule=data(), verbose=False)
     expected = compare({"best": select}, H[24:], SYSTEM, timing=False)["best"]["rate_em"].mean()

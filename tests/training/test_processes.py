@@ -28,7 +28,7 @@ def test_a_config_error_is_one_line_and_comes_before_torch(tiny, tmp_path, monke
 
 
 def test_a_terminated_run_fails_and_then_resumes_in_place(tiny, tmp_path):
-    tiny.fit(tmp_path / "unbroken", "trainer.max_epochs=30", test=False)
+    tiny.fit(tmp_path / "unbroken", "trainer.max_epochs=30")
     process = tiny.start(tmp_path, "trainer.max_epochs=30")
     while process.poll() is None and not list(tmp_path.glob("outputs/train/*/checkpoints/last.ckpt")):
         time.sleep(0.005)
@@ -56,7 +56,7 @@ def test_a_launcher_gives_separate_runs_equal_to_plain_ones(tiny, finished, tmp_
 
 @pytest.mark.skipif(sys.platform != "linux", reason="finds the worker in /proc")
 def test_a_requeued_job_resumes_by_itself(tiny, tmp_path):
-    tiny.fit(tmp_path / "unbroken", "trainer.max_epochs=40", test=False)
+    tiny.fit(tmp_path / "unbroken", "trainer.max_epochs=40")
     keys = ("trainer.max_epochs=40", "hydra/launcher=submitit_local", "hydra.sweep.dir=sweep")
     process, folder = tiny.start(tmp_path, *keys, flags=["-m"]), tmp_path / "sweep" / "0"
     while process.poll() is None and not (folder / "checkpoints/last.ckpt").exists():

@@ -1,1 +1,1 @@
-"""EM-ZPA: a network trained on the electrical rate, and a projection that keeps the PSLL target."""
+"""EM-ZPA's network, which is trained on the objective itself. `_top_scores` turns its scores into masks."""

@@ -12,6 +12,8 @@ the geometry. The inner products are the features, and the network learns the co
 users, they do not change with the users' order or phases, and exist for any K.
 """
 
+from typing import Any
+
 import numpy as np
 import torch
 from scipy.spatial.distance import cdist
@@ -19,10 +21,9 @@ from scipy.spatial.distance import cdist
 from faa_lightning.physics._budgets import Budgets
 from faa_lightning.physics._soft_circuit import port_matrices, soft_forms
 from faa_lightning.physics._system import System
-from faa_lightning.physics._zones import port_zones
 
 # Of the rows (r, q, e, y), the pairs whose inner products are used: r·r, r·q, r·e, r·y, q·e, e·e and e·y.
-_PAIRS = np.ravel_multi_index(([0, 0, 0, 0, 1, 2, 2], [0, 1, 2, 3, 2, 2, 3]), (4, 4))
+_PAIRS = np.ravel_multi_index(([0, 0, 0, 0, 1, 2, 2], [0, 1, 2, 3, 2, 2, 3]), (4, 4)).tolist()
 FEATURES = len(_PAIRS)
 # Beyond this the precoder is a matched filter anyway, and its entries would only leave single precision.
 _LARGEST_REGULARISER = 1e6
@@ -41,8 +42,8 @@ class AnchorFeatures:
         forms = soft_forms(system, port_matrices(system, mask), mask)
         budgets = Budgets((forms.power, forms.current, forms.voltage), backend._limits)
         cost = budgets.metric(torch.from_numpy(budget_weights.astype(float))).numpy()
-        self._ports = np.flatnonzero(anchor)
-        block = np.ix_(self._ports, self._ports)
+        ports = np.flatnonzero(anchor)
+        block = np.ix_(ports, ports)
         if backend.precoder == "rzf":
             metric, self._regulariser = forms.rzf_metric(backend).numpy(), (backend.lambda_rzf, 0.0)
         else:  # that of the MMSE precoder, K·N₀, at the noise of a channel of unit power
@@ -50,52 +51,61 @@ class AnchorFeatures:
             unit = metric[block].diagonal().real.mean()
             metric, self._regulariser = (
                 metric / unit,
-                (0.0, system._unit_noise / unit),
+                (0.0, float(system._unit_noise / unit)),
             )
-        self._inverse, self._cost, self._columns = (
-            np.ascontiguousarray(matrix, np.complex64)
-            for matrix in (
-                np.linalg.inv(metric[block]),
-                cost[block] / cost[block].diagonal().real.mean(),
-                metric[:, self._ports],
-            )
+        zones, distance = system.zones, cdist(system.positions, system.positions[anchor])
+        complex_constants = (
+            np.linalg.inv(metric[block]),
+            cost[block] / cost[block].diagonal().real.mean(),
+            metric[:, ports],
+            np.zeros(0) if system._admittance is None else system._admittance,
+        )
+        self._constants = (
+            *(np.ascontiguousarray(matrix, np.complex64) for matrix in complex_constants),
+            ports,
+            np.where(zones[:, None] == zones[anchor], distance, np.inf).argmin(axis=1),
+            (~anchor).astype(np.float32)[:, None],
         )
         self._keeps_scale = not backend.normalise
         self._follows_scale = backend.precoder != "rzf" and backend.noise == "median"
-        self._admittance = None if system._admittance is None else system._admittance.astype(np.complex64)
-        zones, distance = port_zones(system.array), cdist(system.positions, system.positions[anchor])
-        self._replaced = np.where(zones[:, None] == zones[anchor], distance, np.inf).argmin(axis=1)
 
-    def __call__(self, channels: np.ndarray) -> np.ndarray:
-        """Complex64 [n, K, N] as the model uses them → float32 [n, N, FEATURES], each relative to U."""
-        count, users, ports = channels.shape
-        channels, regulariser = self._at_unit_power(channels)
-        h = channels if self._admittance is None else channels @ self._admittance
-        conjugate = h.conj().mT
-        active = conjugate[:, self._ports]
-        beams = self._inverse @ active
+    def __call__(self, channels: Any) -> Any:
+        """Complex64 [n, K, N] as the model uses them → float32 [n, N, FEATURES], each relative to U.
+
+        The same lines run on a tensor, on its device, and on a NumPy array, which is quicker for one channel.
+        """
+        is_tensor = isinstance(channels, torch.Tensor)
+        xp: Any = torch if is_tensor else np
+        constants: Any = self._constants
+        if is_tensor:
+            constants = [torch.from_numpy(constant).to(channels.device) for constant in constants]
+        inverse_metric, cost, columns, admittance, ports, replaced, is_idle = constants
+        count, users, size = channels.shape
+        channels, regulariser = self._at_unit_power(channels, xp)
+        conjugate = (channels @ admittance if admittance.ndim == 2 else channels).conj().mT
+        active = conjugate[:, ports]
+        beams = inverse_metric @ active
         gram = active.conj().mT @ beams
-        gram.reshape(count, -1)[:, :: users + 1] += regulariser
-        inverse = np.linalg.inv(gram)
+        inverse = xp.linalg.inv(gram + regulariser * xp.eye(users, dtype=gram.dtype, device=gram.device))
         precoder = beams @ inverse
-        weighted = self._cost @ precoder
+        weighted = cost @ precoder
         use = precoder.conj().mT @ weighted
-        own = np.concatenate([precoder, self._inverse @ weighted - beams @ use], axis=-1)
-        rows = np.empty((count, ports, 2, 2 * users), np.complex64)
-        rows[:, :, 0] = self._columns @ own + conjugate @ np.concatenate([-inverse, use], axis=-1)
-        rows[:, self._ports, 0] = 0  # an active port's residuals are rounding errors
-        rows[:, :, 1] = own[:, self._replaced]
-        parts = rows.view(np.float32).reshape(count, ports, 4, 2 * users)
-        products = (parts @ parts.mT).reshape(count, ports, -1)[..., _PAIRS]
-        return products / (use.trace(axis1=1, axis2=2).real[:, None, None] + np.float32(1e-30))
+        of_active = xp.concatenate([precoder, inverse_metric @ weighted - beams @ use], -1)
+        residuals = columns @ of_active + conjugate @ xp.concatenate([-inverse, use], -1)
+        # An active port's residuals are rounding errors.
+        rows = xp.concatenate([residuals * is_idle, of_active[:, replaced]], -1)
+        parts = (torch.view_as_real(rows) if is_tensor else rows.view(np.float32)).reshape(count, size, 4, -1)
+        products = (parts @ parts.mT).reshape(count, size, -1)[..., _PAIRS]
+        return products / (use.real.diagonal(0, 1, 2).sum(-1)[:, None, None] + 1e-30)
 
-    def _at_unit_power(self, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
-        """Channels that suit single precision, and the regulariser [n, 1] that gives the same features."""
+    def _at_unit_power(self, channels: Any, xp: Any) -> tuple[Any, Any]:
+        """Channels that suit single precision, and the regulariser [n, 1, 1] that gives the same features."""
         regulariser = self._regulariser[0] + channels.shape[1] * self._regulariser[1]
         if not self._keeps_scale:
             return channels, regulariser
-        power = np.mean(abs(channels.astype(complex)) ** 2, axis=(1, 2))[:, None]
-        scaled = (channels / np.sqrt(power[..., None])).astype(np.complex64)
+        largest = xp.amax(abs(channels), (1, 2))[:, None, None]  # its square may leave single precision
+        relative = xp.sqrt((abs(channels / largest) ** 2).mean((1, 2)))[:, None, None]
+        amplitude = largest * relative
         if self._follows_scale:
-            return scaled, regulariser
-        return scaled, np.minimum(regulariser / power, _LARGEST_REGULARISER).astype(np.float32)
+            return channels / amplitude, regulariser
+        return channels / amplitude, (regulariser**0.5 / amplitude).clip(None, _LARGEST_REGULARISER**0.5) ** 2

@@ -1,13 +1,17 @@
-"""EM-ZPA's own network: first a score for each port, then a correction from the channel."""
+"""EM-ZPA's built-in network: first a score for each port, then a correction from the channel."""
+
+from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from faa_lightning.channels._bands import band_noise
-from faa_lightning.physics._link import link
+from faa_lightning.channels._bands import Bands
+from faa_lightning.physics._link import Link
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._em_zpa.features import FEATURES, AnchorFeatures
+from faa_lightning.selectors._network import OnChannels
 
 # Adam moves each weight by about the learning rate in a step. These factors let the usual rates of a neural
 # network move the scores fast enough to follow the annealing.
@@ -24,53 +28,70 @@ _RIDGE = 1e-2
 class EmZpaNetwork(nn.Module):
     """Until `fix_anchor`, the scores are a learned prior that is the same for every channel.
 
-    After it, each port's score is a learned linear function of its own whitened `AnchorFeatures`.
+    After it, each port's score is a learned linear function of its whitened `AnchorFeatures`.
     """
 
-    anchor: Tensor  # [N], 0 or 1; all zero until it is fixed
-    budget_weights: Tensor  # [3], the share of training channels on which each drive limit binds
-    centre: Tensor  # [N, FEATURES]
-    whitening: Tensor  # [N, FEATURES, FEATURES]
-
-    def __init__(self, system: System, seed: int = 0) -> None:
+    def __init__(self, system: System) -> None:
         super().__init__()
         self._system, ports = system, system.array.ports
-        self.prior = nn.Parameter(1e-3 * torch.randn(ports, generator=torch.Generator().manual_seed(seed)))
+        self.prior = nn.Parameter(1e-3 * torch.randn(ports))
         self.weight, self.bias = nn.Parameter(torch.zeros(ports, FEATURES)), nn.Parameter(torch.zeros(ports))
         # All ports learn this part together, which is quicker and needs fewer channels.
         self.common_weight = nn.Parameter(torch.zeros(FEATURES))
-        self.register_buffer("anchor", torch.zeros(ports))
-        self.register_buffer("budget_weights", torch.zeros(3))
-        self.register_buffer("centre", torch.zeros(ports, FEATURES))
-        self.register_buffer("whitening", torch.zeros(ports, FEATURES, FEATURES))
-        self._features: dict[bytes, AnchorFeatures] = {}
+        # These are part of the state, but they are no buffers, which weight averaging would mix with zeros.
+        self._fixed = {
+            "anchor": torch.zeros(ports),  # 0 or 1; all zero until it is fixed
+            "budget_weights": torch.zeros(3),  # the share of training channels on which each limit binds
+            "centre": torch.zeros(ports, FEATURES),
+            "whitening": torch.zeros(ports, FEATURES, FEATURES),
+        }
+        self._features: AnchorFeatures | None = None
 
     @property
-    def uses_csi(self) -> bool:
-        return bool(self.anchor.any())
+    def anchor(self) -> np.ndarray | None:
+        """The mask, bool [N], around which the features are taken, once it is fixed."""
+        return None if self._features is None else self._fixed["anchor"].numpy() > 0
 
     def forward(self, h: Tensor) -> Tensor:
         """Channels [n, K, N] → scores [n, N]."""
-        if not self.uses_csi:
-            return (_PRIOR_GAIN * self.prior).expand(len(h), -1)
-        features = self.features()(h.to(torch.complex64).numpy(force=True))
-        slopes, offsets = self.linear_form()
-        return (torch.from_numpy(features).to(slopes) * slopes).sum(-1) + offsets
+        if self._features is None:
+            return (_PRIOR_GAIN * self.prior).expand(h.shape[0], -1)
+        with torch.autocast(h.device.type, enabled=False):
+            slopes, offsets = self._linear_form()
+            return (self._features(h.to(torch.complex64)).to(slopes) * slopes).sum(-1) + offsets
 
-    def linear_form(self) -> tuple[Tensor, Tensor]:
+    def on_arrays(self) -> OnChannels | None:
+        """A twin of `forward` for the weights as they are now. It spares a decision torch's overhead."""
+        if self._features is None:
+            return None
+        slopes, offsets = (part.float().numpy(force=True).copy() for part in self._linear_form())
+        return partial(_linear_scores, self._features, slopes, offsets)
+
+    def _linear_form(self) -> tuple[Tensor, Tensor]:
         """The slopes [N, FEATURES] and offsets [N] that turn raw features into scores."""
-        slopes = (self.whitening * (_CORRECTION_GAIN * (self.weight + self.common_weight))[:, None]).sum(-1)
-        return slopes, _ANCHOR_LEAD * self.anchor + _CORRECTION_GAIN * self.bias - (slopes * self.centre).sum(
-            -1
+        anchor, centre, whitening = (
+            self._fixed[name].to(self.bias) for name in ("anchor", "centre", "whitening")
         )
+        slopes = (whitening * (_CORRECTION_GAIN * (self.weight + self.common_weight))[:, None]).sum(-1)
+        return slopes, _ANCHOR_LEAD * anchor + _CORRECTION_GAIN * self.bias - (slopes * centre).sum(-1)
 
-    def features(self) -> AnchorFeatures:
-        anchor, weights = self.anchor.numpy(force=True) > 0, self.budget_weights.float().numpy(force=True)
-        if (
-            key := anchor.tobytes() + weights.tobytes()
-        ) not in self._features:  # a checkpoint may change them
-            self._features = {key: AnchorFeatures(self._system, anchor, weights)}
-        return self._features[key]
+    def _fix(self, **values: Any) -> None:
+        self._fixed = self._fixed | {
+            name: torch.as_tensor(v).float().cpu().clone() for name, v in values.items()
+        }
+        anchor, weights = self._fixed["anchor"].numpy() > 0, self._fixed["budget_weights"].numpy()
+        self._features = AnchorFeatures(self._system, anchor, weights) if anchor.any() else None
+
+    def _save_to_state_dict(self, destination: dict[str, Any], prefix: str, keep_vars: bool) -> None:
+        super()._save_to_state_dict(destination, prefix, keep_vars)
+        destination.update({prefix + name: values for name, values in self._fixed.items()})
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *others: Any) -> None:
+        stored = {name: state_dict.pop(prefix + name) for name in self._fixed}
+        if any(stored[name].shape != values.shape for name, values in self._fixed.items()):
+            raise RuntimeError("The anchor's entries have the size of another array.")
+        self._fix(**stored)
+        super()._load_from_state_dict(state_dict, prefix, *others)
 
     @torch.no_grad()
     def forget(self) -> None:
@@ -79,37 +100,22 @@ class EmZpaNetwork(nn.Module):
 
     def fix_anchor(self, anchor: np.ndarray, bands: np.ndarray) -> None:
         """Switch to the features around `anchor`, bool [N], whitened on training `bands` [n, F, K, N]."""
-        self.anchor.copy_(torch.from_numpy(anchor))
-        h, noise = (
-            torch.from_numpy(bands).flatten(0, 1),
-            band_noise(self._system, bands).repeat(bands.shape[1]),
-        )
-        usage = link(self._system, h, np.flatnonzero(anchor), noise=noise)[1].usage
-        self.budget_weights.copy_(usage.argmax(-1).bincount(minlength=3) / len(usage))
-        samples = np.array([self.features()(band).mean(axis=0) for band in bands], float)
+        h, noise = Bands.of(self._system, bands).flat()
+        with torch.no_grad():
+            usage = Link(self._system, torch.from_numpy(h), np.flatnonzero(anchor), noise=noise).drive.usage
+        self._fix(anchor=anchor, budget_weights=usage.argmax(-1).bincount(minlength=3) / len(usage))
+        assert self._features is not None
+        samples = np.array([self._features(band).mean(axis=0) for band in bands], float)
         centre = samples.mean(axis=0)
         # A feature that hardly varies, as with a single training channel, must not be blown up.
         spread = samples.std(axis=0) + 1e-3 * np.abs(centre) + 1e-12
         standard = (samples - centre) / spread
         values, vectors = np.linalg.eigh(np.einsum("cnf,cng->nfg", standard, standard) / len(samples))
         whitening = (vectors / np.sqrt(values + _RIDGE)[:, None]) @ vectors.mT / spread[..., None]
-        self.centre.copy_(torch.from_numpy(centre))
-        self.whitening.copy_(torch.from_numpy(whitening * (np.abs(samples).max(axis=0) > 0)[..., None]))
+        self._fix(centre=centre, whitening=whitening * (np.abs(samples).max(axis=0) > 0)[..., None])
 
 
-class DeployedEmZpaNetwork:
-    """The scores of `network` as it is now, without torch's overhead. Channels [n, K, N] → [n, N]."""
-
-    def __init__(self, network: EmZpaNetwork) -> None:
-        self._features = network.features() if network.uses_csi else None
-        slopes, offsets = network.linear_form()
-        offsets = offsets if network.uses_csi else _PRIOR_GAIN * network.prior
-        self._slopes, self._offsets = (part.float().numpy(force=True).copy() for part in (slopes, offsets))
-
-    def __call__(self, channels: np.ndarray) -> np.ndarray:
-        if self._features is None:
-            return np.tile(self._offsets, (len(channels), 1))
-        return (
-            np.array([np.einsum("nf,nf->n", self._features(h[None])[0], self._slopes) for h in channels])
-            + self._offsets
-        )
+def _linear_scores(
+    features: AnchorFeatures, slopes: np.ndarray, offsets: np.ndarray, channels: np.ndarray
+) -> np.ndarray:
+    return np.array([np.einsum("nf,nf->n", features(h[None])[0], slopes) for h in channels]) + offsets

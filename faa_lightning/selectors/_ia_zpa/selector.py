@@ -1,47 +1,58 @@
-"""IA-ZPA as it is deployed. Validation, test and `load_selector` all use this one class."""
+"""IA-ZPA as it is deployed: a module's scores, then the paper's projection."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from torch import nn
 
-from faa_lightning._errors import InputError
 from faa_lightning.channels._checked import normalised
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector
-from faa_lightning.selectors._ia_zpa.compiled import cnn_scores
-from faa_lightning.selectors._ia_zpa.features import port_features
-from faa_lightning.selectors._ia_zpa.projection import layout_of, project
-from faa_lightning.selectors._ia_zpa.scorer import Scorer
+from faa_lightning.selectors._ia_zpa import paper
+from faa_lightning.selectors._ia_zpa.compiled_projection import Layout, compiled_projection, layout_of
+from faa_lightning.selectors._ia_zpa.compiled_scores import (
+    Weights,
+    cnn_scores,
+    compiled_features,
+    has_twin,
+    weights_of,
+)
 from faa_lightning.selectors._ia_zpa.settings import Projection
-from faa_lightning.selectors._network import DeployedNetwork
-
-
-def cnn_features(system: System, channels: np.ndarray) -> np.ndarray:
-    """The CNN's input. The paper defines it on normalised users, so it never sees their path loss."""
-    return port_features(channels if system.backend.normalise else normalised(channels), system.positions)
+from faa_lightning.selectors._network import OnChannels, Twinned
 
 
 class IaZpa(Selector):
-    """A copy of `network`, then the paper's projection. The paper's own CNN runs compiled."""
+    """`scores` maps channels [n, K, N] to z [n, N]."""
 
     _tuned_to_model = _keeps_zones = True
-    _kind = "ia_zpa"
 
-    def __init__(self, system: System, network: nn.Module, projection: Projection) -> None:
+    def __init__(self, system: System, scores: OnChannels, projection: Projection) -> None:
         super().__init__(system)
-        self._layout = layout_of(system, projection)
-        self._network = network.export() if isinstance(network, Scorer) else DeployedNetwork(network)
-
-    def _scores(self, channels: np.ndarray) -> np.ndarray:
-        """z [n, N] for channels [n, K, N] as `choose` gets them."""
-        if isinstance(self._network, DeployedNetwork):
-            return self._network(channels)
-        scores = cnn_scores(cnn_features(self.system, channels), self._network)
-        if not np.isfinite(scores).all():
-            raise InputError(
-                "IA-ZPA's scores are not finite, because its weights have diverged. "
-                "Use an earlier checkpoint, or train again with a lower optimizer.lr."
-            )
-        return scores
+        self.scores = scores
+        self._project = Twinned(
+            partial(_each_projected, system, projection),
+            partial(_compiled_masks, layout_of(system, projection)),
+        )
 
     def choose(self, channels: np.ndarray) -> np.ndarray:
-        return project(self._scores(channels), self._layout)
+        return self._project(self.scores(channels))
+
+
+def compiled_scorer(system: System, network: nn.Module) -> Callable[[np.ndarray], np.ndarray] | None:
+    """The twin of `network`, if that has the form of the paper's."""
+    is_papers = type(network) is paper.Scorer and has_twin(network) and network.shape == system.array.shape
+    return partial(_compiled_scores, system, weights_of(network)) if is_papers else None  # type: ignore[arg-type]
+
+
+def _compiled_scores(system: System, weights: Weights, channels: np.ndarray) -> np.ndarray:
+    channels = channels if system.backend.normalise else normalised(channels)
+    return cnn_scores(compiled_features(channels, system.positions), weights)
+
+
+def _each_projected(system: System, projection: Projection, scores: np.ndarray) -> np.ndarray:
+    return np.array([paper.project(z, system, projection) for z in scores])
+
+
+def _compiled_masks(layout: Layout, scores: np.ndarray) -> np.ndarray:
+    return compiled_projection(scores, layout)

@@ -1,4 +1,4 @@
-"""The inference-time projection: from scores to a mask with exact zone quotas."""
+"""The compiled twin of the paper's projection."""
 
 from typing import NamedTuple
 
@@ -30,13 +30,8 @@ def layout_of(system: System, settings: Projection) -> Layout:
 
 
 @kernel
-def project(scores: np.ndarray, layout: Layout) -> np.ndarray:
-    """Finite scores z [n, N] → bool masks [n, N].
-
-    On each lattice, zone after zone, take the port with the largest s_n = (z_n − μ_b)/(σ_b + 10⁻⁹) −
-    ω·Σ_m C_nm, summed over the ports taken so far. The lattice with the larger U = Σ s_n − ω·M·C̄ wins.
-    Ties go to the lowest port, and to parity 0.
-    """
+def compiled_projection(scores: np.ndarray, layout: Layout) -> np.ndarray:
+    """`paper.project` for a batch: finite scores z [n, N] → bool masks [n, N]."""
     masks = np.zeros(scores.shape, np.bool_)
     chosen = np.empty((len(layout.lattices), layout.quotas.sum()), np.int64)
     standard = np.empty(layout.zones.shape)
