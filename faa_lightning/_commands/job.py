@@ -137,9 +137,7 @@ class Job:
             config=self.config, overrides=list(self.overrides), reading=splits.reading, notes=notes
         )
         results._info.update(inputs=self.inputs, code=self.code)
-        if splits.related > 1:  # the intervals then take each such group as one sample
-            first = 0 if self.config.get("split") == "all" else sum(splits.counts[:2])
-            results._info["related_channels"] = {"count": splits.related, "offset": first % splits.related}
+        results._info["related_channels"] = splits.related_channels(self.config.get("split", "test"))
         results.save(self.folder)
 
     def finish(

@@ -21,6 +21,8 @@ class _Resume(Settings):
 
 def reproduce(job: Job) -> None:
     plan, stages, earlier = reproduce_plan(job.config), Stages(job.folder), _earlier(job)
+    if plan.common.metrics:
+        raise InputError("metrics does not apply to reproduce, whose tables are the paper's. Use evaluate.")
     for store in filter(None, (stages, earlier)):
         store.check(plan.keys())
     system, splits = job.open(with_own_code(plan.common, job.given))

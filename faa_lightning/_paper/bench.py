@@ -68,9 +68,11 @@ class Bench:
         target = {"psll_target_db": goal.psll_target_db, "psll_target_kind": goal.psll_target_kind}
         options = {**target, "timing": False, **options}
         channels = self.splits.test[:count]
-        return compare(
+        results = compare(
             selectors, channels, self.system, seed=self.seed, progress=options["timing"], **options
         )
+        results._info["related_channels"] = self.splits.related_channels()
+        return results
 
     def side_by_side(self, tasks: Tasks) -> None:
         """Untimed work that holds Python's interpreter lock, in processes with one thread each."""

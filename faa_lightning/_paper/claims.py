@@ -54,7 +54,7 @@ def _exceeds(text: str, results: Pooled, first: str, second: str, key: str = "ra
     unit = RATE_UNIT if key == "rate_em" else "dB"
     ours = results.values(first, key) - results.values(second, key)
     theirs = f"{_PAPER[first][key] - _PAPER[second][key]:+.2f} {unit}"
-    return Claim(text, theirs, interval(ours, unit), above_zero(ours))
+    return Claim(text, theirs, interval(ours, unit, results.samples), above_zero(ours, results.samples))
 
 
 def _leads(text: str, results: Pooled, name: str, rivals: list[str], papers_rival: str) -> Claim:
@@ -64,8 +64,8 @@ def _leads(text: str, results: Pooled, name: str, rivals: list[str], papers_riva
         return Claim(text, theirs, "no other selector meets it", HOLDS)
     leads = {rival: results.values(name) - results.values(rival) for rival in rivals}
     nearest = min(leads, key=lambda rival: leads[rival].mean())
-    ours = f"{interval(leads[nearest], RATE_UNIT)} to {_TITLES[nearest]}"
-    return Claim(text, theirs, ours, all_of(*map(above_zero, leads.values())))
+    ours = f"{interval(leads[nearest], RATE_UNIT, results.samples)} to {_TITLES[nearest]}"
+    return Claim(text, theirs, ours, all_of(*(above_zero(lead, results.samples) for lead in leads.values())))
 
 
 def _on_target(results: Pooled, target: float) -> Iterator[Claim]:
@@ -99,9 +99,13 @@ def _on_ia_zpa(results: Pooled) -> Iterator[Claim]:
     )
     if row["csi_gain"] is not None:
         gain = pair_means(results.values("ia_zpa") - results.values("ia_zpa", "rate_em_other_channel"))
-        ours = f"{interval(gain, RATE_UNIT)} to its masks on other channels"
+        pairs = None if results.samples is None else results.samples[: gain.shape[1]]
+        ours = f"{interval(gain, RATE_UNIT, pairs)} to its masks on other channels"
         yield Claim(
-            "IA-ZPA gains rate from CSI (the method's premise).", "not measured", ours, above_zero(gain)
+            "IA-ZPA gains rate from CSI (the method's premise).",
+            "not measured",
+            ours,
+            above_zero(gain, pairs),
         )
 
 
@@ -167,7 +171,10 @@ def _on_modules(results: Pooled) -> Iterator[Claim]:
     drop = 100 * (before - after) / (before.mean() or 1)  # one active port has no coupling
     theirs = f"{paper.COUPLING_DROP_PERCENT:+.2f} % lower"
     yield Claim(
-        "The impedance kernel lowers the coupling.", theirs, interval(drop, "% lower"), above_zero(drop)
+        "The impedance kernel lowers the coupling.",
+        theirs,
+        interval(drop, "% lower", results.samples),
+        above_zero(drop, results.samples),
     )
     yield step("The impedance kernel adds rate.", "ia_zpa", "checkerboard")
     kernel = results.values("ia_zpa") - results.values("checkerboard")
@@ -177,7 +184,7 @@ def _on_modules(results: Pooled) -> Iterator[Claim]:
         "The kernel adds less rate than CNN and checkerboard together.",
         f"{steps['ia_zpa']:+.2f} against {steps['score_only'] + steps['checkerboard']:+.2f} {RATE_UNIT}",
         f"{kernel.mean():+.2f} against {rest.mean():+.2f} {RATE_UNIT}",
-        above_zero(rest - kernel),
+        above_zero(rest - kernel, results.samples),
     )
 
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from faa_lightning.evaluation._results import Results
-from faa_lightning.evaluation._statistics import half_width, pair_means
-from faa_lightning.evaluation._summary import figures
+from faa_lightning.evaluation._summary import independent_samples, summary_row
 
 _TIMES = "decision_ms"  # [repeats, timed channels]; every other metric has one entry for each channel
 
@@ -52,9 +51,20 @@ class Pooled(Results):
         """[checkpoints, channels] of a method, or [1, channels] of a label."""
         return np.stack([self[label][key] for label in self.methods.get(name, [name])])
 
-    def difference(self, first: str, second: str) -> tuple[float, float | None]:
-        paired = self.values(first).mean(0) - self.values(second).mean(0)
-        return float(paired.mean()), half_width(paired)
+    def __getitem__(self, name: str) -> dict[str, np.ndarray]:
+        """A label's arrays. A method's figures are the means over its checkpoints, channel by channel."""
+        first, *others = map(super().__getitem__, self.methods.get(name, [name]))
+        return {
+            key: np.mean([values, *(other[key] for other in others)], axis=0)
+            if others and values.dtype.kind == "f"
+            else values
+            for key, values in first.items()
+        }
+
+    @property
+    def samples(self) -> np.ndarray | None:
+        """For each channel the number of its sample, if some are not independent."""
+        return independent_samples(self._info)
 
     def compared(self, names: Iterable[str], rivals: Sequence[str] = ()) -> dict[str, dict[str, Any]]:
         """The rows of `names`, each with its paired lead over every rival as over_RIVAL."""
@@ -70,9 +80,7 @@ class Pooled(Results):
 
     def summary_of(self, names: Iterable[str]) -> dict[str, Any]:
         rows = {name: self.rows[name] for name in names}
-        keys = ("first", "second", "rate_em", "rate_em_ci95")
-        pairs = [(*pair, *self.difference(*pair)) for pair in itertools.combinations(rows, 2)]
-        differences = [dict(zip(keys, pair, strict=True)) for pair in pairs]
+        differences = [self._difference_row(*pair) for pair in itertools.combinations(rows, 2)]
         return {**super().summary, "selectors": rows, "differences": differences}
 
     def _row(self, name: str) -> dict[str, Any]:
@@ -81,11 +89,7 @@ class Pooled(Results):
             key: np.concatenate([member[key] for member in members], axis=int(key == _TIMES))
             for key in members[0]
         }
-        target = self._info["psll_target_db"], self._info["psll_target_kind"]
-        row, rate = figures(joined, *target), self.values(name).mean(0)
-        row["rate_em_ci95"] = half_width(rate)
-        row["timed_channels"] //= len(members)
-        if row["csi_gain"] is not None:
-            other = self.values(name, "rate_em_other_channel").mean(0)
-            row["csi_gain_ci95"] = half_width(pair_means(rate - other))
-        return row
+        # Shares and extremes are over all masks. Intervals are those of the means over checkpoints.
+        row = summary_row(joined, {**self._info, "related_channels": None}, self.system.backend)
+        means = summary_row(self[name], self._info, self.system.backend)
+        return row | {key: means[key] for key in means if key.endswith("_ci95") or key == "timed_channels"}

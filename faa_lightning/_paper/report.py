@@ -47,11 +47,6 @@ def _notes(findings: Findings) -> list[str]:
     notes = list(findings.notes)
     if _search_is_apart(findings):
         notes.append("Search ran on fewer channels, so it has a table of its own in the report, and no rank.")
-    if related := findings.main.summary["related_channels"]:
-        notes.append(
-            f"Each {related['count']} channels in a row are subcarriers or time steps of the same users. "
-            "reproduce takes them as independent, so its intervals are too narrow and its verdicts too sure."
-        )
     return notes
 
 

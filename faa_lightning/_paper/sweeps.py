@@ -17,6 +17,7 @@ from faa_lightning.channels._settings import FileSource
 from faa_lightning.channels._splits import SWEEP_STREAM, Splits
 from faa_lightning.evaluation._metrics import proxy_metrics
 from faa_lightning.evaluation._statistics import half_width
+from faa_lightning.evaluation._summary import independent_samples
 from faa_lightning.physics._settings import check_parity_quota
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector
@@ -62,8 +63,12 @@ def run_sweeps(bench: Bench, systems: Mapping[int, System]) -> tuple[Rows, Rows]
         tasks[active, users] = partial(bench.stages.arrays, f"sweep_{active}_ports_{users}_users", measure)
     found = bench.in_parallel(tasks)
 
+    samples = independent_samples(
+        {"related_channels": bench.splits.related_channels(), "channels": len(channels)}
+    )
+
     def rows(points: list[tuple[int, int]]) -> Rows:
-        return [_row(name, *point, found[point]) for point in points for name in paper.SELECTORS]
+        return [_row(name, *point, found[point], samples) for point in points for name in paper.SELECTORS]
 
     return rows(over_active), rows(over_users)
 
@@ -99,11 +104,13 @@ def _measure(selectors: Mapping[str, Selector], system: System, channels: np.nda
     return {key: np.stack(values) for key, values in found.items()}
 
 
-def _row(name: str, active: int, users: int, arrays: Arrays) -> dict[str, Any]:
+def _row(name: str, active: int, users: int, arrays: Arrays, samples: np.ndarray | None) -> dict[str, Any]:
     row: dict[str, Any] = {"selector": name, "active": active, "users": users}
     for key in _METRICS:
         values = arrays[f"{name}/{key}"].mean(0)
-        row.update({key: float(values.mean()), f"{key}_ci95": half_width(values), "channels": len(values)})
+        row.update(
+            {key: float(values.mean()), f"{key}_ci95": half_width(values, samples), "channels": len(values)}
+        )
     return row
 
 

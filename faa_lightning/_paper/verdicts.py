@@ -32,18 +32,18 @@ def all_of(*verdicts: str) -> str:
     return FAILS if FAILS in verdicts else OPEN if OPEN in verdicts else HOLDS
 
 
-def above_zero(differences: np.ndarray) -> str:
-    """`differences` [checkpoints, channels]."""
-    mean, half, each = differences.mean(), half_width(differences.mean(0)), differences.mean(1)
+def above_zero(differences: np.ndarray, samples: np.ndarray | None = None) -> str:
+    """`differences` [checkpoints, channels]. `samples` numbers the independent ones among the channels."""
+    mean, half, each = differences.mean(), half_width(differences.mean(0), samples), differences.mean(1)
     if half is not None and mean - half > 0 and (each > 0).all():
         return HOLDS
     return FAILS if half is not None and mean + half <= 0 and (each <= 0).all() else OPEN
 
 
-def interval(differences: np.ndarray, unit: str, style: str = ".2f") -> str:
-    half = half_width(differences.mean(0))
-    spread = "" if half is None else f" ± {number(half, style)}"
-    return f"{number(differences.mean(), f'+{style}')}{spread} {unit}"
+def interval(differences: np.ndarray, unit: str, samples: np.ndarray | None) -> str:
+    half = half_width(differences.mean(0), samples)
+    spread = "" if half is None else f" ± {number(half, '.2f')}"
+    return f"{number(differences.mean(), '+.2f')}{spread} {unit}"
 
 
 def rises(values: Sequence[float]) -> bool:

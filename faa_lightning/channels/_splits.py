@@ -102,6 +102,11 @@ class Splits:
     def test(self) -> np.ndarray:
         return self._part(2)
 
+    def related_channels(self, part: str = "test") -> dict[str, int] | None:
+        """How the channels of "test" or of "all" form groups. An interval takes each as one sample."""
+        first = 0 if part == "all" else sum(self.counts[:2])
+        return {"count": self.related, "offset": first % self.related} if self.related > 1 else None
+
     def everything(self) -> np.ndarray:
         """The whole file, or the three drawn parts in turn."""
         if isinstance(self._source, FileSource):

@@ -110,7 +110,7 @@ class Results:
     def _difference_row(self, first: str, second: str) -> dict[str, Any]:
         row: dict[str, Any] = {"first": first, "second": second}
         for key in (*_PAIRED, *self._info["metrics"]):
-            is_stored = key in self._metrics[first]
+            is_stored = key in self[first]
             row[key], row[f"{key}_ci95"] = self.difference(first, second, key) if is_stored else (None, None)
         return row
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from reporting.made_up import metrics, results
 from reproduce.plans import plan
+from scipy import stats
 
 from faa_lightning._paper import paper
 from faa_lightning._paper.claims import claims_table
@@ -130,6 +131,26 @@ def test_the_terminal_shows_one_table_beside_the_paper_and_counts_the_claims():
     verdicts = [row["verdict"] for row in claims_table(found).rows]
     assert "uniform 99.00 ± 4.11 74.92 -" in text and text.count("Selector") == 1
     assert f"support {verdicts.count(HOLDS)}, contradict {verdicts.count(FAILS)} and" in text
-    assert "too narrow" not in text
-    found.main._info["related_channels"] = {"count": 2, "offset": 0}
-    assert "too narrow" in " ".join(closing_text(found).split())
+
+
+def test_the_intervals_are_those_of_a_comparison_and_count_related_channels_once():
+    rng = np.random.default_rng(0)
+    rates = 50 + rng.normal(size=(3, 6)).repeat(4, axis=1)  # each of 6 samples four times
+    rates[:2] += 0.9 - (rates[:2].mean() - rates[2].mean())
+    others, related = rates - rng.random(6).repeat(4), {"count": 4, "offset": 0}
+    labels = ("ia_zpa_1", "ia_zpa_2", "uniform")
+    parts = {
+        label: metrics(rate, other=other) for label, rate, other in zip(labels, rates, others, strict=True)
+    }
+    pooled = Pooled([results(parts, related_channels=related)])
+    mean = metrics(rates[:2].mean(0), other=others[:2].mean(0))
+    plain = results({"ia_zpa": mean, "uniform": parts["uniform"]}, related_channels=related).summary
+    found = pooled.summary_of(["ia_zpa", "uniform"])
+    assert found["differences"] == [pytest.approx(plain["differences"][0])]
+    for key in ("rate_em_ci95", "min_user_rate_ci95", "objective_value_ci95", "csi_gain_ci95"):
+        assert found["selectors"]["ia_zpa"][key] == pytest.approx(plain["selectors"]["ia_zpa"][key])
+    lead = rates[:2] - rates[2]
+    assert pooled.difference("ia_zpa", "uniform")[1] == pytest.approx(
+        stats.t.ppf(0.975, 5) * stats.sem(lead.mean(0)[::4])
+    )
+    assert (above_zero(lead), above_zero(lead, pooled.samples)) == (HOLDS, OPEN)

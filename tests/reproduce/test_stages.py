@@ -44,6 +44,13 @@ def file_bench(folder, seed=0):
     return bench(folder, "data=file", f"data.path='{folder / 'h.npy'}'", "reproduce.sweep_users=[4,5,8]")
 
 
+def test_a_stage_knows_which_channels_are_subcarriers_of_the_same_users(tmp_path):
+    np.save(tmp_path / "h.npy", np.random.default_rng(0).normal(size=(19, 3, 5, 24)) + 1j)
+    keys = f"data.path='{tmp_path / 'h.npy'}'", "data.axes=[realization,subcarrier,user,port]"
+    found = bench(tmp_path, "data=file", "data.subcarrier=all", *keys).compare({"uniform": "uniform"})
+    assert Pooled([found]).samples.tolist() == np.arange(5).repeat(3).tolist()
+
+
 def test_a_finished_stage_is_kept_and_a_damaged_one_is_made_again(tmp_path):
     stages = Stages(tmp_path)
     assert [value(stages, "a", 1), value(stages, "a", 2)] == [1, 1]
