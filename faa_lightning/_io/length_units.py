@@ -27,18 +27,21 @@ _PART_OF_WAVELENGTH = re.compile(
 # Words that may stand beside an axis without saying anything of its unit.
 _NEUTRAL = re.compile(
     r"[xyz]|[xyz]?(pos|coord|loc)\w*|port|elem\w*|ant\w*|axis|cent(er|re)|offset|rel\w*|abs\w*|norm\w*|"
-    r"horiz\w*|vert\w*|global|local|value|unit|of|the|from"
+    r"horiz\w*|vert\w*|global|local|value|unit|of|the|from|to|origin|east|north|up|right|width|height|"
+    r"dimensionless|unitless"
 )
 # A title that declares the unit, as opposed to one that mentions a substrate of 1.6 mm.
 _DECLARATION = re.compile(
     r"(?:units?|coordinates|positions|dimensions|lengths|values)\s*(?:are\s+)?(?:given\s+)?"
     r"(?:in\s+(?=\w)|[:=(\[,;]\s*)(?:in\s+(?=\w))?([^\W\d]+)"
 )
+# Between the words of xMm or posInches, but not within mM.
+_CAMEL_CASE = r"(?<=[a-z]{3})(?=[A-Z])|(?<=[xyz])(?=[A-Z])"
 _CONVERT = "Set array.frequency_hz to have them converted, or give them in wavelengths."
 
 
 def _plain(text: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).replace("″", " inch").replace("°", " deg")
+    spaced = re.sub(_CAMEL_CASE, " ", text).replace("″", " inch").replace("°", " deg")
     return unicodedata.normalize("NFKC", spaced).lower()
 
 
@@ -54,9 +57,13 @@ def mentioned_length(text: str) -> str | None:
 
 
 def declared_unit(title: str) -> str | None:
-    """The unit in a title such as `units: mm` or `coordinates in inches`."""
-    found = (match[1] for match in _DECLARATION.finditer(_plain(title)))
-    return next((word for word in found if _words(word)[0] in _METRES or _WAVELENGTH.search(word)), None)
+    """The unit in a title such as `[mm]`, `units: mm` or `coordinates in inches`."""
+    text = _plain(title)
+    words = {word for word in re.findall(r"[^\W_]+", text) if word not in ("unit", "units")}
+    found = [*(words if len(words) == 1 else ()), *(match[1] for match in _DECLARATION.finditer(text))]
+    return next(
+        (word for word in found if mentioned_length(word) or word == "in" or _WAVELENGTH.search(word)), None
+    )
 
 
 def unit_in(label: str, path: Path) -> str | None:
@@ -65,7 +72,8 @@ def unit_in(label: str, path: Path) -> str | None:
     words = _words(text)
     lengths = {word for word in words if word in _METRES}
     if _WAVELENGTH.search(text):
-        if not lengths and not _PART_OF_WAVELENGTH.search(text):
+        is_index = lengths == {"m"} and re.match(r"\s*[xy]_m\b", text)  # as in x_m [λ]
+        if (is_index or not lengths) and not _PART_OF_WAVELENGTH.search(text):
             return "wavelengths"
     elif len(lengths) == 1 and not re.search(r"[(\[/]\s*[x×]?\d", text):  # as in x [0.1 mm]
         return lengths.pop()

@@ -37,7 +37,8 @@ def from_table(table: Table, frequency_hz: float | None = None) -> Columns:
     header, below = _header(table)
     roles = _roles(header, table) if header else {}
     units = _units(table, header, below, roles)
-    x, y = (wavelengths_in(unit, frequency_hz, table.path) for unit in units)
+    scales = {unit: wavelengths_in(unit, frequency_hz, table.path) for unit in dict.fromkeys(units)}
+    x, y = (scales[unit] for unit in units)
     if not header:
         found = _without_header(table)
         return Columns(found.coordinates * x, found.zones)
@@ -110,7 +111,8 @@ def _units(
         for title in below:
             cells = [*title, *[""] * table.width][: table.width]
             is_row_of_units = all(len(cell.split()) <= 1 for cell in title) and any(cells[1:] or cells)
-            notes.append(cells[column] if is_row_of_units else mentioned_length(" ".join(title)) or "")
+            remark = re.sub(r"\d\s*[^\W\d]+", " ", " ".join(title))  # 1.6 mm is a size, and not the unit
+            notes.append(cells[column] if is_row_of_units else mentioned_length(remark) or "")
         label = header[column] + "".join(f" [{note}]" for note in notes if note)
         units.append(unit_in(label, table.path))
     common = next(filter(None, units), None)
@@ -126,7 +128,8 @@ def _check_unread_titles(table: Table) -> None:
     """Columns are not read by their order under a header that may say otherwise."""
     title = [cell for cell in table.titles[-1] if cell] if table.titles else []
     names = [name for cell in title for name in re.split(r"[\s,;]+", cell)]
-    if {"x", "y"} & {name.lower() for name in names} and all(map(_role, names)):
+    names_both_axes = table.has_header_row and {"x", "y"} <= set(map(_role, title))
+    if names_both_axes or ({"x", "y"} & {name.lower() for name in names} and all(map(_role, names))):
         raise InputError(
             f"{table.path} has the header {' '.join(title)!r}, and {table.width} values in each row. Give "
             "each column one name, and write decimals with a point."

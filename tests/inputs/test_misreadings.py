@@ -64,6 +64,9 @@ def table(folder, header, values=PORTS):
         ("x (ft),y (ft)", 0.3048),
         ("x/mil,y/mil", 25.4e-6),
         ("xMm,yMm", 1e-3),
+        ("x (mM),y (mM)", 1e-3),
+        ("# [mm]", 1e-3),
+        ("Units,in\nx,y", 0.0254),
         ("x [µm],y [μm]", 1e-6),
         ("Position X (Meters),Position Y (Meters)", 1),
         ("x [cm],y", 1e-2),
@@ -81,6 +84,17 @@ def test_a_length_is_converted_at_the_frequency_and_refused_without(tmp_path, he
     np.testing.assert_allclose(read_positions(path, FREQUENCY_HZ)[0], PORTS, atol=1e-12)
     with pytest.raises(InputError, match=r"gives its coordinates in .*array\.frequency_hz"):
         read_positions(path)
+
+
+def test_a_size_in_a_remark_is_not_the_unit(tmp_path, caplog):
+    assert np.array_equal(read_positions(table(tmp_path, "x,y\n# on 1.6 mm FR4"), FREQUENCY_HZ)[0], PORTS)
+    assert "mentions 'mm'" in caplog.text
+
+
+def test_a_header_with_a_unit_is_not_dropped_for_an_empty_column(tmp_path):
+    (tmp_path / "ports.csv").write_text("x [cm],y [cm],remark\n0,0.5,\n3.5,1,\n1.5,4,\n")
+    with pytest.raises(InputError, match="has the header"):
+        read_positions(tmp_path / "ports.csv")
 
 
 def test_a_unit_in_the_name_of_a_variable_counts(tmp_path):
@@ -103,6 +117,7 @@ def test_any_other_unit_is_refused(tmp_path, unit):
         "",
         "/λ",
         "/λ0",
+        "_m [λ]",
         " [wl]",
         " in wavelengths",
         "_lambda",
