@@ -18,6 +18,8 @@ _PARTS = (
     "channels",
     "outage",
     "exhaustive",
+    "maxmin",
+    "movable",
     "umi",
     "commands",
 )
@@ -50,6 +52,7 @@ def main() -> None:
         growth,
         learning,
         made,
+        movable,
         optimum,
         outage,
         precoders,
@@ -89,6 +92,8 @@ def main() -> None:
             "channels": channels.report,
             "outage": outage.report,
             "exhaustive": exhaustive.report,
+            "maxmin": precoders.maxmin_report,
+            "movable": movable.report,
             "umi": umi.report,
             "commands": commands.report,
         }

@@ -48,12 +48,12 @@ def plain_wmmse(h: np.ndarray, noise: float, forms: np.ndarray) -> Iterator[np.n
 
 
 def plain_maxmin(
-    h: np.ndarray, noise: float, forms: np.ndarray, exponent: float = 3.0
+    h: np.ndarray, noise: float, forms: np.ndarray, exponent: float = 2.0
 ) -> Iterator[tuple[float, float]]:
     """After each round, without end: the weakest user's best rate so far, and the least bound on it.
 
     A round takes five steps of q_k ← q_k / SINR_k in the dual uplink, and then multiplies each budget's
-    weight by a power, the `exponent`, of its use.
+    weight by a power of its use. The default `exponent` is that of `plain_wmmse`.
     """
     h, users = h / np.sqrt(noise), len(h)
     weights, dual, rate, bound = np.full(len(forms), 1 / len(forms)), np.full(users, 1 / users), 0.0, np.inf

@@ -119,7 +119,7 @@ def test_the_gradient_matches_finite_differences(name):
     assert torch.autograd.gradcheck(lambda h: link(system, h, PORTS, noise=[1e-3])[0], h, fast_mode=True)
 
 
-@pytest.mark.parametrize("name", ["rzf", "mrt", "mmse", "wmmse"])
+@pytest.mark.parametrize("name", ["rzf", "mrt", "mmse", "wmmse", "maxmin"])
 def test_users_that_no_active_port_reaches_get_no_rate(name):
     h = H.clone()
     h[0, 0, PORTS] = h[1, :, PORTS] = 0

@@ -126,6 +126,8 @@ class _Guide:
 
 def _coarse(cosines: np.ndarray, side: float, inside: np.ndarray) -> np.ndarray:
     """Which of an axis' `cosines` to keep: a few in each lobe, and the ends of the region's cut `inside`."""
+    if not side:  # nothing changes across a line of antennas
+        return np.arange(len(cosines)) == len(cosines) // 2
     kept = np.diff(np.floor(cosines * side * _SAMPLES + 1e-9), prepend=-np.inf) > 0
     padded = np.pad(inside, 1)
     return kept | (inside & ~(padded[:-2] & padded[2:]))
