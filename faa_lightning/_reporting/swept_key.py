@@ -17,6 +17,7 @@ _TITLES = {
     "backend.precoder": ("Precoder", ""),
     "array.active": ("Active ports M", ""),
     "array.switch_loss_db": ("Switch loss", "dB"),
+    "array.scan_deg": ("Scan angle", "degrees"),
     "data.users": ("Users K", ""),
     "csi_error_db": ("CSI error", "dB"),
     "csi.pilot_rounds": ("Pilot rounds", ""),

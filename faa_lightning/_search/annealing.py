@@ -8,6 +8,7 @@ from faa_lightning._errors import InputError
 from faa_lightning._search.backend import PreparedChannels
 from faa_lightning._search.problem import UNLIMITED, Problem, model_rates
 from faa_lightning._search.walk import Plan
+from faa_lightning.physics._region import region_keys
 
 ROUND = 512
 # Moves of the successive attempts to meet the rules, and their temperatures in dB.
@@ -83,9 +84,12 @@ def _refusal(problem: Problem, nearest: np.ndarray) -> NoFeasibleMask:
     kind = " with psll_target_kind=realized" if goal.psll_target_kind == "realized" else ""
     close = f", with {pairs} pairs of ports too close" if pairs else ""
     fix = "Lower min_spacing" if pairs else "Raise psll_target_db or set it to null"
+    region = region_keys(problem.system.array)
+    where = f" under {' and '.join(f'{key}={value}' for key, value in region.items())}" if region else ""
     return NoFeasibleMask(
-        f"No mask was found that meets psll_target_db={goal.psll_target_db:g}{kind}{spacing}. The best PSLL "
-        f"reached is {psll:.2f} dB{close}. {fix}, or change array.active or array.zones."
+        f"No mask was found that meets psll_target_db={goal.psll_target_db:g}{kind}{spacing}{where}. The "
+        f"best PSLL reached is {psll:z.2f} dB{close}. {fix}, or change "
+        f"{', '.join([*region, 'array.active'])} or array.zones."
     )
 
 

@@ -103,6 +103,12 @@ class SidelobeRegion:
         return np.unique(beams.round(12) + 0.0, axis=0)
 
 
+def region_keys(array: Array) -> dict[str, str]:
+    """The keys that make the region another than the paper's, with their values as they are typed."""
+    given = {"main_lobe": array.main_lobe != "nominal", "scan_deg": any(scan_sines(array.scan_deg))}
+    return {f"array.{key}": as_typed(getattr(array, key)) for key in given if given[key]}
+
+
 def region_differences(stored: Array, other: Array) -> list[str]:
     """How the sidelobe region of `other` differs from that of `stored`."""
     differs = {

@@ -44,6 +44,13 @@ class IaZpaModule(SelectorModule):
         self.relaxation = ZoneRelaxation(self.system.array, self.settings.loss.tau)
         loss_grid(self.system, self.settings.loss.grid_points)  # one that is too coarse is refused now
 
+    def run_notes(self) -> list[str]:
+        if self.system.array.main_lobe != "first_null" or not self.settings.loss.lambda_sl:
+            return []
+        return [
+            "The sidelobe loss keeps to the nominal main lobe, because a wide beam would cheat first_null."
+        ]
+
     def loss_terms(self, batch: Batch) -> dict[str, Tensor]:
         jitter = self.settings.loss.snr_jitter_db
         gumbel = batch.rng.gumbel(size=(batch.size, self.system.array.ports))

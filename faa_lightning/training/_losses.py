@@ -47,7 +47,7 @@ def ia_zpa_loss(
 def loss_grid(system: System, points: int) -> DirectionGrid:
     """The coarse grid of directions on which training looks for sidelobes."""
     grid = DirectionGrid(system.array, points)
-    if system.has_sidelobes and not grid.sidelobe.any():
+    if system._grid.sidelobe.any() and not grid.sidelobe.any():
         raise InputError(
             f"loss.grid_points={points} puts no direction outside the main lobe of this array. Raise it."
         )
@@ -89,7 +89,7 @@ def sidelobe_loss(
     Returns:
         [n] in dB above β, or 0 if the aperture has no sidelobe region.
     """
-    if not system.has_sidelobes:
+    if not system._grid.sidelobe.any():
         return 0 * mask.sum(-1)
     levels = sidelobe_levels_db(mask, loss_grid(system, grid_points), broadside=system.array.active)
     return smooth_maximum(levels, kappa) - beta_db

@@ -42,6 +42,14 @@ def _laid_out(values: np.ndarray, system: System) -> np.ndarray:
     return np.where(distance <= radius, values[nearest], np.nan)
 
 
+def _pattern_levels(system: System, mask: np.ndarray) -> np.ndarray:
+    """The array factor as levels [X, Y], over all directions that the scan brings into view."""
+    grid = DirectionGrid(system.array, _PIXELS // 2 + 1)
+    cosines, rows, columns = grid.pixels(_PIXELS // 2 + 1)
+    level = 1 - pattern_db(torch.from_numpy(mask), grid).numpy()[np.ix_(rows, columns)] / _FLOOR_DB
+    return np.where(grid.region.within_reach(cosines[:, None], cosines), level, np.nan)
+
+
 class Pictures(Callback):
     """Logs `val/…` as training goes, and `best/…` for the kept epoch, on the first batch's first channel."""
 
@@ -77,12 +85,8 @@ class Pictures(Callback):
         if not trainer.is_global_zero:
             return
         system, mask = outputs["trial"].selector.system, outputs["masks"][0].astype(float)
-        array, scores = system.array, trainer.lightning_module(batch.channels[:1].clone())
-        grid = DirectionGrid(array, _PIXELS // 2 + 1)
-        level = 1 - pattern_db(torch.from_numpy(mask), grid).numpy() / _FLOOR_DB
-        level[np.hypot(grid.u[:, None], grid.v) > 1] = np.nan
-        # A long axis has a finer grid. Thinning it keeps the visible region round.
-        level = level[:: len(grid.u) // (_PIXELS // 2), :: len(grid.v) // (_PIXELS // 2)]
+        scores = trainer.lightning_module(batch.channels[:1].clone())
+        level = _pattern_levels(system, mask)
         images = {"mask": picture(_laid_out(mask, system), "cividis"), "pattern": picture(level, "magma")}
         if isinstance(scores, torch.Tensor) and scores.shape == (1, len(mask)) and scores.isfinite().all():
             field = scores[0].double().numpy(force=True)

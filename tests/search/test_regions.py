@@ -74,6 +74,20 @@ def test_a_level_that_cannot_be_a_target_is_refused(keys, goal, message):
         make_selector("search", System(ARRAY.replace(**keys)), **goal)
 
 
+def test_a_target_beyond_reach_names_the_region():
+    """At a pitch of one wavelength, any scan brings in a grating lobe at 0 dB."""
+    array = Array(shape=(4, 1), aperture=(3, 0), active=3, zones=(1, 1), scan_deg=10)
+    with pytest.raises(InputError, match=r"under array.scan_deg=10. The best PSLL reached is -?0.00 dB"):
+        make_selector("search", System(array))
+
+
+def test_a_genetic_search_passes_haupts_thinned_line():
+    array = Array(shape=(200, 1), aperture=(99.5, 0), active=154, zones=(1, 1), main_lobe=1.26 / 99.5)
+    x = System(array).positions[make_selector("psll_iga", System(array), generations=60).mask, 0]
+    field = np.exp(2j * np.pi * np.outer(np.linspace(1.26 / 99.5, 1, 10_000), x)).mean(axis=1)
+    assert 20 * np.log10(abs(field).max()) < -22.14
+
+
 def test_genetic_masks_are_made_and_cached_for_their_region(tmp_path):
     def mask(array):
         return make_selector("psll_iga", System(array), cache_dir=tmp_path, generations=40).mask

@@ -49,3 +49,9 @@ def test_own_loss(tmp_path):
 def test_plain_trainer(tmp_path):
     printed = run("plain_trainer", tmp_path)
     assert rate(printed, "em_zpa") > rate(printed, "uniform") and "test/rate_em" in printed
+
+
+def test_beam_sidelobes(tmp_path):
+    run("beam_sidelobes", tmp_path)
+    row = json.loads((tmp_path / "outputs/beam_sidelobes/summary.json").read_text())["selectors"]["psll_iga"]
+    assert row["psll_db"] + 5 < row["beam_psll"] < 0
