@@ -20,6 +20,8 @@ _PARTS = (
     "exhaustive",
     "maxmin",
     "movable",
+    "scan",
+    "regions",
     "umi",
     "commands",
 )
@@ -56,6 +58,7 @@ def main() -> None:
         optimum,
         outage,
         precoders,
+        sidelobes,
         speed,
         startup,
         umi,
@@ -94,6 +97,8 @@ def main() -> None:
             "exhaustive": exhaustive.report,
             "maxmin": precoders.maxmin_report,
             "movable": movable.report,
+            "scan": sidelobes.scan_report,
+            "regions": sidelobes.regions_report,
             "umi": umi.report,
             "commands": commands.report,
         }
