@@ -55,7 +55,9 @@ class SelectorList:
         # Files and users' code first: they are what can fail, and the genetic searches take a while.
         order = sorted(self.entries, key=lambda label: _may_take_long(self.entries[label]))
         built = {label: self._build(label, job, common, system, part) for label in order}
-        return {(self._is_default and built[label]._label) or label: built[label] for label in self.entries}
+        return {
+            (self._is_default and built[label].traits.label) or label: built[label] for label in self.entries
+        }
 
     def _build(self, label: str, job: Job, common: Common, system: "System", part: str) -> Any:
         from faa_lightning.selectors._design_files import design_file
@@ -102,10 +104,10 @@ class SelectorList:
         keys = {key: value for other in names for key, value in self._options.get(other, {}).items()}
         path = str(self._files.ckpt)
         selector = load_selector(path, system, model=self._model, objective=common.goal.objective, **keys)
-        if selector._kind is None or (selector._kind != name and not self._is_default):
+        if selector.traits.method is None or (selector.traits.method != name and not self._is_default):
             raise InputError(
-                f"ckpt={path} holds {selector._kind or 'a design'}, not {name}. Name the right one in "
-                "selectors=[…]. A design goes in design=DIR, and your own method in "
+                f"ckpt={path} holds {selector.traits.method or 'a design'}, not {name}. Name the right "
+                "one in selectors=[…]. A design goes in design=DIR, and your own method in "
                 "{name:mine,path:FILE,model:…}."
             )
         return selector

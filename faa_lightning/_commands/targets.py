@@ -53,6 +53,3 @@ def _imported(record: str | OwnCode, entry: Any, key: str, inputs: int, **offere
     if not (isinstance(record, OwnCode) and isinstance(entry, Mapping) and TARGET in entry):
         return record
     return dataclasses.replace(record, code=build_callable(entry, key, inputs, **offered))
-
-
-with_own_precoder = with_own_code

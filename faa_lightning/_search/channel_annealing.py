@@ -29,7 +29,7 @@ class ChannelAnnealing:
         return feasible_ports(self.problem, np.random.default_rng(self._seed))
 
     def ports(self, band: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """Active ports [M] for one of `bands_as_seen` [F, K, N], never worse than the feasible `start`."""
+        """Active ports [M] for one normalised band [F, K, N], never worse than the feasible `start`."""
         rng = np.random.default_rng(self._seed)
         # A swap may be dropped after a few subcarriers, so those must be a fair sample of the band.
         channel = prepare_channels(band[None], self.problem.system).take(rng.permutation(len(band)))

@@ -65,7 +65,7 @@ class CodebookClimb:
         return CodebookClimb(problem, self._whole, self._trials, self._switch_price)
 
     def ports(self, bands: np.ndarray, previous: np.ndarray | None = None) -> np.ndarray:
-        """The active ports [n, M] for `bands_as_seen` [n, F, K, N], after the masks `previous` [n, N]."""
+        """The active ports [n, M] for normalised `bands` [n, F, K, N], after the masks `previous` [n, N]."""
         found, step = np.empty((len(bands), len(self.designed)), np.int64), max(1, _BATCH // bands.shape[1])
         for first in range(0, len(found), step):
             part = slice(first, first + step)

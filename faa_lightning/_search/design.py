@@ -50,7 +50,7 @@ class Design:
     goal: Goal
     codebook: Codebook
     adaptive: AdaptiveSettings
-    seen: np.ndarray  # fingerprints of the training and validation channels
+    learned_from: np.ndarray  # fingerprints of the training and validation channels
     record: dict[str, Any]  # how it was made, for people
 
 
@@ -227,5 +227,5 @@ def make_design(
         record[f"{part}_rate_em"] = float(rates.sum(axis=1).mean())
         record[f"{part}_min_user_rate"] = float(rates.min(axis=1).mean())
         record[f"{part}_objective_value"] = float(problem.rates(best, channels).mean())
-    seen = np.concatenate([fingerprints(train), fingerprints(validation)])
-    return Design(system, problem.goal, codebook, adaptive, seen, record)
+    learned_from = np.concatenate([fingerprints(train), fingerprints(validation)])
+    return Design(system, problem.goal, codebook, adaptive, learned_from, record)

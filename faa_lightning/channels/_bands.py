@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from faa_lightning.channels._checked import as_seen
+from faa_lightning.channels._checked import normalise_channels
 
 if TYPE_CHECKING:
     from faa_lightning.physics._system import System
@@ -35,7 +35,7 @@ class Bands:
     @classmethod
     def from_raw(cls, system: "System", h: np.ndarray, first: int = 0) -> Self:
         """From bands [n, F, K, N] at any scale. Messages count realizations from `first`."""
-        return cls.of(system, bands_as_seen(system, h, first))
+        return cls.of(system, normalise_bands(system, h, first))
 
     def __len__(self) -> int:
         return len(self.h)
@@ -62,20 +62,22 @@ def as_bands(channels: np.ndarray) -> np.ndarray:
     return as_sequences(channels).reshape(-1, *as_sequences(channels).shape[2:])
 
 
-def bands_as_seen(system: "System", bands: np.ndarray, first: int = 0) -> np.ndarray:
-    """`as_seen` for bands [n, F, K, N]: each user is normalised over ports and subcarriers together."""
+def normalise_bands(system: "System", bands: np.ndarray, first: int = 0) -> np.ndarray:
+    """`normalise_channels` for bands [n, F, K, N]: a user's power is over ports and subcarriers together."""
     count, subcarriers, users, ports = bands.shape
     if subcarriers == 1:  # the same result, in a tenth less of IA-ZPA's decision time
-        return as_seen(system, bands[:, 0], first)[:, None]
-    joined = as_seen(system, bands.swapaxes(1, 2).reshape(count, users, subcarriers * ports), first)
+        return normalise_channels(system, bands[:, 0], first)[:, None]
+    joined = normalise_channels(
+        system, bands.swapaxes(1, 2).reshape(count, users, subcarriers * ports), first
+    )
     return np.ascontiguousarray(joined.reshape(count, users, subcarriers, ports).swapaxes(1, 2))
 
 
 def band_noise(system: "System", bands: np.ndarray) -> np.ndarray:
-    """N₀ [n] for `bands_as_seen` [n, F, K, N]. Its median is taken over all subcarriers together."""
+    """N₀ [n] for normalised `bands` [n, F, K, N]. Its median is taken over all subcarriers together."""
     return system.noise_power(bands.reshape(len(bands), -1, bands.shape[-1]))
 
 
 def centre_subcarrier(system: "System", bands: np.ndarray) -> np.ndarray:
-    """Subcarrier F // 2 of `bands_as_seen` [n, F, K, N], as a channel [n, K, N] that is `as_seen` itself."""
-    return bands[:, 0] if bands.shape[1] == 1 else as_seen(system, bands[:, bands.shape[1] // 2])
+    """Subcarrier F // 2 of normalised `bands` [n, F, K, N], as a channel [n, K, N] that is normalised anew."""
+    return bands[:, 0] if bands.shape[1] == 1 else normalise_channels(system, bands[:, bands.shape[1] // 2])

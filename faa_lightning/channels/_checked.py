@@ -48,7 +48,7 @@ def as_channels(h: Any, ports: int, ranks: tuple[int, ...] = (2, 3)) -> np.ndarr
     return values
 
 
-def as_seen(system: "System", channels: np.ndarray, first: int = 0) -> np.ndarray:
+def normalise_channels(system: "System", channels: np.ndarray, first: int = 0) -> np.ndarray:
     """Channels [n, K, N] as the model uses them: checked, and normalised unless `backend.normalise` is off.
 
     The result is C-contiguous complex64. It may share memory with `channels`, so do not write to it.
@@ -63,7 +63,7 @@ def normalised(channels: np.ndarray, first: int = 0) -> np.ndarray:
 
 
 def at_unit_power(system: "System", channels: np.ndarray) -> np.ndarray:
-    """Channels `as_seen` [n, K, N] for the paper's proxy rate, whose noise and λ are made for unit power.
+    """The model's `channels` [n, K, N] for the paper's proxy rate, whose noise and λ expect unit power.
 
     A realization that keeps its path loss is scaled as a whole, which leaves the differences between users.
     """
@@ -85,7 +85,7 @@ def _checked(channels: np.ndarray, normalise: bool, first: int) -> np.ndarray:
 
 
 def fingerprints(channels: np.ndarray) -> np.ndarray:
-    """An int64 [n] digest of each realization `as_seen`, kept to recognise training channels later.
+    """An int64 [n] digest of each normalised realization, kept to recognise training channels later.
 
     A sequence of a set [n, T, F, K, N] is known by its first time step.
     """

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from faa_lightning._chunks import chunks
-from faa_lightning.channels._bands import as_sequences, band_noise, bands_as_seen
+from faa_lightning.channels._bands import as_sequences, band_noise, normalise_bands
 from faa_lightning.channels._paths import Paths
 from faa_lightning.physics._system import System
 
@@ -58,7 +58,7 @@ class Observed:
 
     def bands(self, part: slice, step: int = 0) -> np.ndarray:
         """The true channels [n, F, K, N]."""
-        return bands_as_seen(self.system, self._channels[part, step], part.start)
+        return normalise_bands(self.system, self._channels[part, step], part.start)
 
     def noise(self, part: slice, step: int, true: np.ndarray) -> np.ndarray:
         """The users' noise N₀ [n], while their channels are `true`, which is `bands(part, step)`."""
@@ -83,7 +83,7 @@ class Observed:
         """What is known of `true` if all ports are measured once. It is then treated like any channel."""
         if self.error_db is None:
             return true
-        return bands_as_seen(self.system, self.measured(part, step, true), part.start)
+        return normalise_bands(self.system, self.measured(part, step, true), part.start)
 
     def first_port(self) -> np.ndarray:
         """Port 0 of all true channels, in the shape that they were given in."""

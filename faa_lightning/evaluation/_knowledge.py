@@ -31,7 +31,7 @@ class Knowledge:
         self, label: str, selector: Selector, observed: Observed, csi: Csi, estimator: Estimator | None
     ) -> None:
         self.observed, self.csi, self._estimator = observed, csi, estimator
-        self._looks = not (selector._fixed or selector._blind)
+        self._looks = selector.traits.looks
         self._probes = np.zeros((0, observed.system.array.ports), bool)
         if csi.pilot_rounds and self._looks:
             first = _pilot_mask(label, selector, observed)

@@ -11,7 +11,7 @@ import numpy as np
 from tqdm import tqdm
 
 from faa_lightning._errors import InputError
-from faa_lightning.channels._bands import Bands, bands_as_seen
+from faa_lightning.channels._bands import Bands, normalise_bands
 from faa_lightning.channels._observed import user_power
 from faa_lightning.evaluation._knowledge import Knowledge
 from faa_lightning.evaluation._metrics import (
@@ -25,7 +25,7 @@ from faa_lightning.evaluation._statistics import partners
 from faa_lightning.physics._limits import LIMITS
 from faa_lightning.physics._objectives import Figure, OwnFigure
 from faa_lightning.physics._radiation import Radiation
-from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._base import Selector, checked_decision
 
 logger = logging.getLogger(__name__)
 
@@ -58,14 +58,14 @@ def decisions(
         if given is not None:
             yield step, true, known, given[:, index]
             continue
-        seen = known if known is true else bands_as_seen(observed.system, known, part.start)
+        seen = known if known is true else normalise_bands(observed.system, known, part.start)
         previous, batches = masks, []
         for rows in (slice(first, first + batch) for first in range(0, len(seen), batch)):
             if observed.paths is not None:
                 batches.append(selector(observed.paths[part][rows]))
             else:  # copies, because a user's selector may write to them, or use its result's memory again
                 last = None if previous is None else previous[rows].copy()
-                batches.append(selector._decided(seen[rows].copy(), last).copy())
+                batches.append(checked_decision(selector, seen[rows].copy(), last).copy())
             if bar:
                 bar.update(len(batches[-1]))
         masks = np.concatenate(batches)
@@ -116,7 +116,7 @@ def measure(
         metrics["rate_net"] = metrics["rate_em"] * max(1 - share, 0.0)
         if not isinstance(figures["objective_value"], OwnFigure):  # the user's need not be a rate
             metrics["objective_net"] = metrics["objective_value"] * max(1 - share, 0.0)
-    if selector._fixed or count == 1 or not control:
+    if selector.traits.is_fixed or count == 1 or not control:
         return metrics
     others, objective = partners(count), {"objective_value": figures["objective_value"]}
 

@@ -16,7 +16,7 @@ from faa_lightning.physics._geometry import zone_quotas
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._limits import BROADSIDE_NULL_DB
 from faa_lightning.physics._system import System
-from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._base import Selector, uses_band
 from faa_lightning.selectors._compatibility import check_fit, mismatch_message
 
 logger = logging.getLogger(__name__)
@@ -36,13 +36,15 @@ def comparison_notes(
     """
     system, notes = observed.system, []
     # Fingerprints cost more than most selectors, so they are taken only if something has learned.
-    has_learned = training is not None or any(len(selector._seen) for selector in selectors.values())
+    has_learned = training is not None or any(
+        len(selector.traits.learned_from) for selector in selectors.values()
+    )
     digests = _digests(observed) if has_learned else np.zeros(0, np.int64)
     for label, selector in selectors.items():
         origin = f"Selector {label!r}"
         made_for = system if label in apart else selector.system
-        if differences := selector._mismatch + check_fit(
-            origin, made_for, system, electrical=selector._tuned_to_model
+        if differences := selector.traits.mismatch + check_fit(
+            origin, made_for, system, electrical=selector.traits.tuned_to_model
         ):
             notes.append(mismatch_message(origin, differences))
         notes += _logged(_selector_notes(label, selector, system, digests))
@@ -67,10 +69,10 @@ def _digests(observed: Observed) -> np.ndarray:
 
 def _objective_notes(selectors: Mapping[str, Selector], goal: Goal, csi: Csi) -> list[str]:
     notes = [
-        f"Selector {label!r} was made to maximise {selector._objective}, and is judged here by "
+        f"Selector {label!r} was made to maximise {selector.traits.objective}, and is judged here by "
         f"objective={goal.name}."
         for label, selector in selectors.items()
-        if selector._objective is not None and not goal.has_objective(selector._objective)
+        if selector.traits.objective is not None and not goal.has_objective(selector.traits.objective)
     ]
     if csi.coherence_symbols and isinstance(goal.objective, OwnCode):
         notes.append(f"The pilots' share of a block is taken off the net rate, but not off {goal.name}.")
@@ -103,7 +105,7 @@ def _estimator_notes(
     ]
     array, probes = observed.system.array, max((csi.pilot_rounds or 0) - 1, 1)
     is_partial = csi.estimator == "ls" and probes * array.active < array.ports
-    if is_partial and not all(selector._fixed or selector._blind for selector in selectors.values()):
+    if is_partial and any(selector.traits.looks for selector in selectors.values()):
         notes.append(
             f"Before a selector chooses, the pilots observe {probes * array.active} of {array.ports} ports, "
             "and ls only copies them to their neighbours. That is a poor basis for a choice. Use lmmse, or "
@@ -122,7 +124,7 @@ def _estimator_notes(
 
 def _band_notes(selectors: Mapping[str, Selector], subcarriers: int) -> list[str]:
     notes = [f"All {subcarriers} subcarriers are driven through the impedance of the carrier."]
-    if narrow := [repr(label) for label, selector in selectors.items() if not selector._uses_band]:
+    if narrow := [repr(label) for label, selector in selectors.items() if not uses_band(selector)]:
         notes.append(
             f"A selector that takes one channel chooses on the centre subcarrier alone: {', '.join(narrow)}. "
             "Its rate is still the mean over all."
@@ -133,13 +135,13 @@ def _band_notes(selectors: Mapping[str, Selector], subcarriers: int) -> list[str
 def _selector_notes(label: str, selector: Selector, system: System, digests: np.ndarray) -> list[str]:
     """What a reader of this selector's figures has to know."""
     origin = f"Selector {label!r}"
-    notes = [f"{origin} {caveat}" for caveat in selector._caveats]
-    if selector._keeps_zones and (empty := int((zone_quotas(system.array) == 0).sum())):
+    notes = [f"{origin} {caveat}" for caveat in selector.traits.caveats]
+    if selector.traits.keeps_zones and (empty := int((zone_quotas(system.array) == 0).sum())):
         notes.append(
             f"{origin} can never use {empty} of its zones, because there are more zones than active ports. "
             "Set array.zones=null to open the whole array to it."
         )
-    if seen := int(np.isin(digests, selector._seen).sum()):
+    if seen := int(np.isin(digests, selector.traits.learned_from).sum()):
         notes.append(
             f"{origin} learned from, or was chosen on, {seen} of these {len(digests)} channels, so its "
             "figures are optimistic. Keep data.split as it was then, and use split=test."

@@ -183,7 +183,7 @@ class Comparison:
             online = {
                 label: partial(_decision, selector, knowledge[label], metrics[label]["mask"])
                 for label, selector in chosen.items()
-                if not selector._fixed
+                if not selector.traits.is_fixed
             }
             for label, times in decision_times(online, len(observed)).items():
                 metrics[label]["decision_ms"] = times

@@ -223,16 +223,3 @@ class _SoftRzfLink(_SoftLink):
         used = self._unpenalised.usage(self._root[..., None] * self._unscaled)
         limits = self._mask.new_tensor(self._unpenalised.limits)
         return used + wasted * torch.stack(self._diagonals, -1) / limits
-
-
-def soft_user_rates(
-    system: System,
-    h: Tensor,
-    mask: Tensor,
-    penalty: float,
-    cutoff: float | None = None,
-    precoder: Precoder | None = None,
-    noise: Tensor | None = None,
-) -> Tensor:
-    """The rates of `soft_link`."""
-    return soft_link(system, h, mask, penalty, cutoff, precoder, noise).rates

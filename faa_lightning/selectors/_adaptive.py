@@ -3,7 +3,7 @@
 import numpy as np
 
 from faa_lightning._search import CodebookClimb
-from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._base import Selector, Traits
 
 
 class Adaptive(Selector):
@@ -12,7 +12,7 @@ class Adaptive(Selector):
     With a switch price, that holds for the rate less the price, and against a feasible last mask too.
     """
 
-    _tuned_to_model = _keeps_zones = True
+    traits = Traits(keeps_zones=True, tuned_to_model=True)
 
     def __init__(self, climb: CodebookClimb) -> None:
         super().__init__(climb.problem.system)

@@ -2,17 +2,65 @@
 
 import math
 import sys
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from faa_lightning._errors import InputError
-from faa_lightning.channels._bands import bands_as_seen, centre_subcarrier
+from faa_lightning._own_code import OwnCode
+from faa_lightning.channels._bands import centre_subcarrier, normalise_bands
 from faa_lightning.channels._checked import as_channels, is_tensor
 from faa_lightning.physics._system import System
 
 # Entries that are normalised at a time, so that a large batch needs no second copy of itself.
 _BATCH_ENTRIES = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class Traits:
+    """What the rest of the package has to know about a selector. The defaults suit the user's.
+
+    A class states its traits once. An instance changes them with `self.traits = self.traits.but(...)`.
+
+    Attributes:
+        is_fixed: whether it gives the same mask on every channel.
+        is_blind: whether its masks vary without regard to the channel, so that it needs no pilots.
+        any_count: whether its masks may have another number of active ports than `array.active`.
+        keeps_zones: whether it fills each zone's quota.
+        tuned_to_model: whether its choice was tuned to its system's electrical model, beyond the geometry.
+        objective: what it was made to maximise, if anything.
+        method: the method of its checkpoint, so that no table shows it under another's name.
+        label: the name that its training run gave it.
+        learned_from: the `fingerprints` of the channels that it learned from or was chosen on.
+        mismatch: how its system differs from the one that it was made for.
+        caveats: what a reader of its figures has to know, each as the rest of a sentence after its name.
+    """
+
+    is_fixed: bool = False
+    is_blind: bool = False
+    any_count: bool = False
+    keeps_zones: bool = False
+    tuned_to_model: bool = False
+    objective: str | OwnCode | None = None
+    method: str | None = None
+    label: str | None = None
+    learned_from: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    mismatch: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def looks(self) -> bool:
+        """Whether its masks depend on the channel."""
+        return not (self.is_fixed or self.is_blind)
+
+    def but(self, **changes: Any) -> "Traits":
+        """A copy with some traits changed."""
+        return replace(self, **changes)
+
+    def noting(self, *caveats: str) -> "Traits":
+        """A copy with further `caveats`."""
+        return replace(self, caveats=self.caveats + caveats)
 
 
 class Selector:
@@ -25,28 +73,7 @@ class Selector:
         system: the array that it chooses on.
     """
 
-    # Whether it gives the same mask on every channel.
-    _fixed = False
-    # Whether its masks vary without regard to the channel, so that it needs no pilots of its own.
-    _blind = False
-    # Whether its masks may have another number of active ports than `array.active`.
-    _any_count = False
-    # The method of a checkpoint, so that no table shows it under the other's name.
-    _kind: str | None = None
-    # The name that its training run gave it.
-    _label: str | None = None
-    # Whether its choice was tuned to `system`'s electrical model, and not just to the geometry.
-    _tuned_to_model = False
-    # The objective that it was made to maximise, as `Goal` holds one, if it has any.
-    _objective: Any = None
-    # Whether it fills each zone's quota.
-    _keeps_zones = False
-    # What a reader of its figures has to know, each as the rest of a sentence after its name.
-    _caveats: tuple[str, ...] = ()
-    # `fingerprints` of the channels that it learned from or was chosen on.
-    _seen = np.zeros(0, np.int64)
-    # How `system` differs from the one that it was made for.
-    _mismatch: tuple[str, ...] = ()
+    traits = Traits()
 
     def __init__(self, system: System) -> None:
         self._system = system
@@ -82,8 +109,8 @@ class Selector:
         step = max(1, _BATCH_ENTRIES // math.prod(bands.shape[1:]))
         for first in range(0, len(bands), step):
             part = slice(first, first + step)
-            seen = bands_as_seen(self.system, bands[part], first)
-            masks[part] = self._decided(seen, None if last is None else last[part])
+            normalised = normalise_bands(self.system, bands[part], first)
+            masks[part] = checked_decision(self, normalised, None if last is None else last[part])
         masks = masks[0] if channels.ndim == 2 else masks
         return sys.modules["torch"].from_numpy(masks).to(h.device) if is_tensor(h) else masks
 
@@ -111,32 +138,13 @@ class Selector:
         """
         return self.choose(centre_subcarrier(self.system, bands))
 
-    @property
-    def _uses_band(self) -> bool:
-        """Whether all subcarriers count in its choice, or it makes none."""
-        return self._fixed or self._blind or type(self).decide is not Selector.decide
-
-    def _decided(self, bands: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
-        """`decide`, with its result checked: a wrong mask from a subclass would give a plausible rate."""
-        masks, array = self.decide(bands, previous), self.system.array
-        fits = (
-            isinstance(masks, np.ndarray) and masks.dtype == bool and masks.shape == (len(bands), array.ports)
-        )
-        if not fits or not (self._any_count or (masks.sum(axis=1) == array.active).all()):
-            method = "choose" if type(self).decide is Selector.decide else "decide"
-            raise InputError(
-                f"{type(self).__name__}.{method} gave no valid masks. Return a NumPy bool array "
-                f"[{len(bands)}, {array.ports}], with array.active={array.active} true in each row."
-            )
-        return masks
-
     def _checked_previous(self, previous: Any, count: int) -> np.ndarray:
         masks, array = (
             previous.numpy(force=True) if is_tensor(previous) else np.asarray(previous),
             self.system.array,
         )
         fits = masks.dtype == bool and masks.shape in ((array.ports,), (count, array.ports))
-        if not fits or not (self._any_count or (masks.sum(axis=-1) == array.active).all()):
+        if not fits or not (self.traits.any_count or (masks.sum(axis=-1) == array.active).all()):
             raise InputError(
                 f"previous is no mask of this array. Give bool [{array.ports}] or [{count}, {array.ports}], "
                 f"with array.active={array.active} true in each row, as the selector returned it."
@@ -147,7 +155,7 @@ class Selector:
 class FixedMask(Selector):
     """The same `mask`, bool [N], whatever the channel."""
 
-    _fixed = True
+    traits = Traits(is_fixed=True)
 
     def __init__(self, system: System, mask: np.ndarray) -> None:
         super().__init__(system)
@@ -160,8 +168,31 @@ class FixedMask(Selector):
 
     @property
     def pilot_mask(self) -> np.ndarray:
-        """Its own `mask`, since it needs no other port's channel."""
+        """Its `mask`, since it needs no other port's channel."""
         return self.mask
 
     def choose(self, channels: np.ndarray) -> np.ndarray:
         return np.tile(self._mask, (len(channels), 1))
+
+
+def uses_band(selector: Selector) -> bool:
+    """Whether all subcarriers count in its choice, or it makes none."""
+    return not selector.traits.looks or type(selector).decide is not Selector.decide
+
+
+def checked_decision(selector: Selector, bands: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
+    """`decide`, with its result checked: a wrong mask from a subclass would give a plausible rate."""
+    masks, array = selector.decide(bands, previous), selector.system.array
+    fits = isinstance(masks, np.ndarray) and masks.dtype == bool and masks.shape == (len(bands), array.ports)
+    if not fits or not (selector.traits.any_count or (masks.sum(axis=1) == array.active).all()):
+        method = "choose" if type(selector).decide is Selector.decide else "decide"
+        raise InputError(
+            f"{type(selector).__name__}.{method} gave no valid masks. Return a NumPy bool array "
+            f"[{len(bands)}, {array.ports}], with array.active={array.active} true in each row."
+        )
+    return masks
+
+
+def move_to(selector: Selector, system: System, mismatch: tuple[str, ...]) -> None:
+    """Let a stored selector serve `system`, which differs by `mismatch` from the one that it was made for."""
+    selector._system, selector.traits = system, selector.traits.but(mismatch=mismatch)

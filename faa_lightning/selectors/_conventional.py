@@ -52,7 +52,7 @@ class Conventional(FixedMask, ArrayApart):
         super().__init__(System(grid, fluid.backend), without_corners(shape, array.active))
         self.fluid, self._origin = fluid, origin
         caveats = {_OTHER_ELEMENTS: fluid._given_impedance is not None, _ISOTROPIC: array.pattern_file}
-        self._caveats = tuple(caveat for caveat, applies in caveats.items() if applies)
+        self.traits = self.traits.noting(*(caveat for caveat, applies in caveats.items() if applies))
 
     def beside(self, fluid: System) -> Self:
         return type(self)(fluid, self._origin)

@@ -18,7 +18,7 @@ from faa_lightning.physics._geometry import mask_of, zone_quotas
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System, describe_system, restore_system
 from faa_lightning.physics._zones import port_zones
-from faa_lightning.selectors._base import FixedMask, Selector
+from faa_lightning.selectors._base import FixedMask, Selector, move_to
 from faa_lightning.selectors._compatibility import check_fit, in_stored_region
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ _ROOM_DB = 0.005
 class Designed(FixedMask):
     """The designed mask, from its `ports` [M] in slots."""
 
-    _tuned_to_model = _keeps_zones = True
+    traits = FixedMask.traits.but(keeps_zones=True, tuned_to_model=True)
 
     def __init__(self, system: System, goal: Goal, ports: np.ndarray) -> None:
         super().__init__(system, mask_of(ports, system.array.ports))
@@ -53,7 +53,11 @@ def save_design(design: "Design", folder: Path) -> None:
         "release": __version__,
     }
     codebook, ports = design.codebook, design.codebook.ports[0]
-    arrays = {"mask": mask_of(ports, design.system.array.ports), "codebook": ports[None], "seen": design.seen}
+    arrays = {
+        "mask": mask_of(ports, design.system.array.ports),
+        "codebook": ports[None],
+        "seen": design.learned_from,
+    }
     if impedance is not None:
         arrays["impedance"] = impedance
     write_archive(folder / "designed.npz", "design", {"kind": "designed", **header}, arrays)
@@ -80,7 +84,7 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
     header, arrays = read_archive(path, "design")
     try:
         own, goal = restore_system(header["system"], arrays.get("impedance")), Goal(**header["goal"])
-        seen, kind = arrays["seen"], header["kind"]
+        learned_from, kind = arrays["seen"], header["kind"]
         codebook = np.ascontiguousarray(arrays["codebook"], np.int64)
         swaps = np.ascontiguousarray(np.zeros((1, 0, 2)) if kind == "designed" else arrays["swaps"], np.int64)
         stored = {} if kind == "designed" else dict(header["adaptive"])
@@ -120,9 +124,9 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
                 f"has a switch price of {f'{adaptive.switch_price:g} {goal.unit}'.strip()}. It counts only "
                 "from the second decision of a sequence on.",
             )
-        selector._goal, selector._caveats = goal, caveats + problem.caveats
-    selector._system, selector._seen, selector._mismatch = system, seen, mismatch
-    selector._objective = goal.objective
+        selector._goal, selector.traits = goal, selector.traits.noting(*caveats, *problem.caveats)
+    selector.traits = selector.traits.but(learned_from=learned_from, objective=goal.objective)
+    move_to(selector, system, mismatch)
     return selector
 
 

@@ -12,7 +12,7 @@ from faa_lightning.physics._geometry import mask_of
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._allowed_masks import allowed_ports
-from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._base import Selector, Traits
 
 logger = logging.getLogger(__name__)
 
@@ -27,12 +27,12 @@ class Exhaustive(Selector):
         goal: its objective and its rules.
     """
 
-    _tuned_to_model = _keeps_zones = True
+    traits = Traits(keeps_zones=True, tuned_to_model=True)
 
     def __init__(self, system: System, goal: Goal) -> None:
         super().__init__(system)
         self.goal = goal.for_system(system)
-        self._objective = goal.objective
+        self.traits = self.traits.but(objective=goal.objective)
         self._ports = allowed_ports(system, self.goal)
         logger.info("exhaustive tries %s masks on each channel.", f"{self.mask_count:,}")
 

@@ -11,7 +11,7 @@ from faa_lightning.channels._bands import Bands
 from faa_lightning.physics._geometry import mask_of
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System
-from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._base import Selector, Traits
 from faa_lightning.selectors._logdet import log_dets
 from faa_lightning.selectors._stepwise import Steps, true_indices
 
@@ -30,12 +30,12 @@ class LocalSearch(Selector):
         steps: the steps that those allow.
     """
 
-    _tuned_to_model = _keeps_zones = True
+    traits = Traits(keeps_zones=True, tuned_to_model=True)
 
     def __init__(self, system: System, goal: Goal) -> None:
         super().__init__(system)
         self.goal = goal.for_system(system)
-        self._objective = self.goal.objective
+        self.traits = self.traits.but(objective=self.goal.objective)
         self.steps = Steps(system, self.goal)
         _ = self.steps.reference  # rules that no mask keeps are refused now
         swaps = int(np.bincount(system.zones) @ system.quotas)

@@ -10,7 +10,7 @@ from faa_lightning.channels._bands import Bands
 from faa_lightning.physics._geometry import mask_of
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System
-from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._base import Selector, Traits
 from faa_lightning.selectors._stepwise import Steps
 
 
@@ -20,7 +20,7 @@ class LogDet(Selector):
     It keeps the zones and the spacing. It knows nothing of coupling, sidelobes, precoder or objective.
     """
 
-    _keeps_zones = True
+    traits = Traits(keeps_zones=True)
 
     def __init__(self, system: System, goal: Goal) -> None:
         super().__init__(system)

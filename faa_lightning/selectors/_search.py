@@ -14,7 +14,7 @@ from faa_lightning._settings import RunSettings
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._adaptive import Adaptive
-from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._base import Selector, Traits
 from faa_lightning.selectors._compatibility import check_fit
 from faa_lightning.selectors._design_files import Designed
 
@@ -24,16 +24,16 @@ logger = logging.getLogger(__name__)
 class Search(Selector):
     """Never worse than `start`. A band's mask depends on that band and the seed alone."""
 
-    _tuned_to_model = _keeps_zones = True
+    traits = Traits(keeps_zones=True, tuned_to_model=True)
 
     def __init__(self, annealing: ChannelAnnealing, start: Designed | Adaptive | None, threads: int) -> None:
         super().__init__(annealing.problem.system)
         self._annealing, self._threads = annealing, threads
-        self._objective = annealing.problem.goal.objective
+        self.traits = self.traits.but(objective=annealing.problem.goal.objective)
         self._ports = start._ports if start else annealing.any_start()
         self._climb = start._climb.under(annealing.problem) if isinstance(start, Adaptive) else None
         if start:
-            self._seen = start._seen
+            self.traits = self.traits.but(learned_from=start.traits.learned_from)
 
     @property
     def pilot_mask(self) -> np.ndarray:
@@ -85,7 +85,7 @@ def make_search(
             logger.warning("The design misses search's PSLL target or min_spacing, so search starts afresh.")
             start = None
     search = Search(ChannelAnnealing(problem, moves, seed), start, RunSettings(threads=threads).threads or 1)
-    search._caveats = caveats + problem.caveats
+    search.traits = search.traits.noting(*caveats, *problem.caveats)
     return search
 
 

@@ -5,13 +5,13 @@ import numpy as np
 from faa_lightning.physics._geometry import mask_of
 from faa_lightning.physics._lattices import triangular_mask, uniform_mask
 from faa_lightning.physics._system import System
-from faa_lightning.selectors._base import FixedMask, Selector
+from faa_lightning.selectors._base import FixedMask, Selector, Traits
 
 
 class FullPort(FixedMask):
     """All N ports, under the drive limits of M."""
 
-    _any_count = True
+    traits = FixedMask.traits.but(any_count=True)
 
     def __init__(self, system: System) -> None:
         super().__init__(system, np.ones(system.array.ports, bool))
@@ -34,7 +34,7 @@ class Triangular(FixedMask):
 class RandomPorts(Selector):
     """M ports drawn anew for each channel, from one seeded stream."""
 
-    _blind = True
+    traits = Traits(is_blind=True)
 
     def __init__(self, system: System, seed: int) -> None:
         super().__init__(system)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from faa_lightning._search import Neighbourhood
-from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._base import Selector, Traits
 from faa_lightning.selectors._network import OnChannels
 
 # A port replaces the designed one if the CNN's log-odds favour it by this much. Chosen on validation.
@@ -59,7 +59,7 @@ class SwapScorer(Selector):
     No swap is checked for its rate. Only the last mask is: if it is no better, the designed one stands.
     """
 
-    _tuned_to_model = _keeps_zones = True
+    traits = Traits(keeps_zones=True, tuned_to_model=True)
 
     def __init__(self, features: SwapFeatures, scores: OnChannels) -> None:
         super().__init__(features.around.problem.system)

@@ -6,7 +6,7 @@ import torch
 from faa_lightning._errors import InputError
 from faa_lightning._search import ChannelAnnealing, GuardedSwaps, Problem
 from faa_lightning.channels._bands import Bands
-from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._base import Selector, Traits
 from faa_lightning.selectors._network import OnChannels
 
 # The repair of an anchor weighs this many of the cheapest swaps in each step, for at most so many steps.
@@ -90,7 +90,7 @@ class TopScores(Selector):
         pilots_on_anchor: whether the masks stay so near the anchor that the pilots should observe it.
     """
 
-    _tuned_to_model = _keeps_zones = True
+    traits = Traits(keeps_zones=True, tuned_to_model=True)
 
     def __init__(
         self,

@@ -13,7 +13,7 @@ from torch.utils.data import DataLoader, Dataset
 from faa_lightning._arguments import or_default
 from faa_lightning._chunks import chunks
 from faa_lightning._errors import InputError
-from faa_lightning.channels._bands import as_bands, as_sequences, bands_as_seen
+from faa_lightning.channels._bands import as_bands, as_sequences, normalise_bands
 from faa_lightning.channels._checked import as_channels, fingerprints
 from faa_lightning.channels._observed import Observed
 from faa_lightning.evaluation._csi import Csi
@@ -214,7 +214,7 @@ class ChannelDataModule(LightningDataModule):
         # Of every time step of the channels that shape a module.
         return np.concatenate(
             [
-                fingerprints(bands_as_seen(self._system, h[part, step], part.start))
+                fingerprints(normalise_bands(self._system, h[part, step], part.start))
                 for h in (as_sequences(self._parts[name]) for name in ("train", "validation"))
                 for step in range(h.shape[1])
                 for part in chunks(len(h), h[0, 0].size)

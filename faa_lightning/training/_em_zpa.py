@@ -124,7 +124,7 @@ class EmZpaModule(SelectorModule):
             self._problem(), Scores(self, twin), self._anchor(), confirms=confirms, pilots_on_anchor=True
         )
         if confirms:
-            selector._caveats = (
+            selector.traits = selector.traits.noting(
                 f"cannot learn from {precoder} itself, and takes mmse as a surrogate. A mask replaces its "
                 "anchor only if the real precoder confirms a gain.",
             )

@@ -61,7 +61,9 @@ class IaZpaModule(SelectorModule):
         twin = compiled_scorer(self.system, self.scorer) if self._has_plain_forward() else None
         selector = IaZpa(self.system, Scores(self, twin), self.settings.projection)
         if self.goal.min_spacing:
-            selector._caveats = ("does not keep min_spacing, of which the paper's projection knows nothing.",)
+            selector.traits = selector.traits.noting(
+                "does not keep min_spacing, of which the paper's projection knows nothing.",
+            )
         return selector
 
     def _built_in_network(self) -> nn.Module:

@@ -27,7 +27,7 @@ from faa_lightning._targets import TARGET, qualified_name
 from faa_lightning.channels._bands import Bands, centre_subcarrier
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System
-from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._base import Selector, move_to
 from faa_lightning.selectors._compatibility import check_fit, in_stored_region
 from faa_lightning.selectors._custom import CustomSelector
 from faa_lightning.selectors._network import Scores, checked_scores, network_name
@@ -127,7 +127,7 @@ class SelectorModule(LightningModule):
             self.terms = OwnTerms(self.settings.own.terms, self._system)
         if self._trains_precoder and (precoder := own_precoder(self._system)) is not None:
             self.precoder = precoder
-        self._seen = np.zeros(0, np.int64)  # `fingerprints` of the channels that have shaped it
+        self._learned_from = np.zeros(0, np.int64)  # `fingerprints` of the channels that have shaped it
         self._users = 0  # K of the training channels
         self._trial: Trial | None = None
         self._validated, self._as_deployed, self._configured_lr = False, False, self.lr
@@ -282,14 +282,18 @@ class SelectorModule(LightningModule):
                 "or a function from one channel to its mask."
             )
         selector = made if isinstance(made, Selector) else CustomSelector(self._system, self.label, made)
-        selector._kind, selector._label, selector._seen = self._method, self.label, self._seen
-        selector._objective = self.goal.objective
+        selector.traits = selector.traits.but(
+            method=self._method,
+            label=self.label,
+            learned_from=self._learned_from,
+            objective=self.goal.objective,
+        )
         if self.settings.own.model and _stored.built_in_class(type(self)):
-            selector._caveats += (
+            selector.traits = selector.traits.noting(
                 f"uses the network {network_name(self.scorer)} in place of the built-in one.",
             )
         if own_precoder(self._system) is not None and not self._trains_precoder:
-            selector._caveats += (
+            selector.traits = selector.traits.noting(
                 f"cannot train the precoder {self._system.backend.precoder}, whose weights stay as they "
                 "were given. +experiment=policy trains both together.",
             )
@@ -331,7 +335,7 @@ class SelectorModule(LightningModule):
         self._prepare(train)
         data.comparison("validation", self._system)  # which refuses a faulty objective or metric
         self.selector()(sample[:1])  # what the selector refuses, it refuses now
-        self._users, self._seen = train.shape[-2], np.concatenate([seen, self._seen])
+        self._users, self._learned_from = train.shape[-2], np.concatenate([seen, self._learned_from])
         self._shared["prepared"] = seen.tobytes()
 
     def configure_callbacks(self) -> list[Callback]:
@@ -455,7 +459,9 @@ class SelectorModule(LightningModule):
         # What defines the run, for a checkpoint and for the check before a resume.
         settings = self.settings.plain()
         settings["optimizer"]["lr"] = float(self.lr)
-        return _stored.checkpoint_entry(type(self), self._arguments, self._system, settings, self._seen)
+        return _stored.checkpoint_entry(
+            type(self), self._arguments, self._system, settings, self._learned_from
+        )
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         _stored.complete(checkpoint, self)
@@ -470,8 +476,8 @@ class SelectorModule(LightningModule):
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         entry = checkpoint[ENTRY]
         _stored.suit(checkpoint, self, trains=self._trainer is not None and self.trainer.state.fn == "fit")
-        if not len(self._seen):
-            self._seen = entry["fingerprints"].numpy(force=True)
+        if not len(self._learned_from):
+            self._learned_from = entry["fingerprints"].numpy(force=True)
         self._users = self._users or entry.get("probe", {}).get("users", 0)
         if (ports := _stored.anchor_of(entry, self._system, self.goal)) is not None:
             self._shared["anchor"] = self._anchor_scores(checkpoint["state_dict"]).tobytes(), ports
@@ -536,5 +542,5 @@ class SelectorModule(LightningModule):
         mismatch = check_fit(str(path), stored, system, free=frozen._free_keys())
         frozen._system = in_stored_region(system, stored)
         selector = frozen._deployed()
-        selector._system, selector._mismatch = system, mismatch
+        move_to(selector, system, mismatch)
         return selector

@@ -63,7 +63,7 @@ class SwapScorerModule(SelectorModule):
             raise InputError(
                 "csi.in_training does not apply to swap_scorer, whose teacher needs CSI. Drop it."
             )
-        self._seen, self._ports = designed._seen, designed._ports
+        self._learned_from, self._ports = designed.traits.learned_from, designed._ports
         self._features()  # which refuses a precoder that it cannot follow
 
     def forward(self, h: Tensor) -> Tensor:

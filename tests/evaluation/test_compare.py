@@ -184,14 +184,14 @@ def test_a_machine_that_slows_down_favours_no_selector(monkeypatch):
 
 def test_channels_that_a_selector_has_seen_are_pointed_out():
     selector = make_selector("uniform", SYSTEM)
-    selector._seen = fingerprints(H[:4])
+    selector.traits = selector.traits.but(learned_from=fingerprints(H[:4]))
     assert "2 of these 7 channels" in run({"mine": selector}, H[2:]).summary["notes"][0]
     assert run({"mine": selector}, H[4:]).summary["notes"] == []
 
 
 def test_a_selector_tuned_to_another_model_gets_a_warning_and_a_note():
     selector = make_selector("uniform", SYSTEM)
-    selector._tuned_to_model = True
+    selector.traits = selector.traits.but(tuned_to_model=True)
     with pytest.warns(ModelMismatchWarning, match=r"array\.idle_load was open, now 50"):
         results = run({"mine": selector}, system=System(SMALL.replace(idle_load=50)))
     assert "idle_load" in results.summary["notes"][0]

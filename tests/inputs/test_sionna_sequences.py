@@ -10,7 +10,7 @@ from scipy.special import j0
 from faa_lightning import InputError, System, make_selector
 from faa_lightning.channels import _sionna_umi as sionna_umi
 from faa_lightning.channels import sionna_channels
-from faa_lightning.channels._bands import as_bands, bands_as_seen
+from faa_lightning.channels._bands import as_bands, normalise_bands
 from faa_lightning.channels._port_order import stored_ports
 from faa_lightning.channels._settings import SionnaSource
 from faa_lightning.channels._splits import Splits
@@ -71,7 +71,7 @@ def test_draws_are_normalised_by_the_step_and_extensible():
     assert torch.equal(state, torch.get_rng_state())
     assert long.shape == (6, 3, 4, 2, 12) and long.dtype == np.complex64 and long.flags.c_contiguous
     assert np.array_equal(short, long[:3])
-    assert np.array_equal(bands_as_seen(System(SMALL), as_bands(long)), as_bands(long))
+    assert np.array_equal(normalise_bands(System(SMALL), as_bands(long)), as_bands(long))
     assert np.ptp(np.mean(abs(long) ** 2, axis=-1)) > 0.5  # single subcarriers still fade
 
 

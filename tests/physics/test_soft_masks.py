@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from faa_lightning import Array, Backend, InputError, System, compare, make_selector, synthetic_channels
 from faa_lightning.physics import psll_db, smooth_psll_db, sum_rate
 from faa_lightning.physics._soft_psll import RealizedSidelobes
-from faa_lightning.physics._soft_rate import soft_user_rates
+from faa_lightning.physics._soft_rate import soft_link
 
 ARRAY = Array(shape=(6, 4), aperture=(2, 1.2), active=6, zones=(3, 2))
 H = torch.from_numpy(synthetic_channels(3, ARRAY, users=3))
@@ -94,7 +94,7 @@ def test_the_gradient_of_an_idle_port_tells_what_it_would_add():
 def test_a_shared_mask_and_a_cutoff_change_nothing(load):
     system, mask = System(ARRAY.replace(idle_load=load)), soft_mask(1)
     torch.testing.assert_close(sum_rate(system, H, mask[0]), sum_rate(system, H, mask[:1].expand(3, -1)))
-    cut = soft_user_rates(system, H.to(torch.complex128), mask, 1.0, cutoff=0.4).sum(-1)
+    cut = soft_link(system, H.to(torch.complex128), mask, 1.0, cutoff=0.4).rates.sum(-1)
     torch.testing.assert_close(cut, sum_rate(system, H, mask * (mask > 0.4)))
 
 

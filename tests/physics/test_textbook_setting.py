@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from faa_lightning import Array, Backend, InputError, System
-from faa_lightning.channels._checked import as_seen
+from faa_lightning.channels._checked import normalise_channels
 from faa_lightning.channels._observed import Observed
 from faa_lightning.physics._link import link
 
@@ -60,7 +60,7 @@ def test_no_coupling_keeps_the_diagonal_of_a_given_matrix():
 def test_the_csi_error_is_relative_to_each_users_path_loss():
     h = (channels(2, 400) * [[1e-7], [1e-9]]).astype(np.complex64)
     kept, system = h.copy(), System(LINE, TEXTBOOK)
-    np.testing.assert_array_equal(as_seen(system, h), kept)
+    np.testing.assert_array_equal(normalise_channels(system, h), kept)
     observed, part = Observed(h, -20, 0, system), slice(0, 400)
     error = observed.estimated(part, 0, observed.bands(part))[:, 0] - kept
     ratio = np.mean(abs(error) ** 2, axis=(0, 2)) / np.mean(abs(kept) ** 2, axis=(0, 2))

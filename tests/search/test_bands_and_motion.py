@@ -11,7 +11,7 @@ from search.cases import ARRAY, GOAL, channels, quick_design
 from faa_lightning import Backend, System, load_selector, make_selector
 from faa_lightning._search import CodebookClimb, Problem
 from faa_lightning._search.backend import prepare_channels
-from faa_lightning.channels._bands import band_noise, bands_as_seen
+from faa_lightning.channels._bands import band_noise, normalise_bands
 from faa_lightning.evaluation._metrics import link_metrics
 from faa_lightning.selectors._adaptive import Adaptive
 from faa_lightning.selectors._design_files import save_design
@@ -45,7 +45,7 @@ def bands(count, subcarriers=3):
 
 def band_rates(system, h, masks, goal=GOAL):
     """By the evaluation, which shares no code with the search."""
-    seen, width = bands_as_seen(system, h), h.shape[1]
+    seen, width = normalise_bands(system, h), h.shape[1]
     masks = np.broadcast_to(masks, (len(h), h.shape[-1])).repeat(width, axis=0)
     noise = band_noise(system, seen).repeat(width)
     found = link_metrics(system, seen.reshape(-1, *h.shape[2:]), masks, noise=noise)
@@ -66,7 +66,7 @@ def moved(masks, previous):
 def test_a_subcarrier_with_its_path_loss_keeps_the_noise_of_its_band(precoder):
     system = System(ARRAY, Backend(precoder=precoder, normalise=False, wmmse_iterations=5))
     problem, h, masks = Problem(system, GOAL), bands(1) * 0.1, design().codebook.ports[:2]
-    prepared = prepare_channels(bands_as_seen(system, h), system)
+    prepared = prepare_channels(normalise_bands(system, h), system)
     expected = [band_rates(system, h, problem.mask(ports))[0] for ports in masks]
     np.testing.assert_allclose(problem.band_rates(masks, prepared), expected, rtol=1e-8)
     np.testing.assert_allclose(problem.user_rates(masks[0], prepared).sum(axis=1).mean(), expected[0])
@@ -105,7 +105,7 @@ def test_with_trials_to_spare_no_single_swap_pays_on_the_band(price):
 
 def test_one_subcarrier_is_a_plain_channel_and_equal_ones_add_nothing():
     h, select = channels(4), adaptive(trials=10**6)
-    np.testing.assert_array_equal(select.choose(bands_as_seen(SYSTEM, h[:, None])[:, 0]), select(h))
+    np.testing.assert_array_equal(select.choose(normalise_bands(SYSTEM, h[:, None])[:, 0]), select(h))
     np.testing.assert_array_equal(select(h[:, None].repeat(2, axis=1)), select(h))
 
 
@@ -146,7 +146,7 @@ def test_the_price_comes_from_the_file_or_the_caller(tmp_path):
     assert (previous != anew).any()
     np.testing.assert_array_equal(load_selector(path)(h, previous), previous)
     np.testing.assert_array_equal(load_selector(path)(h), anew)
-    assert "switch price of 1000" in load_selector(path)._caveats[0]
+    assert "switch price of 1000" in load_selector(path).traits.caveats[0]
     np.testing.assert_array_equal(load_selector(path, switch_price=None)(h, previous), anew)
 
 

@@ -10,7 +10,7 @@ from faa_lightning import Array, Backend, System
 from faa_lightning._search.design import make_design
 from faa_lightning._search.samples import even_places, spread_bands, spread_channels
 from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
-from faa_lightning.channels._bands import as_bands, bands_as_seen
+from faa_lightning.channels._bands import as_bands, normalise_bands
 from faa_lightning.channels._checked import fingerprints
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._link import link
@@ -25,7 +25,7 @@ def sequences(system, shape, seed=0, gains=1.0):
     rng = np.random.default_rng(seed)
     h = rng.standard_normal((*shape, 2, 6, 2)).view(complex)[..., 0] * gains
     h *= np.geomspace(0.2, 2, shape[2])[:, None, None]
-    return bands_as_seen(system, as_bands(h)).reshape(h.shape)
+    return normalise_bands(system, as_bands(h)).reshape(h.shape)
 
 
 def band_rates(system, h, ports):
@@ -101,7 +101,7 @@ def test_a_band_gets_a_larger_codebook_than_its_centre_subcarrier():
     h = np.random.default_rng(0).standard_normal((200, 1, 2, 2, 18, 2)).view(complex)[..., 0]
     sizes = []
     for part in (h, h[:, :, 1:]):
-        seen = bands_as_seen(system, as_bands(part)).reshape(part.shape)
+        seen = normalise_bands(system, as_bands(part)).reshape(part.shape)
         effort = DesignedSettings(population=4, generations=0, moves=8)
         made = make_design(system, seen, seen[:4], Goal(psll_target_db=None), effort, AdaptiveSettings())
         sizes.append(len(made.codebook.ports))

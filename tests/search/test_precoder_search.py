@@ -92,7 +92,7 @@ def test_each_selector_improves_on_the_last_under_the_real_precoder(precoder, tm
     steps = np.diff([rates(system, h, mask) for mask in masks], axis=0)
     assert (steps >= -1e-9).all() and (steps.mean(axis=1) > 0).all()
     for select in selectors[1:]:
-        assert any("surrogate" in text for text in select._caveats) == (
+        assert any("surrogate" in text for text in select.traits.caveats) == (
             precoder in ("wmmse", first_user_only)
         )
 

@@ -75,7 +75,7 @@ def test_adaptive_says_so_when_another_load_breaks_its_target(tmp_path):
     with pytest.warns(ModelMismatchWarning):
         adaptive = load_selector(tmp_path / "adaptive.npz", system)
     designed = Radiation(system).psll_db(ports_of(load_selector(tmp_path / "designed.npz").mask))
-    assert designed > -11 and f"{designed:.2f} dB instead" in adaptive._caveats[0]
+    assert designed > -11 and f"{designed:.2f} dB instead" in adaptive.traits.caveats[0]
     assert (Radiation(system).psll_db(ports_of(adaptive(channels(6)))) <= designed + 0.005).all()
 
 

@@ -13,6 +13,7 @@ from physics.references import line, rayleigh
 from faa_lightning import Array, Backend, System, make_selector
 from faa_lightning.physics._precoding import proxy_rates
 from faa_lightning.selectors import _exhaustive
+from faa_lightning.selectors._base import uses_band
 
 LINE = Array(shape=(7, 1), aperture=(2.5, 0.0), active=3, zones=(1, 1))
 
@@ -68,7 +69,7 @@ def test_choose_is_decide_on_one_subcarrier(name):
     keys = {"psll_target_db": None} if name == "exhaustive" else {}
     first, second = (make_selector(name, System(LINE), **keys) for _ in range(2))
     h = rayleigh(4, 2, 7)
-    assert first._uses_band
+    assert uses_band(first)
     np.testing.assert_array_equal(first.choose(h), second.decide(h[:, None], None))
 
 

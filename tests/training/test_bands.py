@@ -17,7 +17,7 @@ from faa_lightning import (
     load_selector,
     synthetic_channels,
 )
-from faa_lightning.channels._bands import Bands, bands_as_seen
+from faa_lightning.channels._bands import Bands, normalise_bands
 from faa_lightning.training import ChannelDataModule, EmZpaModule, IaZpaModule, ProjectionCallback, _em_zpa
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*LeafSpec", "ignore:GPU available")
@@ -52,7 +52,7 @@ def stored(folder, h):
 
 def test_ia_zpa_learns_from_the_centre_subcarrier_of_every_time_step():
     h, modules = sequences(4, 3, 5), [IaZpaModule(SYSTEM, optimizer={"batch_size": 5}) for _ in range(2)]
-    centres = bands_as_seen(SYSTEM, h.reshape(12, 5, 3, -1))[:, 2]
+    centres = normalise_bands(SYSTEM, h.reshape(12, 5, 3, -1))[:, 2]
     fitted(modules[0], h, h[:1])
     fitted(modules[1], centres, centres[:1])
     torch.testing.assert_close(*(module.state_dict() for module in modules), rtol=0, atol=0)
@@ -63,7 +63,7 @@ def test_ia_zpa_learns_from_the_centre_subcarrier_of_every_time_step():
 def test_em_zpa_learns_from_the_rate_that_is_evaluated(precoder, is_shared):
     system, h = System(ARRAY, Backend(precoder=precoder, snr_db=0)), sequences(3, 1, 4)
     found = compare(["uniform" if is_shared else "gain"], h, system, timing=False)
-    (metrics,), bands = (found[name] for name in found.names), bands_as_seen(system, h[:, 0])
+    (metrics,), bands = (found[name] for name in found.names), normalise_bands(system, h[:, 0])
     masks = torch.from_numpy(metrics["mask"][0] if is_shared else metrics["mask"]).float()
     noise, stage = torch.tensor(Bands.of(system, bands).noise), _em_zpa._Stage(0, 1, 0, 0.01)
     rates = EmZpaModule(system, **SHORT)._soft_objective(torch.tensor(bands), noise, masks, stage)
@@ -102,7 +102,7 @@ def test_a_step_takes_a_few_subcarriers_and_users_code_gets_plain_channels(monke
 
     keys = SHORT | {"optimizer": {"epoch_steps": 6, "batch_size": 1}, "loss": {"terms": {"mine": term}}}
     fitted(EmZpaModule(SYSTEM, Net, **keys), h, h, [Projection()])
-    band = bands_as_seen(SYSTEM, h[:, 0])[0, :, 0, 0].tolist()
+    band = normalise_bands(SYSTEM, h[:, 0])[0, :, 0, 0].tolist()
     taken = [{band.index(value) for value in batch[:, 0, 0].tolist()} for batch in of_network]
     assert [len(some) for some in taken] == [2] * 12 and set.union(*taken) == set(range(5))
     assert set(of_others) == {(3, 32)}
@@ -117,7 +117,7 @@ def test_em_zpa_projects_the_mean_of_its_subcarriers_scores(network):
         sequences(6, 1, 3),
     )
     fitted(module, h, h[:1])
-    select, bands = module.eval().selector(), bands_as_seen(SYSTEM, h[:, 0])
+    select, bands = module.eval().selector(), normalise_bands(SYSTEM, h[:, 0])
     masks = select(bands)
     for band, mask in zip(bands, masks, strict=True):
         scores = module(torch.from_numpy(band)).mean(0).detach().numpy()

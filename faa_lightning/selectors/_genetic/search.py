@@ -60,7 +60,7 @@ def _selector(
 ) -> FixedMask:
     selector = FixedMask(system, genetic_mask(name, system, seed, cache_dir, settings))
     if system.array.main_lobe == "first_null":
-        selector._caveats = (
+        selector.traits = selector.traits.noting(
             "lowers the level outside the nominal main lobe, because a wide beam would cheat first_null.",
         )
     return selector

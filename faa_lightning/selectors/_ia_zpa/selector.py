@@ -8,7 +8,7 @@ from torch import nn
 
 from faa_lightning.channels._checked import normalised
 from faa_lightning.physics._system import System
-from faa_lightning.selectors._base import Selector
+from faa_lightning.selectors._base import Selector, Traits
 from faa_lightning.selectors._ia_zpa import paper
 from faa_lightning.selectors._ia_zpa.compiled_projection import Layout, compiled_projection, layout_of
 from faa_lightning.selectors._ia_zpa.compiled_scores import (
@@ -25,7 +25,7 @@ from faa_lightning.selectors._network import OnChannels, Twinned
 class IaZpa(Selector):
     """`scores` maps channels [n, K, N] to z [n, N]."""
 
-    _tuned_to_model = _keeps_zones = True
+    traits = Traits(keeps_zones=True, tuned_to_model=True)
 
     def __init__(self, system: System, scores: OnChannels, projection: Projection) -> None:
         super().__init__(system)

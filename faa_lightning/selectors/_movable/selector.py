@@ -42,7 +42,7 @@ class Movable(ArrayApart):
         array = fluid.array.replace(**NO_SWITCHES)
         super().__init__(System(array, fluid.backend))
         self._goal, self._settings, self._origin = goal, settings, origin
-        self._objective = goal.objective
+        self.traits = self.traits.but(objective=goal.objective)
         self._on_grid = LocalSearch(self.system, goal)
         self._ascent = Ascent(self.system, self._on_grid.goal, settings.steps)
         caveats = {
@@ -50,7 +50,7 @@ class Movable(ArrayApart):
             "has no min_spacing, so its antennas may share a place.": array.active > 1
             and not goal.min_spacing,
         }
-        self._caveats = tuple(caveat for caveat, applies in caveats.items() if applies)
+        self.traits = self.traits.noting(*(caveat for caveat, applies in caveats.items() if applies))
 
     def beside(self, fluid: System) -> Self:
         return type(self)(fluid, self._goal, self._settings, self._origin)
