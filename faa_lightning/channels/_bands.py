@@ -79,5 +79,5 @@ def band_noise(system: "System", bands: np.ndarray) -> np.ndarray:
 
 
 def centre_subcarrier(system: "System", bands: np.ndarray) -> np.ndarray:
-    """Subcarrier F // 2 of normalised `bands` [n, F, K, N], as a channel [n, K, N] that is normalised anew."""
+    """Subcarrier F // 2 of normalised `bands` [n, F, K, N], as a channel [n, K, N], normalised anew."""
     return bands[:, 0] if bands.shape[1] == 1 else normalise_channels(system, bands[:, bands.shape[1] // 2])

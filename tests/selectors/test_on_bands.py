@@ -11,8 +11,8 @@ from physics import references
 from physics.references import line, rayleigh
 
 from faa_lightning import Array, Backend, System, make_selector
+from faa_lightning.physics import _band_values
 from faa_lightning.physics._precoding import proxy_rates
-from faa_lightning.selectors import _exhaustive
 from faa_lightning.selectors._base import uses_band
 
 LINE = Array(shape=(7, 1), aperture=(2.5, 0.0), active=3, zones=(1, 1))
@@ -84,7 +84,7 @@ def plain_rates(system, band, ports):
 
 @pytest.mark.parametrize(("objective", "over_users"), [("sum_rate", np.sum), ("min_rate", np.min)])
 def test_exhaustive_finds_the_best_mean_over_subcarriers(objective, over_users, monkeypatch):
-    monkeypatch.setattr(_exhaustive, "_CACHE_FACTOR", 2**10)
+    monkeypatch.setattr(_band_values, "_CACHE_FACTOR", 2**10)
     system, h = System(LINE, Backend(snr_db=0)), bands(8, 3, 2, 7)
     masks = make_selector("exhaustive", system, objective=objective, psll_target_db=None)(h)
     for band, mask in zip(h.astype(complex), masks, strict=True):
