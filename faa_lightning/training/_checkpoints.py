@@ -1,5 +1,6 @@
 """`best.ckpt` and `last.ckpt`: which epoch is kept, and writes that survive a kill."""
 
+import pickle
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -64,7 +65,10 @@ def missed_target(best: Path, rule: KeepRule) -> str | None:
 class AtomicCheckpointIO(TorchCheckpointIO):
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
         with atomic_file(Path(path)) as stream:
-            torch.save(checkpoint, stream)
+            try:
+                torch.save(checkpoint, stream)
+            except (TypeError, AttributeError, pickle.PicklingError) as error:
+                raise _holds_objects(f"an object ({error})") from error
 
 
 class BestAndLast(Checkpoint):
@@ -110,8 +114,11 @@ class BestAndLast(Checkpoint):
 def _check_loadable(path: Path) -> None:
     """Better to learn after one epoch than after the last that the checkpoints could never be opened."""
     if objects := torch.serialization.get_unsafe_globals_in_checkpoint(path):
-        raise InputError(
-            f"Your callback, scheduler, optimiser or network puts {', '.join(sorted(objects))} into "
-            "the checkpoint, and pickled objects are never loaded. Keep only tensors, numbers, text, lists "
-            "and dicts in its state."
-        )
+        raise _holds_objects(", ".join(sorted(objects)))
+
+
+def _holds_objects(objects: str) -> InputError:
+    return InputError(
+        f"Your callback, scheduler, optimiser or network puts {objects} into the checkpoint, and pickled "
+        "objects are never loaded. Keep only tensors, numbers, text, lists and dicts in its state."
+    )

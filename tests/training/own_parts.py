@@ -1,5 +1,7 @@
 """What a user might bring to training, sound and broken. It is imported as `training.own_parts`."""
 
+from fractions import Fraction
+
 import torch
 from lightning.pytorch import Callback
 from torch import nn
@@ -87,6 +89,11 @@ class CountsMasks(Callback):
 class PicklesItself(Callback):
     def state_dict(self):
         return {"me": self}
+
+
+class KeepsAnObject(Callback):
+    def state_dict(self):
+        return {"it": Fraction(1, 3)}
 
 
 class Awkward(nn.Module):

@@ -154,6 +154,8 @@ def assert_logged_as_summarised(tiny, folder, name):
     row = summary["selectors"][name] | {"channels": summary["channels"]}
     logged = {tag[5:]: points for tag, points in events.items() if tag.startswith("test/")}
     assert {"rate_em", "psll_db", "gamma"} <= logged.keys() and "best/mask" in events
+    for key in ("loss", "rate_proxy", "psll_upper_db"):  # these are no part of a summary
+        logged.pop(key, None)
     for key, ((step, value),) in logged.items():
         assert (step, value.simple_value) == (
             tiny.checkpoint(folder, "best")["epoch"] + 1,

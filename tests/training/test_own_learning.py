@@ -201,9 +201,12 @@ def test_a_fault_is_named_before_the_first_checkpoint(tiny, tmp_path, keys, word
     assert not (tmp_path / "checkpoints").exists()
 
 
-def test_state_that_could_not_be_loaded_stops_the_run_after_one_epoch(tiny, tmp_path):
-    with pytest.raises(InputError, match="PicklesItself into the checkpoint"):
-        tiny.train(tmp_path, f"+callbacks.mine._target_={PARTS}.PicklesItself")
+@pytest.mark.parametrize(
+    ("name", "words"), [("PicklesItself", "an object .*"), ("KeepsAnObject", "Fraction")]
+)
+def test_state_that_could_not_be_loaded_stops_the_run_after_one_epoch(tiny, tmp_path, name, words):
+    with pytest.raises(InputError, match=f"{words} into the checkpoint"):
+        tiny.train(tmp_path, f"+callbacks.mine._target_={PARTS}.{name}")
 
 
 def test_an_error_in_the_users_code_is_their_own(tiny, tmp_path, monkeypatch):

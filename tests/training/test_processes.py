@@ -16,6 +16,11 @@ def rate(folder):
     return json.loads((folder / "summary.json").read_text())["selectors"]["ia_zpa"]["rate_em"]
 
 
+def remarks(done):
+    """The lines on the terminal, but for the notes on the wide beams of so small an array."""
+    return [line for line in done.stderr.splitlines() if "main lobe" not in line]
+
+
 def test_a_config_error_is_one_line_and_comes_before_torch(tiny, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
     monkeypatch.setattr(warm, "python", lambda: sys.executable)
@@ -38,7 +43,7 @@ def test_a_terminated_run_fails_and_then_resumes_in_place(tiny, tmp_path):
     assert process.returncode == 143 and tiny.checkpoint(folder)["epoch"] < 29
 
     done = tiny.run(tmp_path, f"resume={folder.relative_to(tmp_path)}", bare=True)
-    assert (done.returncode, done.stderr) == (0, f"Training in {folder}\n")
+    assert (done.returncode, remarks(done)) == (0, [f"Training in {folder}"])
     assert done.stdout.endswith(f"Run folder: {folder}\n")
     assert list(folder.parent.iterdir()) == [folder]
     for name in ("best", "last"):
@@ -79,7 +84,7 @@ def test_two_processes_train_as_one_and_count_each_channel_once(tiny, tmp_path, 
     one, two = tmp_path / "one", tmp_path / "two"
     tiny.train(one, *keys)
     done = tiny.run(tmp_path, *keys, "trainer.devices=2", f"trainer.strategy={strategy}", "hydra.run.dir=two")
-    assert (done.returncode, done.stderr) == (0, f"Training in {two}\n")
+    assert (done.returncode, remarks(done)) == (0, [f"Training in {two}"])
     assert done.stdout.count("Run folder") == 1
     torch.testing.assert_close(tiny.weights(two), tiny.weights(one), rtol=0, atol=1e-7)
     for tag in ("train/loss", "val/channels", "val/rate_em", "test/channels", "test/rate_em"):
