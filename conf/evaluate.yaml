@@ -5,7 +5,7 @@ defaults:
   - _self_
 
 selectors: null  # such as [uniform,logdet,{name:mine,_target_:module.function}]; null is the paper's and the fixed arrays
-ckpt: null  # a checkpoint, for ia_zpa, em_zpa or swap_scorer
+ckpt: null  # a checkpoint, for ia_zpa, em_zpa, policy or swap_scorer
 model:
   _target_: null  # the class of your own network, if ckpt holds one
 design: null  # a run folder of design, for designed and adaptive; search starts from it
@@ -24,6 +24,9 @@ projection:
   checkerboard: null
   impedance: null
   omega: null
+policy:
+  beam: null  # finished masks that are rated on the known channel
+  passes: null  # over the mask
 adaptive:
   trials: null
   switch_price: null

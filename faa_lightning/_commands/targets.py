@@ -27,7 +27,13 @@ def with_own_code(common: Common, config: Mapping[str, Any]) -> Common:
     `config` must be the one that the user has just given, never one that was only read from a run folder.
     Without this call, the settings hold only the names.
     """
-    precoder = _imported(common.backend.precoder, config["backend"].get("precoder"), "backend.precoder", 3)
+    precoder = common.backend.precoder
+    if isinstance(precoder, OwnCode):
+        import torch
+
+        with torch.random.fork_rng(devices=[]):  # the first weights of a learnable one follow the seed
+            torch.default_generator.manual_seed(common.run.seed)
+            precoder = _imported(precoder, config["backend"].get("precoder"), "backend.precoder", 3)
     objective = _imported(common.goal.objective, config.get("objective"), "objective", 1)
     metrics = {
         name: _imported(record, (config.get("metrics") or {}).get(name), f"metrics.{name}", 1)

@@ -39,6 +39,8 @@ def main_tables(summary: Summary) -> Iterator[Table]:
     rows, best = [], ranking.ordered()[0]
     for name, values in summary["selectors"].items():
         row: dict[str, Any] = {"selector": name, **values}
+        if name not in summary.get("learned", ()):
+            row["csi_gain"] = None
         if name != best:
             row["to_best"], row["to_best_ci95"] = ranking.lead(name, best)
         rows.append(row | {f"outage_{i}": e["probability"] for i, e in enumerate(values.get("outage", []))})
@@ -50,12 +52,13 @@ def main_tables(summary: Summary) -> Iterator[Table]:
     gross = objective_measure(summary) if summary.get("objective") in ("capacity", "fama") else SUM_RATE
     beside = [gross.column] if measure != gross else []
     metrics = [metric.column for metric in metric_measures(summary)]
+    worth = objective_measure(summary).difference("csi_gain", "Worth of CSI")
     second_level = [other] if has_realized(summary) else []
     columns = [SELECTOR, *beside, measure.column, measure.difference("to_best", "To the best"), *metrics]
-    columns += [*outages, gap, bound, *BEAMWIDTHS, PASSES, *second_level]
+    columns += [*outages, gap, worth, bound, *BEAMWIDTHS, PASSES, *second_level]
     columns += [dataclasses.replace(SWITCHES, unit="/decision"), DECISION]
     columns = [column for column in columns if any(row.get(column.key) is not None for row in rows)]
-    for spare in (None, *outages[:0:-1], *second_level, *beside, *metrics[::-1]):
+    for spare in (None, *outages[:0:-1], *second_level, *beside, *metrics[::-1], worth):
         columns = [column for column in columns if column != spare]
         caption = _caption(summary, columns, measure, len(outages))
         yield Table("main", "Results", with_fine_intervals(columns, rows), rows, caption)
@@ -71,6 +74,10 @@ def _caption(summary: Summary, columns: list[Column], measure: Measure, threshol
         sentences.append(f"{outage_table(summary).title}: the share of channels below each threshold.{some}")
     if hidden := [metric.key for metric in metric_measures(summary) if metric.key not in keys]:
         sentences.append(f"The report also has {', '.join(hidden)}.")
+    if "csi_gain" in keys:
+        sentences.append(
+            "Worth of CSI: what a learned selector gains over using its mask for another channel."
+        )
     if GAP.key in keys:
         sentences.append(f"{optimum_table(summary).title}: how far the mean lies below it.")
     return " ".join(sentences)

@@ -141,7 +141,7 @@ def outage_table(summary: Summary) -> Table:
 
 
 def _optimum_measure(summary: Summary) -> Measure:
-    """The comparison's objective, unless `exhaustive` was made for one of the two rates instead."""
+    """The comparison's objective, unless the reference was made for one of the two rates instead."""
     objective = (summary["optimum"] or {}).get("objective")
     key = RATE_KEYS.get(objective) if isinstance(objective, str) else None
     return measure_of(summary, key) if key else objective_measure(summary)
@@ -154,13 +154,14 @@ def gap_column(summary: Summary) -> Column:
 
 
 def optimum_table(summary: Summary) -> Table:
-    """Has no rows without `exhaustive`."""
+    """Has no rows without `exhaustive` or `search`."""
     if not (optimum := summary["optimum"]):
         return Table("optimum", "Gap to the optimum", [], [])
+    best = "best known" if optimum["masks"] is None else "optimum"
     columns = [
         SELECTOR,
-        gap_column(summary),
-        AT_OPTIMUM,
+        dataclasses.replace(gap_column(summary), title=f"Gap to the {best}"),
+        dataclasses.replace(AT_OPTIMUM, title=f"At the {best}"),
         Column("above_optimum_fraction", "Above it", "%", "share"),
         Column("keeps_rules_fraction", "Keeps the rules", "%", "share"),
     ]
@@ -171,17 +172,23 @@ def optimum_table(summary: Summary) -> Table:
         kind = "realized " if optimum["psll_target_kind"] == "realized" else ""
         rules.append(f"a {kind}PSLL of {target:g} dB")
     rate = f"the {_optimum_measure(summary).title}"
-    caption = (
-        f"The optimum is the best of the {optimum['masks']:,} masks that keep the rules: "
-        f"{' and '.join(rules)}. The gap is how far {rate} falls below it, and ± is half a paired 95% "
-        "interval. The other columns are shares of the channels. "
+    kept = f"keep the rules: {' and '.join(rules)}"
+    if is_proven := optimum["masks"] is not None:
+        caption = f"The optimum is the best of the {optimum['masks']:,} masks that {kept}. "
+    else:
+        caption = f"The best known is what {optimum['selector']} finds among the masks that {kept}. "
+    caption += (
+        f"The gap is how far {rate} falls below it, and ± is half a paired 95% interval. The other "
+        "columns are shares of the channels. "
     )
-    if knows_all(summary):
-        title = f"Gap to the optimum of {rate}"
+    title = f"Gap to the {best} of {rate}"
+    if not knows_all(summary):
+        title += ", as chosen on the channel that was known"
+        caption += f"The {best} is that of what was known, so on the true channel any mask may be above it."
+    elif is_proven:
         caption += "Only a mask that breaks a rule can be above the optimum."
     else:
-        title = f"Gap to the optimum of {rate}, as chosen on the channel that was known"
-        caption += "The optimum is that of what was known, so on the true channel any mask may be above it."
+        caption += "A search proves no optimum, so a mask may be above it."
     return Table("optimum", title, columns, _rows(summary), caption)
 
 

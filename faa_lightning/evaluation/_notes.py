@@ -21,6 +21,9 @@ from faa_lightning.selectors._compatibility import check_fit, mismatch_message
 
 logger = logging.getLogger(__name__)
 
+# On fewer channels, masks that follow them may still be all the same.
+_ENOUGH_CHANNELS = 8
+
 
 def comparison_notes(
     selectors: Mapping[str, Selector],
@@ -47,7 +50,7 @@ def comparison_notes(
             origin, made_for, system, electrical=selector.traits.tuned_to_model
         ):
             notes.append(mismatch_message(origin, differences))
-        notes += _logged(_selector_notes(label, selector, system, digests))
+        notes += _logged(_selector_notes(label, selector, observed, digests))
     notes += _logged(_objective_notes(selectors, goal, csi) + _precoder_notes(system, goal))
     notes += _logged(_estimator_notes(selectors, apart, observed, csi, training, digests))
     if observed.subcarriers > 1:
@@ -132,10 +135,12 @@ def _band_notes(selectors: Mapping[str, Selector], subcarriers: int) -> list[str
     return notes
 
 
-def _selector_notes(label: str, selector: Selector, system: System, digests: np.ndarray) -> list[str]:
+def _selector_notes(label: str, selector: Selector, observed: Observed, digests: np.ndarray) -> list[str]:
     """What a reader of this selector's figures has to know."""
-    origin = f"Selector {label!r}"
+    origin, system = f"Selector {label!r}", observed.system
     notes = [f"{origin} {caveat}" for caveat in selector.traits.caveats]
+    if (users := selector.traits.users) not in (0, observed.users):
+        notes.append(f"{origin} was trained for {counted(users, 'user')}, and serves {observed.users} here.")
     if selector.traits.keeps_zones and (empty := int((zone_quotas(system.array) == 0).sum())):
         notes.append(
             f"{origin} can never use {empty} of its zones, because there are more zones than active ports. "
@@ -147,6 +152,19 @@ def _selector_notes(label: str, selector: Selector, system: System, digests: np.
             "figures are optimistic. Keep data.split as it was then, and use split=test."
         )
     return notes
+
+
+def one_mask_notes(metrics: Mapping[str, Metrics]) -> list[str]:
+    """A note for each of these learned selectors whose masks are all the same."""
+    masks = {label: found.get("masks", found["mask"][:, None]) for label, found in metrics.items()}
+    return _logged(
+        [
+            f"Selector {label!r} chose one and the same mask on all {len(chosen)} channels, so it has not "
+            "learned to use the channel. Train it for longer, or try another method or network."
+            for label, chosen in masks.items()
+            if len(chosen) >= _ENOUGH_CHANNELS and (chosen == chosen[0, 0]).all()
+        ]
+    )
 
 
 def null_notes(metrics: Mapping[str, Metrics]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Each selector's gap to `exhaustive`, and whether it played by the same rules."""
+"""Each selector's gap to `exhaustive`, or else to `search`, and whether it played by the same rules."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -12,6 +12,7 @@ from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System, model_differences
 from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._exhaustive import Exhaustive
+from faa_lightning.selectors._search import Search
 
 _BREACHES = {
     "zones": "ignores the zones",
@@ -27,11 +28,11 @@ def add_gaps(
     system: System,
     goal: Goal,
 ) -> tuple[dict[str, Any] | None, list[str]]:
-    """Add `optimum_gap` and `keeps_rules`, each [n], to every selector's metrics if there is an optimum.
+    """Add `optimum_gap` and `keeps_rules`, each [n], to every selector's metrics if there is a reference.
 
-    An `exhaustive` that was made for another model, or for an objective that was not measured, is no optimum.
-    Among several, that with the `goal` of the comparison counts, or else the first. Those named in `apart`
-    bring their antennas, and so are not bound by it.
+    One that was made for another model, or for an objective that was not measured, is no reference. Among
+    several, `exhaustive` comes before `search`, and then that with the `goal` of the comparison before the
+    others. Those named in `apart` bring their antennas, and so are not bound by it.
 
     Returns:
         The entry `optimum` of summary.json, and the notes on it.
@@ -39,14 +40,16 @@ def add_gaps(
     candidates = {
         label: selector
         for label, selector in selectors.items()
-        if isinstance(selector, Exhaustive)
+        if isinstance(selector, Exhaustive | Search)
         and not model_differences(selector.system, system)
         and (goal.has_objective(selector.goal.objective) or selector.goal.objective in RATE_KEYS)
     }
     if not candidates:
         return None, []
-    name = min(candidates, key=lambda label: candidates[label].goal != goal)
-    rules, outside = candidates[name].goal, []
+    name, reference = min(
+        candidates.items(), key=lambda pair: (isinstance(pair[1], Search), pair[1].goal != goal)
+    )
+    rules, outside = reference.goal, []
     key = "objective_value" if goal.has_objective(rules.objective) else RATE_KEYS[rules.name]
     for label, found in metrics.items():
         everywhere = np.ones(len(found[key]), bool)
@@ -56,7 +59,8 @@ def add_gaps(
         if listed := [_how_often(rule, where) for rule, where in breaches.items() if where.any()]:
             outside.append(f"{label!r} {' and '.join(listed)}")
     note = f"A selector may exceed {name!r} where it does not keep the same rules: {'; '.join(outside)}."
-    entry = {"selector": name, "masks": candidates[name].mask_count, **rules.model_dump()}
+    masks = reference.mask_count if isinstance(reference, Exhaustive) else None
+    entry = {"selector": name, "masks": masks, **rules.model_dump()}
     return entry, [note] if outside else []
 
 

@@ -16,7 +16,7 @@ from faa_lightning.evaluation._csi import Csi
 from faa_lightning.evaluation._knowledge import Knowledge, make_estimator
 from faa_lightning.evaluation._measurement import measure
 from faa_lightning.evaluation._metrics import Metrics, check_figures, figure_functions
-from faa_lightning.evaluation._notes import comparison_notes, null_notes
+from faa_lightning.evaluation._notes import comparison_notes, null_notes, one_mask_notes
 from faa_lightning.evaluation._optimum import add_gaps
 from faa_lightning.evaluation._results import Results, versions
 from faa_lightning.evaluation._settings import Metric, Outage, metric_choices
@@ -188,6 +188,8 @@ class Comparison:
             for label, times in decision_times(online, len(observed)).items():
                 metrics[label]["decision_ms"] = times
         optimum, optimum_notes = add_gaps(metrics, chosen, apart, system, binding)
+        learned = [label for label, selector in chosen.items() if selector.traits.method]
+        notes += one_mask_notes({label: metrics[label] for label in learned})
         radiators = {label: selector.system for label, selector in apart.items()}
         info = {
             "channels": len(observed),
@@ -205,6 +207,7 @@ class Comparison:
                 for name, choice in self.metrics.items()
             },
             "optimum": optimum,
+            "learned": learned,
             "own_arrays": {
                 label: one.system.array.model_dump(mode="json")
                 for label, one in apart.items()

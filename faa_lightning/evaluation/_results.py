@@ -38,6 +38,7 @@ _OLDER_INFO: dict[str, Any] = {
     "objective": "sum_rate",
     "metrics": {},
     "optimum": None,
+    "learned": [],
     "time_steps": 1,
     "subcarriers": 1,
     "csi": Csi().model_dump(),

@@ -33,6 +33,7 @@ class Traits:
         method: the method of its checkpoint, so that no table shows it under another's name.
         label: the name that its training run gave it.
         learned_from: the `fingerprints` of the channels that it learned from or was chosen on.
+        users: K of those channels, or 0 if that is not known.
         mismatch: how its system differs from the one that it was made for.
         caveats: what a reader of its figures has to know, each as the rest of a sentence after its name.
     """
@@ -46,6 +47,7 @@ class Traits:
     method: str | None = None
     label: str | None = None
     learned_from: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    users: int = 0
     mismatch: tuple[str, ...] = ()
     caveats: tuple[str, ...] = ()
 

@@ -27,7 +27,8 @@ def load_selector(
         model: for a checkpoint of your own method or network, its class, or an instance of the network.
             The class is built with the arguments that it was trained with. A class that the file names is
             never imported. For both, give `{"_target_": Method, "network": Network}`.
-        settings: `projection.*` keys for a checkpoint, or `trials` and `switch_price` for `adaptive.npz`.
+        settings: `projection.*` keys for `ia_zpa`, `beam` and `passes` for `policy`, or
+            `trials` and `switch_price` for `adaptive.npz`.
             One that was designed for your own objective needs that function again, as `objective`.
     """
     path = Path(path).expanduser()

@@ -13,6 +13,7 @@ from faa_lightning._settings import RunSettings, Settings
 from faa_lightning.selectors._genetic.settings import CompactSettings, IterativeSettings
 from faa_lightning.selectors._ia_zpa.settings import Projection
 from faa_lightning.selectors._movable.settings import MovableSettings
+from faa_lightning.selectors._policy.settings import Decoding
 
 if TYPE_CHECKING:
     from faa_lightning.physics._system import System
@@ -52,6 +53,7 @@ _GENETIC = ("seed", "cache_dir")
 SELECTORS = {
     "ia_zpa": Entry("..training:IaZpaModule", stored_in="ckpt", settings=Projection),
     "em_zpa": Entry("..training:EmZpaModule", stored_in="ckpt", by_default=False),
+    "policy": Entry("..training:PolicyModule", stored_in="ckpt", settings=Decoding, by_default=False),
     "swap_scorer": Entry("..training:SwapScorerModule", stored_in="ckpt", by_default=False),
     "designed": Entry(stored_in="design"),
     "adaptive": Entry(stored_in="design", settings=AdaptiveSettings),

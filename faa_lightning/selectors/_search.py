@@ -29,7 +29,8 @@ class Search(Selector):
     def __init__(self, annealing: ChannelAnnealing, start: Designed | Adaptive | None, threads: int) -> None:
         super().__init__(annealing.problem.system)
         self._annealing, self._threads = annealing, threads
-        self.traits = self.traits.but(objective=annealing.problem.goal.objective)
+        self.goal = annealing.problem.goal
+        self.traits = self.traits.but(objective=self.goal.objective)
         self._ports = start._ports if start else annealing.any_start()
         self._climb = start._climb.under(annealing.problem) if isinstance(start, Adaptive) else None
         if start:

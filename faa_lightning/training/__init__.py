@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from faa_lightning.training._ia_zpa import IaZpaModule
     from faa_lightning.training._losses import binary_loss, cardinality_loss, selection_rate, sidelobe_loss
     from faa_lightning.training._module import SelectorModule
+    from faa_lightning.training._policy import PolicyModule
     from faa_lightning.training._relaxation import ZoneRelaxation
     from faa_lightning.training._swap_scorer import SwapScorerModule
     from faa_lightning.training._terms import LossInputs
@@ -23,6 +24,7 @@ __all__ = [
     "EmZpaModule",
     "IaZpaModule",
     "LossInputs",
+    "PolicyModule",
     "ProjectionCallback",
     "SelectorModule",
     "SwapScorerModule",
@@ -39,6 +41,7 @@ __getattr__, __dir__ = _lazy_names(
         "SelectorModule": "_module",
         "IaZpaModule": "_ia_zpa",
         "EmZpaModule": "_em_zpa",
+        "PolicyModule": "_policy",
         "SwapScorerModule": "_swap_scorer",
         "Batch": "_batch",
         "ChannelDataModule": "_data",

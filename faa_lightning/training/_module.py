@@ -286,6 +286,7 @@ class SelectorModule(LightningModule):
             method=self._method,
             label=self.label,
             learned_from=self._learned_from,
+            users=self._users,
             objective=self.goal.objective,
         )
         if self.settings.own.model and _stored.built_in_class(type(self)):
@@ -466,7 +467,7 @@ class SelectorModule(LightningModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         _stored.complete(checkpoint, self)
         # What follows must be that of the saved weights, which may be an average.
-        frozen, entry = self._frozen(checkpoint["state_dict"]), self.entry()
+        frozen, entry = self._frozen(checkpoint["state_dict"]), self.entry() | {"users": self._users}
         if "anchor" in self._shared:
             entry["design"] = {"goal": self.goal.model_dump(mode="json"), "ports": frozen._anchor().tolist()}
         if self._users and (self.settings.own.model or "method" in entry):
@@ -478,7 +479,7 @@ class SelectorModule(LightningModule):
         _stored.suit(checkpoint, self, trains=self._trainer is not None and self.trainer.state.fn == "fit")
         if not len(self._learned_from):
             self._learned_from = entry["fingerprints"].numpy(force=True)
-        self._users = self._users or entry.get("probe", {}).get("users", 0)
+        self._users = self._users or entry.get("probe", entry).get("users", 0)
         if (ports := _stored.anchor_of(entry, self._system, self.goal)) is not None:
             self._shared["anchor"] = self._anchor_scores(checkpoint["state_dict"]).tobytes(), ports
 

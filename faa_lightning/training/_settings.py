@@ -23,6 +23,7 @@ from faa_lightning.evaluation._csi import Csi
 from faa_lightning.evaluation._settings import metric_choices
 from faa_lightning.physics._goal import Goal
 from faa_lightning.selectors._ia_zpa.settings import ModelSettings, Projection
+from faa_lightning.selectors._policy.settings import PolicySettings
 from faa_lightning.selectors._registry import check_label
 from faa_lightning.training._own_entries import (
     OwnParts,
@@ -83,7 +84,7 @@ class OptimizerSettings(Settings):
 
 
 # Sections of a single method each. They are null unless its experiment or its `defaults` set them.
-_METHOD_SECTIONS: dict[str, type[Settings]] = {"annealing": AnnealingSettings}
+_METHOD_SECTIONS: dict[str, type[Settings]] = {"annealing": AnnealingSettings, "policy": PolicySettings}
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,7 @@ class TrainSettings:
     trainer: TrainerSettings = field(default_factory=TrainerSettings)
     projection: Projection = field(default_factory=Projection)
     annealing: AnnealingSettings | None = None
+    policy: PolicySettings | None = None
     csi: Csi = field(default_factory=Csi)
     goal: Goal = field(default_factory=Goal)
     own: OwnParts = field(default_factory=OwnParts)

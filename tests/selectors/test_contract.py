@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import torch
 from search.cases import ARRAY, channels
+from training.methods import METHODS
 
 from faa_lightning import InputError, System, compare, load_selector, make_selector
 from faa_lightning.physics._geometry import zone_ports
@@ -35,6 +36,8 @@ pytestmark = pytest.mark.parametrize("name", [name for name in SELECTORS if not 
 
 def fresh(name):
     """A new one for each call, because `random` has a stream."""
+    if name == "policy":
+        return METHODS[name].module().selector()
     if name in FILES:
         return load_selector(STORED / FILES[name])
     return make_selector(name, SYSTEMS.get(name, SYSTEM), seed=1, **SHORT.get(name, {}))
@@ -45,7 +48,7 @@ def test_masks_are_boolean_with_the_active_count(name):
     assert masks.dtype == bool and masks.shape == (5, 48)
     array = SYSTEMS.get(name, SYSTEM).array
     assert masks.sum(axis=1).tolist() == [48 if name == "full" else array.active] * 5
-    if name in (*FILES, "search", "exhaustive", "logdet", "local_search"):
+    if name in (*FILES, "policy", "search", "exhaustive", "logdet", "local_search"):
         assert (masks[:, zone_ports(array)].sum(axis=-1) == 1).all()
 
 

@@ -16,6 +16,7 @@ from faa_lightning.training import (
     ChannelDataModule,
     EmZpaModule,
     IaZpaModule,
+    PolicyModule,
     SelectorModule,
     SwapScorerModule,
 )
@@ -67,6 +68,7 @@ METHODS = {
     "ia_zpa with a network": Method(IaZpaModule, {"network": Net}, Net),
     "em_zpa": Method(EmZpaModule, _TWO_STAGES),
     "em_zpa with a network": Method(EmZpaModule, {"network": Net, **_TWO_STAGES}, Net),
+    "policy": Method(PolicyModule, {"policy": {"passes": 1, "samples": 3}}),
     "swap_scorer": Method(SwapScorerModule, {}),
     "a user's": Method(Sampler, {"gain": 2.0}, Sampler),
 }
