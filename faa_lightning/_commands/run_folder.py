@@ -13,7 +13,7 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.atomic import write_json, write_text
 from faa_lightning._io.inputs import with_paths
 from faa_lightning._io.yaml_size import load_yaml
-from faa_lightning._reporting.values import value_text
+from faa_lightning._reporting.table import value_text
 from faa_lightning._settings import dotted
 from faa_lightning.training._folder import FREE_ON_RESUME
 

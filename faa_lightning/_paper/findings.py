@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from faa_lightning._paper import own_stages, paper_stages
+from faa_lightning._paper import beyond_stages, paper_stages
 from faa_lightning._paper.bench import Bench
 from faa_lightning._paper.plan import Plan
 from faa_lightning._paper.pooled import Pooled
@@ -48,10 +48,10 @@ def run_stages(bench: Bench) -> Findings:
     """Stages that time decisions run alone; the others use all threads."""
     # The design comes first, so that the processes of the next step find the search compiled.
     with _step(1, "Design"):
-        design = own_stages.main_design(bench)
+        design = beyond_stages.main_design(bench)
     with _step(2, "Training IA-ZPA, designs for the front, and genetic searches"):
         systems = sweep_systems(bench)
-        long_tasks = paper_stages.training_tasks(bench) | own_stages.front_tasks(bench)
+        long_tasks = paper_stages.training_tasks(bench) | beyond_stages.front_tasks(bench)
         # The short tasks come last, so that all processes end at about the same time.
         bench.side_by_side(long_tasks | paper_stages.genetic_tasks(bench, systems))
     with _step(3, "Table I, with decision times"):
@@ -63,20 +63,20 @@ def run_stages(bench: Bench) -> Findings:
     main, searched, trials = Pooled([table]), None, {}
     if design:
         with _step(6, "Designed and adaptive, with decision times"):
-            own = own_stages.comparison(bench, design)
-            main = Pooled([table, own])
+            designs = beyond_stages.comparison(bench, design)
+            main = Pooled([table, designs])
         with _step(7, "Search, with decision times"):
-            search = own_stages.search(bench, design)
-            searched = Pooled([table, own, search], bench.plan.reproduce.search_channels)
+            search = beyond_stages.search(bench, design)
+            searched = Pooled([table, designs, search], bench.plan.reproduce.search_channels)
         with _step(8, "Rate against decision time"):
-            variants = own_stages.trials(bench, design) if bench.plan.reproduce.trials else {}
-            trials = {count: Pooled([own, found]) for count, found in variants.items()}
-            trials = trials or {bench.plan.adaptive.trials: Pooled([own])}
+            variants = beyond_stages.trials(bench, design) if bench.plan.reproduce.trials else {}
+            trials = {count: Pooled([designs, found]) for count, found in variants.items()}
+            trials = trials or {bench.plan.adaptive.trials: Pooled([designs])}
     with _step(9, "Rate-PSLL front"):
-        points = own_stages.front(bench).items()
+        points = beyond_stages.front(bench).items()
         front = {target: Pooled([p]) if isinstance(p, Results) else p for target, p in points}
     with _step(10, "Rate against CSI error"):
-        errors = {error: Pooled([found]) for error, found in own_stages.csi_errors(bench, design).items()}
+        errors = {error: Pooled([found]) for error, found in beyond_stages.csi_errors(bench, design).items()}
     notes = [*_setup_notes(bench.plan), *bench.splits.notes, *bench.notes, *(searched or main)._info["notes"]]
     return Findings(bench.plan, main, ablation, *sweeps, searched, trials, front, errors, notes)
 

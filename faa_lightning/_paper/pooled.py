@@ -37,10 +37,8 @@ class Pooled(Results):
         }
         notes = list(dict.fromkeys(note for part in parts for note in part._info["notes"]))
         self.count = len(next(iter(metrics.values()))["rate_em"])
-        own_arrays = {
-            label: array for part in parts for label, array in part._info.get("own_arrays", {}).items()
-        }
-        info = {**parts[0]._info, "channels": self.count, "notes": notes, "own_arrays": own_arrays}
+        apart = {label: array for part in parts for label, array in part._info.get("own_arrays", {}).items()}
+        info = {**parts[0]._info, "channels": self.count, "notes": notes, "own_arrays": apart}
         super().__init__(metrics, parts[0].system, info)
         self.methods: dict[str, list[str]] = {}
         for label in metrics:

@@ -4,7 +4,7 @@ import dataclasses
 from collections import Counter
 from pathlib import Path
 
-from faa_lightning._paper import own_figures, own_tables, paper, paper_tables, studies
+from faa_lightning._paper import beyond, paper, paper_tables, studies
 from faa_lightning._paper.claims import claims_table
 from faa_lightning._paper.cuts import axis_cuts, shown_channel, shown_masks
 from faa_lightning._paper.findings import Findings
@@ -82,7 +82,7 @@ def write_reproduction_report(findings: Findings, folder: Path) -> None:
     if findings.searched or findings.front or findings.csi_errors:
         ours = "Nothing from here on is the paper's: these selectors and studies are ours."
         page.part("Beyond the paper", ours)
-    _add_own_selectors(page, findings)
+    _add_designs(page, findings)
     _add_trades(page, findings)
     add_settings(page, summary)
     page.write()
@@ -90,14 +90,14 @@ def write_reproduction_report(findings: Findings, folder: Path) -> None:
 
 def _add_opening(page: Page, findings: Findings) -> None:
     caption = "Mean R_EM on the test channels; up and left is better. Gain-based is left out."
-    page.figure("headline", own_figures.headline_figure(findings), caption + _remarks(findings))
+    page.figure("headline", beyond.headline_figure(findings), caption + _remarks(findings))
     page.verdict([_claims_text(claims_table(findings)), *verdict(ranking_of(_ranked(findings)))])
 
 
 def _remarks(findings: Findings) -> str:
     """What the captions say about the points of adaptive and search."""
     curve = " The line through Adaptive follows its trials setting." if len(findings.trials) > 1 else ""
-    return curve + own_figures.search_remark(findings)
+    return curve + beyond.search_remark(findings)
 
 
 def _add_tables(page: Page, findings: Findings) -> None:
@@ -151,11 +151,11 @@ def _add_figures(page: Page, findings: Findings) -> None:
             page.curves(sweep, caption, folded=True)
 
 
-def _add_own_selectors(page: Page, findings: Findings) -> None:
+def _add_designs(page: Page, findings: Findings) -> None:
     if findings.searched is None:
         return
     page.section("Our selectors")
-    for table in own_tables.own_tables(findings):
+    for table in beyond.design_tables(findings):
         page.table(table)
     main, names = findings.main, ("designed", "adaptive")
     summary = main.summary_of(names)
@@ -164,7 +164,7 @@ def _add_own_selectors(page: Page, findings: Findings) -> None:
     add_apertures(page, main.system, shown_masks(main, names), shown_channel(main), "own_")
     page.section("Decision time")
     page.figure(
-        "rate_time", own_figures.time_figure(findings), f"Mean R_EM against median time.{_remarks(findings)}"
+        "rate_time", beyond.time_figure(findings), f"Mean R_EM against median time.{_remarks(findings)}"
     )
     page.table(studies.trials_table(findings))
 
@@ -177,7 +177,7 @@ def _add_trades(page: Page, findings: Findings) -> None:
             "Designed and Adaptive have one point for each target, at their worst PSLL on any channel. The "
             "others stand at their mean PSLL, with a line to their worst. Bars are 95% intervals."
         )
-        page.figure("front", own_figures.front_figure(findings, front), caption)
+        page.figure("front", beyond.front_figure(findings, front), caption)
         page.table(front.table)
     if findings.csi_errors:
         page.section("CSI error")

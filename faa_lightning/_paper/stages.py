@@ -14,7 +14,7 @@ import numpy as np
 from faa_lightning._errors import InputError
 from faa_lightning._io.archive import check_stamp, read_archive, stamp, write_archive
 from faa_lightning._io.atomic import atomic_file, write_json
-from faa_lightning._reporting.values import value_text
+from faa_lightning._reporting.table import value_text
 from faa_lightning._version import __version__
 
 if TYPE_CHECKING:

@@ -2,9 +2,9 @@
 
 import dataclasses
 
+from faa_lightning._paper.beyond import DESIGNS, PAIRED, over
+from faa_lightning._paper.beyond_stages import FRONT_CHANNELS
 from faa_lightning._paper.findings import Findings
-from faa_lightning._paper.own_stages import FRONT_CHANNELS
-from faa_lightning._paper.own_tables import OWN, PAIRED, over
 from faa_lightning._reporting.columns import DECISION, PASSES, PSLL, RATE, RATE_UNIT, SELECTOR, WORST_PSLL
 from faa_lightning._reporting.curves import Curves, curve_rows
 from faa_lightning._reporting.swept_key import key_column
@@ -50,7 +50,7 @@ def trials_table(findings: Findings) -> Table:
 
 def csi_error_curves(findings: Findings) -> Curves:
     present = next(iter(findings.csi_errors.values())).methods
-    names = [name for name in (*OWN, "greedy", "ia_zpa", "uniform") if name in present]
+    names = [name for name in (*DESIGNS, "greedy", "ia_zpa", "uniform") if name in present]
     rivals = [name for name in ("uniform", "designed") if name in present]
     x, points = key_column("csi_error_db"), [(None, findings.main), *findings.csi_errors.items()]
     rows = curve_rows(x.key, ((error, found.compared(names, rivals)) for error, found in points))

@@ -29,32 +29,38 @@ _METRICS = ("rate_proxy", "min_user_rate_proxy", "psll_db")
 
 def sweep_systems(bench: Bench) -> dict[int, System]:
     """The array at each M that IA-ZPA can run on. At the trained M it keeps its own zones."""
-    own, systems, skipped = bench.system, {}, []
+    trained, systems, skipped = bench.system, {}, []
     for active in bench.plan.reproduce.sweep_active:
         try:
-            array = own.array if active == own.array.active else own.array.replace(active=active, zones=None)
+            array = (
+                trained.array
+                if active == trained.array.active
+                else trained.array.replace(active=active, zones=None)
+            )
             check_parity_quota(array)
         except InputError:
             skipped.append(active)
             continue
-        systems[active] = own if array is own.array else System(array, own.backend, own._given_impedance)
+        systems[active] = (
+            trained if array is trained.array else System(array, trained.backend, trained._given_impedance)
+        )
     if skipped:
         bench.note(
             f"The port sweep leaves out M = {_listed(skipped)}: IA-ZPA's checkerboard cannot hold so many "
-            f"of the {own.array.ports} ports."
+            f"of the {trained.array.ports} ports."
         )
     return systems
 
 
 def run_sweeps(bench: Bench, systems: Mapping[int, System]) -> tuple[Rows, Rows]:
     """One row for each point and selector: of the port sweep, and of the user sweep."""
-    own_active, own_users = bench.system.array.active, bench.splits.test.shape[1]
+    trained_active, trained_users = bench.system.array.active, bench.splits.test.shape[1]
     if not systems and not bench.plan.reproduce.sweep_users:
         return [], []
     channels = _channels(bench)
-    over_active = [(active, own_users) for active in systems]
+    over_active = [(active, trained_users) for active in systems]
     over_users = [
-        (own_active, users) for users in bench.plan.reproduce.sweep_users if users <= channels.shape[1]
+        (trained_active, users) for users in bench.plan.reproduce.sweep_users if users <= channels.shape[1]
     ]
     tasks = {}
     for active, users in dict.fromkeys(over_active + over_users):

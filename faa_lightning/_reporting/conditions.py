@@ -43,7 +43,7 @@ def conditions(summary: Summary) -> str:
         _target_text(summary),
         _objective_text(summary.get("objective", "sum_rate")),
     ]
-    apart = [_own_array_remark(name, own, array) for name, own in summary["own_arrays"].items()]
+    apart = [_array_apart_remark(name, other, array) for name, other in summary["own_arrays"].items()]
     return " ".join([f"{', '.join(filter(None, parts))}.", *apart])
 
 
@@ -97,11 +97,11 @@ def _target_text(summary: Summary) -> str:
     return f"{'realized ' if binds_realized(summary) else ''}PSLL target {target:g} dB"
 
 
-def _own_array_remark(name: str, own: Mapping[str, Any], fluid: Mapping[str, Any]) -> str:
-    (nx, ny), (dx, dy) = own["shape"], own["aperture"]
-    is_larger = any(mine > theirs for mine, theirs in zip(own["aperture"], fluid["aperture"], strict=True))
+def _array_apart_remark(name: str, array: Mapping[str, Any], fluid: Mapping[str, Any]) -> str:
+    (nx, ny), (dx, dy) = array["shape"], array["aperture"]
+    is_larger = any(mine > theirs for mine, theirs in zip(array["aperture"], fluid["aperture"], strict=True))
     return (
-        f"{name!r} is {own['active']} fixed elements on a {nx}×{ny} half-wavelength grid of {dx:g}×{dy:g} "
+        f"{name!r} is {array['active']} fixed elements on a {nx}×{ny} half-wavelength grid of {dx:g}×{dy:g} "
         f"wavelengths{', which does not fit the fluid aperture' if is_larger else ''}, on the same paths."
     )
 

@@ -10,14 +10,12 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from faa_lightning._io.atomic import atomic_file, write_text
-from faa_lightning._reporting.csv_table import csv_text
 from faa_lightning._reporting.curve_figure import curve_figure
 from faa_lightning._reporting.curves import Curves
 from faa_lightning._reporting.html import rendered
 from faa_lightning._reporting.latex_table import latex_text
 from faa_lightning._reporting.style import paper_style
-from faa_lightning._reporting.table import Table
-from faa_lightning._reporting.values import value_text
+from faa_lightning._reporting.table import Table, csv_text, value_text
 from faa_lightning._settings import dotted
 
 _FILE_ON_PAGE = re.compile(r'<code class="file">((?:tables|figures)/\w+\.(?:csv|tex|png|pdf))</code>')

@@ -27,9 +27,8 @@ from faa_lightning._reporting.run_settings import (
 )
 from faa_lightning._reporting.runs import OUTAGE, VALIDATION, Run
 from faa_lightning._reporting.swept_key import THRESHOLD, in_words, key_column, places
-from faa_lightning._reporting.table import Column, Table
+from faa_lightning._reporting.table import Column, Table, is_number, value_text
 from faa_lightning._reporting.titles import titles
-from faa_lightning._reporting.values import is_number, value_text
 
 
 @dataclasses.dataclass(frozen=True)

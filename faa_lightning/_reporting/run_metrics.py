@@ -8,8 +8,7 @@ from faa_lightning._errors import InputError
 from faa_lightning._reporting import columns
 from faa_lightning._reporting.columns import SUM_RATE, Measure
 from faa_lightning._reporting.runs import OBJECTIVE, OUTAGE, VALIDATION, Run
-from faa_lightning._reporting.table import Column
-from faa_lightning._reporting.values import is_number
+from faa_lightning._reporting.table import Column, is_number
 
 _COLUMNS = {
     column.key: column

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from faa_lightning._reporting.runs import Run
-from faa_lightning._reporting.values import value_text
+from faa_lightning._reporting.table import value_text
 
 Setting = Mapping[str, Any]
 

@@ -18,7 +18,7 @@ from faa_lightning._reporting.columns import (
     net_measure,
     objective_measure,
 )
-from faa_lightning._reporting.values import is_number
+from faa_lightning._reporting.table import is_number
 from faa_lightning._settings import dotted
 
 METRICS = ("rate_em", "gamma", "psll_db", "psll_pass_fraction", "mean_coupling", "decision_ms")

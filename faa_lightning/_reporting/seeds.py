@@ -26,8 +26,7 @@ from faa_lightning._reporting.run_settings import (
     varying_keys,
 )
 from faa_lightning._reporting.runs import METRICS, OBJECTIVE, VALIDATION, Failure, Run
-from faa_lightning._reporting.table import Column, Table, counted
-from faa_lightning._reporting.values import is_number
+from faa_lightning._reporting.table import Column, Table, counted, is_number
 
 # Runs that differ in these keys, or in keys within them, answer different questions. So they do not compete.
 _CONDITIONS = (

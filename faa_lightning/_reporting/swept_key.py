@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from faa_lightning._reporting.columns import RATE_UNIT
-from faa_lightning._reporting.table import Column
-from faa_lightning._reporting.values import is_number, value_text
+from faa_lightning._reporting.table import Column, is_number, value_text
 
 # The rate below which a channel is in outage. It is no key of the config, but curves treat it as one.
 THRESHOLD = "threshold"

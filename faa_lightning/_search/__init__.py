@@ -14,8 +14,7 @@ if TYPE_CHECKING:
     from faa_lightning._search.codebook_climb import CodebookClimb
     from faa_lightning._search.design import Design, make_design
     from faa_lightning._search.forecast import FORECAST_TERMS
-    from faa_lightning._search.guarded_swaps import GuardedSwaps
-    from faa_lightning._search.neighbourhood import Neighbourhood
+    from faa_lightning._search.neighbourhood import GuardedSwaps, Neighbourhood
     from faa_lightning._search.problem import Problem
     from faa_lightning._search.schedule import Codebook
 
@@ -43,7 +42,7 @@ __getattr__, __dir__ = _lazy_names(
         "FORECAST_TERMS": "forecast",
         "CodebookClimb": "codebook_climb",
         "ChannelAnnealing": "channel_annealing",
-        "GuardedSwaps": "guarded_swaps",
+        "GuardedSwaps": "neighbourhood",
         "Neighbourhood": "neighbourhood",
     },
 )

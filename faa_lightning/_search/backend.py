@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faa_lightning._search.model import INVERTING, MATCHED, RZF, UPLINK, SwapModel
-from faa_lightning.channels._bands import band_noise
+from faa_lightning.channels._bands import Bands
 from faa_lightning.physics._system import System
 
 # What the kernels compute. Any other precoder or objective needs a stand-in from among these.
@@ -31,7 +31,7 @@ def prepare_channels(channels: np.ndarray, system: System) -> PreparedChannels:
     unit power together with its noise, which changes no rate but that of `rzf`, whose λ is absolute.
     """
     bands = np.ascontiguousarray(channels[:, None] if channels.ndim == 3 else channels, complex)
-    h, noise = bands.reshape(-1, *bands.shape[2:]), band_noise(system, bands).repeat(bands.shape[1])
+    h, noise = Bands.of(system, bands).flat()
     channels = channels.reshape(h.shape)
     if _is_rescaled(system):
         power = _mean_powers(h)
@@ -105,8 +105,10 @@ def with_weights(model: SwapModel, weights: np.ndarray, *, noise_loaded: bool) -
 
     Ξ_μ is divided by its value for a single port, and λ multiplied, to keep single precision in range.
     """
-    metric, own = (weights / model.budgets) @ model.forms, model.interaction.diagonal()
-    unit = float(np.mean(metric[0].real + 2 * (metric[1] * own).real + metric[2].real * np.abs(own) ** 2))
+    metric, diagonal = (weights / model.budgets) @ model.forms, model.interaction.diagonal()
+    unit = float(
+        np.mean(metric[0].real + 2 * (metric[1] * diagonal).real + metric[2].real * np.abs(diagonal) ** 2)
+    )
     return model._replace(metric=metric / unit, noise_loading=unit if noise_loaded else 0.0)
 
 

@@ -16,7 +16,7 @@ from faa_lightning._search.schedule import Codebook
 from faa_lightning._search.stand_in import plain_climb
 from faa_lightning._search.swaps import Tracker, start_tracker
 from faa_lightning._search.walk import walk
-from faa_lightning.physics._zones import port_zones
+from faa_lightning.physics._geometry import port_zones
 
 # Channels that a slow precoder confirms in one batch. A band counts as one for each subcarrier.
 _BATCH = 64

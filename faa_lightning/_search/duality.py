@@ -77,8 +77,8 @@ def _better_powers(errors: np.ndarray, powers: np.ndarray) -> np.ndarray:
 
     ∂R/∂log q_j is proportional to user j's own gain, 1 − E_jj, less the harm Σ_{k≠j} |E_kj|²/E_kk.
     """
-    own = _diagonal(errors)
-    benefit, harm = 1 - own, (np.abs(errors) ** 2 / own[..., None]).sum(axis=1) - own
+    diagonal = _diagonal(errors)
+    benefit, harm = 1 - diagonal, (np.abs(errors) ** 2 / diagonal[..., None]).sum(axis=1) - diagonal
     price = (benefit - harm).sum(axis=1, keepdims=True)
     powers = powers * benefit / np.maximum(harm + price * powers, np.finfo(float).tiny)
     powers = np.maximum(powers, _FLOOR / powers.shape[1])

@@ -8,12 +8,11 @@ from faa_lightning._search.model import SwapModel
 from faa_lightning._search.patterns import Directions, Pattern
 from faa_lightning._search.realized import TILE, RealizedField, RealizedPattern
 from faa_lightning._search.sidelobes import LANES, SidelobeGrid, patch_shape, tracked_pattern
-from faa_lightning.physics._geometry import axis_positions, centred_positions, zone_quotas
+from faa_lightning.physics._geometry import axis_positions, centred_positions, zone_members, zone_quotas
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._realized_level import radiation_of
 from faa_lightning.physics._settings import Array
 from faa_lightning.physics._system import System
-from faa_lightning.physics._zones import zone_members
 
 # The field is single precision. This margin is far above its rounding, so a pass holds in double too.
 MARGIN_DB = 1e-3

@@ -25,11 +25,10 @@ from faa_lightning._search.realized import RealizedField
 from faa_lightning._search.swaps import start_tracker
 from faa_lightning._search.walk import Outcome, Plan, Rules, permitted, walk
 from faa_lightning._search.zones import Zones
-from faa_lightning.physics._geometry import centred_positions, mask_of, zone_quotas
+from faa_lightning.physics._geometry import centred_positions, mask_of, zone_members, zone_quotas
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._layout import ON_GRID
 from faa_lightning.physics._system import System
-from faa_lightning.physics._zones import zone_members
 
 # A mask must win by more than two double-precision implementations can differ. bit/s/Hz.
 CLEAR_GAIN = 1e-6

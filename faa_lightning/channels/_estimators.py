@@ -1,6 +1,6 @@
-"""Channel estimators: from pilots on some ports to the channel on all.
+"""Pilots: which ports they observe, and the estimators that get the channel on all ports from them.
 
-Each is called with `pilots` [n, F, K, N], the mean of each port's measurements; `counts` [n, N], how many
+An estimator gets `pilots` [n, F, K, N], the mean of each port's measurements; `counts` [n, N], how many
 measurements that was; and `noise`, the power of one measurement's error relative to the channel.
 """
 
@@ -9,12 +9,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from faa_lightning._chunks import chunks
 from faa_lightning._errors import InputError
 from faa_lightning._own_code import OwnCode
 from faa_lightning.channels._bands import as_sequences
 from faa_lightning.channels._checked import is_tensor, normalised
+from faa_lightning.physics._geometry import port_zones, zone_quotas
+from faa_lightning.physics._system import System
 
 Estimator = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
 
@@ -22,6 +25,9 @@ Estimator = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
 _LEAST_NOISE = 1e-8
 # Further time steps and subcarriers of one user add little to the covariance, once there are so many rows.
 _ENOUGH_ROWS_PER_PORT = 256
+
+# A port is taken to tell about its neighbours up to about this distance, in wavelengths.
+_REACH = 0.25
 
 
 def check_training_size(realizations: int, users: int, ports: int) -> None:
@@ -68,9 +74,9 @@ class Lmmse:
 
     def __call__(self, pilots: np.ndarray, counts: np.ndarray, noise: float) -> np.ndarray:
         estimate = np.empty_like(pilots)
-        for rows, own in _alike(counts):
-            seen = np.flatnonzero(own)
-            gram = self._covariance[np.ix_(seen, seen)] + np.diag(noise / own[seen] + _LEAST_NOISE)
+        for rows, repeats in _alike(counts):
+            seen = np.flatnonzero(repeats)
+            gram = self._covariance[np.ix_(seen, seen)] + np.diag(noise / repeats[seen] + _LEAST_NOISE)
             observed = pilots[rows][..., seen].reshape(-1, len(seen))
             weighted = cho_solve(cho_factor(gram), observed.conj().T.astype(complex)).conj().T
             estimate[rows] = (weighted @ self._covariance[seen]).reshape(len(rows), *pilots.shape[1:])
@@ -85,8 +91,8 @@ class LeastSquares:
 
     def __call__(self, pilots: np.ndarray, counts: np.ndarray, noise: float) -> np.ndarray:
         estimate = np.empty_like(pilots)
-        for rows, own in _alike(counts):
-            seen = np.flatnonzero(own)
+        for rows, repeats in _alike(counts):
+            seen = np.flatnonzero(repeats)
             estimate[rows] = pilots[rows][..., seen[KDTree(self._positions[seen]).query(self._positions)[1]]]
         return estimate
 
@@ -123,3 +129,30 @@ class OwnEstimator:
             f"The estimator {self._name} gave {fault}. Return the channel on all ports, as complex "
             f"[realizations, subcarriers, users, ports], here {list(pilots.shape)}."
         )
+
+
+def probe_masks(system: System, rounds: int, first: np.ndarray | None = None) -> np.ndarray:
+    """Bool [rounds, N], starting with the mask `first` if it is given. Each fills the zones' quotas.
+
+    Ports that have been observed least go first, so enough rounds cover the array. Among those, the one
+    that is furthest from the observed ones is taken.
+    """
+    positions, zones, quotas = system.positions, port_zones(system.array), zone_quotas(system.array)
+    masks, crowding = np.zeros((rounds, len(zones)), bool), np.zeros(len(zones))
+
+    def observe(mask: np.ndarray, port: int) -> None:
+        mask[port] = True
+        crowding[:] += 1 / (1 + (cdist(positions[port, None], positions)[0] / _REACH) ** 4)
+
+    for index, mask in enumerate(masks):
+        if index == 0 and first is not None:
+            for port in np.flatnonzero(first).tolist():
+                observe(mask, port)
+            continue
+        counts, room = masks.sum(axis=0), quotas.copy()
+        for _ in range(system.array.active):
+            free = np.flatnonzero(~mask & (room[zones] > 0))
+            port = free[np.lexsort((crowding[free].round(9), counts[free]))[0]]
+            observe(mask, port)
+            room[zones[port]] -= 1
+    return masks

@@ -4,10 +4,11 @@ import logging
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import j0
 
 from faa_lightning._errors import InputError
 from faa_lightning.channels._batches import Request, complex_normal, draw_in_batches
-from faa_lightning.channels._correlation import correlation, fitted_block_sizes, matrix_power
 from faa_lightning.channels._plane_waves import direction_cosines, random_directions, sum_of_waves
 from faa_lightning.channels._settings import RayleighSource
 from faa_lightning.physics._geometry import centred_positions
@@ -19,6 +20,9 @@ _VALUES_PER_BATCH, _LEAST_USERS_PER_BATCH = 2**16, 64
 
 # Draws the scattered part, complex64 [users, N], for a number of independent users.
 _Scattering = Callable[[np.random.Generator, int], np.ndarray]
+
+# Eigenvalues below this share of the largest are rounding errors.
+_NEGLIGIBLE = 1e-12
 
 
 def draw_rayleigh(source: RayleighSource, request: Request) -> np.ndarray:
@@ -112,3 +116,42 @@ def _line_of_sight(
     else:
         directions = np.broadcast_to(direction_cosines(*np.radians(source.los_angles_deg)), (users, 1, 2))
     return sum_of_waves(phasors, directions, positions)
+
+
+def correlation(model: str, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """R [N, N′] between ports at `first` [N, 2] and `second` [N′, 2], in wavelengths.
+
+    At a distance d, `jakes` gives J₀(2πd) and `clarke` gives sin(2πd)/(2πd).
+    """
+    distance = cdist(first, second)
+    return j0(2 * np.pi * distance) if model == "jakes" else np.sinc(2 * distance)
+
+
+def matrix_power(covariance: np.ndarray, exponent: float) -> np.ndarray:
+    """A symmetric power of a near-singular covariance, on the modes that are not rounding errors.
+
+    Cholesky fails on such a matrix. The factor V·√Λ would do, but the signs of V differ between machines,
+    and so would the channels of one seed. V·√Λ·Vᵀ is the same everywhere.
+    """
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values > _NEGLIGIBLE * max(values[-1], 1)
+    return (vectors[:, kept] * values[kept] ** exponent) @ vectors[:, kept].T
+
+
+def fitted_block_sizes(covariance: np.ndarray, mu_squared: float, threshold: float | None) -> np.ndarray:
+    """The ports in each block: one block for each eigenvalue of `covariance` above `threshold`.
+
+    A block of L ports has the eigenvalue 1 + (L − 1)μ². Every block starts with one port, and each further
+    port joins the block that is furthest below its eigenvalue of `covariance`, so the sizes sum to N.
+
+    Args:
+        threshold: None stands for N/100, and at most 1.
+    """
+    ports = len(covariance)
+    values = np.linalg.eigvalsh(covariance)[::-1]
+    least = min(ports / 100, 1) if threshold is None else threshold
+    dominant = values[: max(1, np.count_nonzero(values > least * (1 - 1e-9)))]
+    sizes = np.ones(len(dominant), int)
+    for _ in range(ports - len(dominant)):
+        sizes[np.argmax(np.round(dominant - mu_squared * sizes, 9))] += 1  # rounded, so that ties are ties
+    return sizes

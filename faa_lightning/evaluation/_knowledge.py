@@ -8,9 +8,15 @@ import numpy as np
 
 from faa_lightning._errors import InputError
 from faa_lightning._own_code import OwnCode
-from faa_lightning.channels._estimators import Estimator, LeastSquares, Lmmse, OwnEstimator, port_covariance
+from faa_lightning.channels._estimators import (
+    Estimator,
+    LeastSquares,
+    Lmmse,
+    OwnEstimator,
+    port_covariance,
+    probe_masks,
+)
 from faa_lightning.channels._observed import Observed
-from faa_lightning.channels._probes import probe_masks
 from faa_lightning.evaluation._csi import Csi
 from faa_lightning.physics._goal import keeps_zones
 from faa_lightning.selectors._base import Selector

@@ -43,8 +43,8 @@ def induced_emf_matrix(positions: np.ndarray, loss_resistance: float) -> np.ndar
 
 def coupling_kernel(impedance: np.ndarray, loss_resistance: float) -> np.ndarray:
     """C_mn = |Z_mn|² / |Z_self,m · Z_self,n| and C_nn = 0, where Z_self,n = Z_nn − R_loss. [N, N]."""
-    own = np.abs(impedance.diagonal() - loss_resistance)
-    kernel = np.abs(impedance) ** 2 / np.outer(own, own)
+    lossless = np.abs(impedance.diagonal() - loss_resistance)
+    kernel = np.abs(impedance) ** 2 / np.outer(lossless, lossless)
     np.fill_diagonal(kernel, 0)
     return kernel
 

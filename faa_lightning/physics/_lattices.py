@@ -1,17 +1,20 @@
-"""Regular masks: rectangular, triangular, and the conventional array at half a wavelength."""
+"""Regular masks: rectangular, triangular, evenly spread, and the conventional array at half a wavelength."""
 
 import math
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from faa_lightning.physics._geometry import mask_of, port_positions, scattered_cells
 from faa_lightning.physics._layout import ON_GRID, grid_shape
 from faa_lightning.physics._settings import Array, require_grid
-from faa_lightning.physics._spread import spread_mask
 
 # A lattice may be this much denser along one axis than the other before a thinned one is preferred.
 _MOST_SKEW = 2.0
+
+# Above the dimension of the plane, so that the ports fill an area and do not all go to its rim.
+_EXPONENT = 4
 
 
 def uniform_mask(array: Array) -> np.ndarray:
@@ -125,3 +128,39 @@ def _thinned(ports: np.ndarray, array: Array) -> np.ndarray:
     """The mask of M of the lattice's `ports` [a, b]."""
     a, b = ports.shape
     return mask_of(ports.ravel()[scattered_cells((a, b), array.active)], array.ports)
+
+
+def spread_mask(positions: np.ndarray, count: int) -> np.ndarray:
+    """`count` of the ports at `positions` [N, 2], as far from each other as single moves get them. Bool [N].
+
+    Ports are added where they are repelled least, and then moved for as long as that lowers Σ 1/d⁴ over all
+    pairs. On a ring they end at equal angles. A single port is the one nearest the middle.
+    """
+    from_middle = np.linalg.norm(positions - positions.mean(axis=0), axis=1).round(9)
+    if count == 1:
+        return mask_of(from_middle.argmin()[None], len(positions))
+    ports = np.full(count, from_middle.argmax())
+    repulsion = np.zeros((count, len(positions)))  # of each chosen port on every place; infinite on its own
+
+    def place(slot: int, port: int) -> None:
+        ports[slot] = port
+        with np.errstate(divide="ignore"):
+            repulsion[slot] = cdist(positions[port, None], positions)[0] ** -_EXPONENT
+
+    place(0, ports[0])
+    for slot in range(1, count):
+        place(slot, _lowest(repulsion.sum(axis=0)))
+    moved = True
+    while moved:
+        moved = False
+        for slot in range(count):
+            others = repulsion[:slot].sum(axis=0) + repulsion[slot + 1 :].sum(axis=0)
+            if others[best := _lowest(others)] < others[ports[slot]] * (1 - 1e-9):
+                place(slot, best)
+                moved = True
+    return mask_of(ports, len(positions))
+
+
+def _lowest(values: np.ndarray) -> int:
+    """The first of the lowest values, where those that differ by rounding count as equal."""
+    return int(np.argmax(values <= values.min() * (1 + 1e-10)))

@@ -180,16 +180,3 @@ def _flat_budgets(link: Link) -> Budgets:
         return link.budgets
     batch = link.batch_shape
     return Budgets((_flat(power, batch, 2), current, _flat(voltage, batch, 2)), link.budgets.limits)
-
-
-def link(
-    system: System,
-    h: Tensor,
-    ports: Tensor | np.ndarray,
-    *,
-    noise: Tensor | np.ndarray | None = None,
-    estimates: Tensor | None = None,
-) -> tuple[Tensor, Drive]:
-    """The rates and the drive of a `Link`."""
-    found = Link(system, h, ports, noise, estimates)
-    return found.rates, found.drive

@@ -5,13 +5,21 @@ import math
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from faa_lightning._errors import InputError
 from faa_lightning._limits import MAX_APERTURE, MAX_PORTS
+from faa_lightning._own_code import OwnCode, parse_choice, stored_choice
 from faa_lightning._settings import Count, NonNegative, Number, Positive, Settings, Text
-from faa_lightning.physics._precoder_choice import PrecoderChoice
 from faa_lightning.physics._region_keys import MainLobe, Scan, check_main_lobe
+
+PRECODERS = ("rzf", "mrt", "zf", "mmse", "wmmse", "maxmin")
+
+PrecoderChoice = Annotated[
+    str | OwnCode,
+    PlainValidator(lambda value: parse_choice(PRECODERS, value)),
+    PlainSerializer(stored_choice),
+]
 
 
 def _parse_load(value: Any) -> complex | None:

@@ -11,7 +11,7 @@ from faa_lightning._arguments import or_default
 from faa_lightning._errors import InputError
 from faa_lightning.physics._directions import DirectionGrid
 from faa_lightning.physics._free_psll import FreeQuadrant, free_psll_db, free_quadrant
-from faa_lightning.physics._geometry import centred_positions, port_positions, zone_quotas
+from faa_lightning.physics._geometry import centred_positions, port_positions, port_zones, zone_quotas
 from faa_lightning.physics._impedance import SELF_IMPEDANCE, coupling_kernel, induced_emf_matrix
 from faa_lightning.physics._layout import ON_GRID
 from faa_lightning.physics._noise import median_power
@@ -19,7 +19,6 @@ from faa_lightning.physics._psll import Quadrant, mask_psll_db, quadrant
 from faa_lightning.physics._region import region_differences
 from faa_lightning.physics._region_keys import MainLobe, Scan
 from faa_lightning.physics._settings import Array, Backend, idle_impedance, zone_counts
-from faa_lightning.physics._zones import port_zones
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -235,40 +234,40 @@ def with_region(system: System, main_lobe: MainLobe, scan_deg: Scan) -> System:
     )
 
 
-def geometry_differences(own: Array, other: Array) -> list[str]:
-    """The overrides that would give `other` the ports and zones of `own`."""
+def geometry_differences(first: Array, other: Array) -> list[str]:
+    """The overrides that would give `other` the ports and zones of `first`."""
 
     def key(name: str, value: Any) -> str:
         return f"array.{name}={list(value) if isinstance(value, tuple) else value}".replace(" ", "")
 
     found = []
-    same_ports = own.ports == other.ports and np.allclose(
-        centred_positions(own), centred_positions(other), rtol=0, atol=ON_GRID
+    same_ports = first.ports == other.ports and np.allclose(
+        centred_positions(first), centred_positions(other), rtol=0, atol=ON_GRID
     )
-    if not same_ports and own.positions is not None:
-        found.append(f"array.positions_file={own.positions_file or 'FILE'} (with the coordinates it had)")
+    if not same_ports and first.positions is not None:
+        found.append(f"array.positions_file={first.positions_file or 'FILE'} (with the coordinates it had)")
     elif not same_ports:
         if other.positions is not None:
             found.append("array.positions_file=null")
         found += [
-            key(name, getattr(own, name))
+            key(name, getattr(first, name))
             for name in ("shape", "aperture")
-            if other.positions is not None or getattr(own, name) != getattr(other, name)
+            if other.positions is not None or getattr(first, name) != getattr(other, name)
         ]
-    if own.active != other.active:
-        found.append(key("active", own.active))
-    if own.port_zones is None and other.port_zones is None:
-        same_zones = zone_counts(own) == zone_counts(other)
+    if first.active != other.active:
+        found.append(key("active", first.active))
+    if first.port_zones is None and other.port_zones is None:
+        same_zones = zone_counts(first) == zone_counts(other)
     else:
-        same_zones = np.array_equal(port_zones(own), port_zones(other))
-    if not same_zones and own.port_zones is None:
-        found.append(key("zones", zone_counts(own)))
+        same_zones = np.array_equal(port_zones(first), port_zones(other))
+    if not same_zones and first.port_zones is None:
+        found.append(key("zones", zone_counts(first)))
     elif not same_zones:
-        found.append(f"array.zones=null (with the {max(own.port_zones or ()) + 1} zones its ports had)")
+        found.append(f"array.zones=null (with the {max(first.port_zones or ()) + 1} zones its ports had)")
     return found
 
 
-def model_differences(own: System, other: System) -> list[str]:
+def model_differences(first: System, other: System) -> list[str]:
     """What differs between two systems of one geometry: electrically, or in where sidelobes count."""
 
     def load(system: System) -> str:
@@ -282,18 +281,18 @@ def model_differences(own: System, other: System) -> list[str]:
 
     found = [
         f"backend.{key} was {shown(value)}, now {shown(getattr(other.backend, key))}"
-        for key, value in own.backend
+        for key, value in first.backend
         if value != getattr(other.backend, key)
-        and (key not in _ONLY_FOR or own.backend.precoder == other.backend.precoder == _ONLY_FOR[key])
+        and (key not in _ONLY_FOR or first.backend.precoder == other.backend.precoder == _ONLY_FOR[key])
     ]
-    if own._idle_impedance != other._idle_impedance:
-        by_switch = own.array.off_capacitance_pf or other.array.off_capacitance_pf
+    if first._idle_impedance != other._idle_impedance:
+        by_switch = first.array.off_capacitance_pf or other.array.off_capacitance_pf
         key = "the idle load (array.off_capacitance_pf)" if by_switch else "array.idle_load"
-        found.append(f"{key} was {load(own)}, now {load(other)}")
-    if (loss := own.array.switch_loss_db) != other.array.switch_loss_db:
+        found.append(f"{key} was {load(first)}, now {load(other)}")
+    if (loss := first.array.switch_loss_db) != other.array.switch_loss_db:
         found.append(f"array.switch_loss_db was {loss:g}, now {other.array.switch_loss_db:g}")
-    if own.array.coupling != other.array.coupling:
-        found.append(f"array.coupling was {shown(own.array.coupling)}, now {shown(other.array.coupling)}")
-    elif np.abs(own.impedance - other.impedance).max() > 1e-5 * own._self_resistance:
+    if first.array.coupling != other.array.coupling:
+        found.append(f"array.coupling was {shown(first.array.coupling)}, now {shown(other.array.coupling)}")
+    elif np.abs(first.impedance - other.impedance).max() > 1e-5 * first._self_resistance:
         found.append("the impedance matrix differs (array.impedance_file, array.loss_resistance)")
-    return found + region_differences(own.array, other.array)
+    return found + region_differences(first.array, other.array)

@@ -8,11 +8,10 @@ import numpy as np
 
 from faa_lightning._chunks import chunks
 from faa_lightning._errors import InputError
-from faa_lightning.physics._geometry import mask_of, zone_quotas
+from faa_lightning.physics._geometry import mask_of, zone_members, zone_quotas
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._settings import Array
 from faa_lightning.physics._system import System
-from faa_lightning.physics._zones import zone_members
 
 # Masks that keep the zones. Trying this many takes some seconds on each channel.
 MOST_MASKS = 2_000_000

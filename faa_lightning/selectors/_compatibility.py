@@ -7,7 +7,7 @@ from faa_lightning.physics._system import System, geometry_differences, model_di
 
 
 def check_fit(
-    origin: str, own: System, system: System, *, free: tuple[str, ...] = (), electrical: bool = True
+    origin: str, made_for: System, system: System, *, free: tuple[str, ...] = (), electrical: bool = True
 ) -> tuple[str, ...]:
     """Refuse another geometry, and warn of another electrical model.
 
@@ -18,12 +18,14 @@ def check_fit(
     Returns:
         The differences that were warned of.
     """
-    if own is system:
+    if made_for is system:
         return ()
-    geometry = geometry_differences(own.array, system.array)
+    geometry = geometry_differences(made_for.array, system.array)
     if not all(key.startswith(free) for key in geometry):
         raise InputError(f"{origin} was made for another array. Set {' '.join(geometry)}, or make it anew.")
-    found = [f"it had {key}" for key in geometry] + (model_differences(own, system) if electrical else [])
+    found = [f"it had {key}" for key in geometry] + (
+        model_differences(made_for, system) if electrical else []
+    )
     if found:
         warnings.warn(mismatch_message(origin, tuple(found)), ModelMismatchWarning, stacklevel=4)
     return tuple(found)

@@ -14,10 +14,9 @@ from faa_lightning._search import FORECAST_TERMS
 from faa_lightning._search.backend import KERNEL_OBJECTIVES, KERNEL_PRECODERS
 from faa_lightning._search.settings import AdaptiveSettings
 from faa_lightning._version import __version__
-from faa_lightning.physics._geometry import mask_of, zone_quotas
+from faa_lightning.physics._geometry import mask_of, port_zones, zone_quotas
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System, describe_system, restore_system
-from faa_lightning.physics._zones import port_zones
 from faa_lightning.selectors._base import FixedMask, Selector, move_to
 from faa_lightning.selectors._compatibility import check_fit, in_stored_region
 
@@ -83,13 +82,13 @@ def _port_table(system: System, ports: np.ndarray) -> str:
 def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) -> Selector:
     header, arrays = read_archive(path, "design")
     try:
-        own, goal = restore_system(header["system"], arrays.get("impedance")), Goal(**header["goal"])
+        made_for, goal = restore_system(header["system"], arrays.get("impedance")), Goal(**header["goal"])
         learned_from, kind = arrays["seen"], header["kind"]
         codebook = np.ascontiguousarray(arrays["codebook"], np.int64)
         swaps = np.ascontiguousarray(np.zeros((1, 0, 2)) if kind == "designed" else arrays["swaps"], np.int64)
         stored = {} if kind == "designed" else dict(header["adaptive"])
         forecasts = (
-            None if kind == "designed" else _checked_forecasts(own, arrays["forecasts"], len(codebook))
+            None if kind == "designed" else _checked_forecasts(made_for, arrays["forecasts"], len(codebook))
         )
         followed = header["record"].get("followed_precoder", "mmse")
         followed_objective = header["record"].get("followed_objective", "sum_rate")
@@ -98,12 +97,12 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
         if not len(codebook):
             raise ValueError("it has no mask")
         for ports, schedule in zip(codebook, swaps, strict=True):
-            check_stored_mask(own, goal, ports, schedule)
+            check_stored_mask(made_for, goal, ports, schedule)
     except (AttributeError, KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"{path} is damaged ({error}). Make it again with the design command.") from error
-    system, settings = system or own, dict(settings)
+    system, settings = system or made_for, dict(settings)
     objective = settings.pop("objective", None)
-    mismatch = check_fit(str(path), own, system)
+    mismatch = check_fit(str(path), made_for, system)
     selector: Selector
     if forecasts is None:
         if settings:
@@ -114,7 +113,7 @@ def load_design(path: Path, system: System | None, settings: Mapping[str, Any]) 
         from faa_lightning.selectors._adaptive import Adaptive
 
         goal, adaptive = _with_objective(path, goal, objective), AdaptiveSettings(**{**stored, **settings})
-        chooses_on = in_stored_region(system, own)
+        chooses_on = in_stored_region(system, made_for)
         held, caveats = _goal_within_reach(chooses_on, goal, codebook[0])
         problem = Problem(chooses_on, held, followed, followed_objective)
         learned = Codebook(codebook, forecasts, swaps)

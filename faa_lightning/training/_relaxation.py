@@ -4,9 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from faa_lightning.physics._geometry import zone_quotas
+from faa_lightning.physics._geometry import zone_members, zone_quotas
 from faa_lightning.physics._settings import Array
-from faa_lightning.physics._zones import zone_members
 
 # Halvings of the interval in which a zone's threshold lies. A Newton step then finishes it.
 _BISECTIONS = 16

@@ -6,8 +6,8 @@ from scipy import integrate, special, stats
 
 from faa_lightning import Array, InputError
 from faa_lightning.channels import field_response_channels, rayleigh_channels
-from faa_lightning.channels._correlation import correlation, fitted_block_sizes, matrix_power
 from faa_lightning.channels._plane_waves import sum_of_waves
+from faa_lightning.channels._rayleigh import correlation, fitted_block_sizes, matrix_power
 from faa_lightning.physics._geometry import port_positions
 
 PLANE = Array(shape=(4, 3), aperture=(1.2, 0.5), active=1, zones=None)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import faa_lightning as faa
 from faa_lightning.evaluation._statistics import half_width
-from faa_lightning.physics._link import link
+from faa_lightning.physics._link import Link
 from faa_lightning.selectors import Selector
 
 ARRAY = faa.Array(shape=(6, 4), aperture=(2.5, 1.5), active=6, zones=(1, 1))
@@ -30,7 +30,9 @@ def run(selectors, channels, timing=False, **csi):
 
 def rate(h, mask, noise=None, known=None):
     estimates = None if known is None else torch.from_numpy(known[None])
-    rates = link(SYSTEM, torch.from_numpy(h[None]), np.flatnonzero(mask), noise=noise, estimates=estimates)[0]
+    rates = Link(
+        SYSTEM, torch.from_numpy(h[None]), np.flatnonzero(mask), noise=noise, estimates=estimates
+    ).rates
     return float(rates.sum())
 
 

@@ -11,8 +11,7 @@ from scipy.special import exp1, j0
 
 import faa_lightning as faa
 from faa_lightning.channels import rayleigh_channels
-from faa_lightning.channels._estimators import LeastSquares, Lmmse, port_covariance
-from faa_lightning.channels._probes import probe_masks
+from faa_lightning.channels._estimators import LeastSquares, Lmmse, port_covariance, probe_masks
 from faa_lightning.physics._goal import keeps_zones
 from faa_lightning.selectors import Selector
 

@@ -9,12 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from faa_lightning import Array, InputError, System, synthetic_channels
-from faa_lightning.physics._geometry import zone_quotas
+from faa_lightning.physics._geometry import port_zones, zone_quotas
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._pattern import psll_db
 from faa_lightning.physics._radiation import Radiation
 from faa_lightning.physics._system import describe_system, geometry_differences, restore_system
-from faa_lightning.physics._zones import port_zones
 
 ANGLES = 2 * np.pi * np.arange(24) / 24
 RING = 1.5 * np.stack([np.cos(ANGLES), np.sin(ANGLES)], axis=1)

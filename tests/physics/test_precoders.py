@@ -13,8 +13,8 @@ from physics.references import SMALL, arrays, random_mask, rayleigh
 from benchmarks.plain_precoding import plain_linear, plain_wmmse, sum_rate
 from faa_lightning import Array, Backend, InputError, System, compare, load_channels
 from faa_lightning.physics import Budgets
-from faa_lightning.physics._link import link
-from faa_lightning.physics._precoder_choice import PRECODERS
+from faa_lightning.physics._link import Link
+from faa_lightning.physics._settings import PRECODERS
 
 PORTS = np.flatnonzero(random_mask(SMALL))
 H = torch.from_numpy(rayleigh(4, 3, SMALL.ports).astype(complex))
@@ -65,7 +65,8 @@ def test_all_limits_hold_with_any_load_and_any_estimate(precoder, array, load, b
     masks = np.array([random_mask(array, seed) for seed in range(2)])
     h, error = (torch.from_numpy(rayleigh(2, users, array.ports, seed=seed)) for seed in (0, 1))
     ports = np.nonzero(masks)[1].reshape(2, -1)
-    rates, drive = link(system, h, ports, estimates=h + 0.5 * error if imperfect else None)
+    link = Link(system, h, ports, estimates=h + 0.5 * error if imperfect else None)
+    rates, drive = link.rates, link.drive
     assert rates.isfinite().all() and (rates >= 0).all()
     for mask, currents, usage in zip(masks, drive.currents.numpy(), drive.usage, strict=True):
         used = references.usage(currents, seen_impedance(system, mask), backend)
@@ -78,7 +79,7 @@ def test_all_limits_hold_with_any_load_and_any_estimate(precoder, array, load, b
 def test_wmmse_is_never_below_mmse(array, load, backend, users, iterations):
     h, ports = torch.from_numpy(rayleigh(3, users, array.ports)), np.flatnonzero(random_mask(array))
     array, backend = array.replace(idle_load=load), backend.replace(wmmse_iterations=iterations)
-    start, end = (link(System(array, backend.replace(precoder=p)), h, ports)[0] for p in ("mmse", "wmmse"))
+    start, end = (Link(System(array, backend.replace(precoder=p)), h, ports).rates for p in ("mmse", "wmmse"))
     assert (end.sum(-1) >= start.sum(-1) - 1e-9).all()
 
 
@@ -88,14 +89,14 @@ def test_a_linear_precoder_equals_its_equation(name):
     cases = zip(H.numpy()[..., PORTS], system.noise_power(H.numpy()), strict=True)
     plain = [plain_linear(name, h, noise, forms_of(system)) for h, noise in cases]
     for ports in (PORTS, np.tile(PORTS, (len(H), 1))):
-        np.testing.assert_allclose(link(system, H, ports)[1].currents, plain, rtol=1e-8)
+        np.testing.assert_allclose(Link(system, H, ports).drive.currents, plain, rtol=1e-8)
 
 
 def test_wmmse_reaches_the_rate_of_plain_iterations():
     system = system_with("wmmse")
     cases = zip(H.numpy()[..., PORTS], system.noise_power(H.numpy()), strict=True)
     plain = [sum_rate(h, next(islice(plain_wmmse(h, n, forms_of(system)), 400, None)), n) for h, n in cases]
-    np.testing.assert_allclose(link(system, H, PORTS)[0].sum(-1), plain, atol=0.01)
+    np.testing.assert_allclose(Link(system, H, PORTS).rates.sum(-1), plain, atol=0.01)
 
 
 def test_wmmse_fills_water_over_orthogonal_users_and_drops_the_weakest():
@@ -110,29 +111,30 @@ def test_wmmse_fills_water_over_orthogonal_users_and_drops_the_weakest():
 @pytest.mark.parametrize("name", PRECODERS)
 def test_a_channels_rate_does_not_depend_on_its_batch(name):
     system = system_with(name)
-    torch.testing.assert_close(link(system, H, PORTS)[0][2:3], link(system, H[2:3], PORTS)[0])
+    torch.testing.assert_close(Link(system, H, PORTS).rates[2:3], Link(system, H[2:3], PORTS).rates)
 
 
 @pytest.mark.parametrize("name", PRECODERS)
 def test_the_gradient_matches_finite_differences(name):
     system, h = system_with(name, wmmse_iterations=10), H[:1].clone().requires_grad_()
-    assert torch.autograd.gradcheck(lambda h: link(system, h, PORTS, noise=[1e-3])[0], h, fast_mode=True)
+    assert torch.autograd.gradcheck(lambda h: Link(system, h, PORTS, noise=[1e-3]).rates, h, fast_mode=True)
 
 
 @pytest.mark.parametrize("name", ["rzf", "mrt", "mmse", "wmmse", "maxmin"])
 def test_users_that_no_active_port_reaches_get_no_rate(name):
     h = H.clone()
     h[0, 0, PORTS] = h[1, :, PORTS] = 0
-    rates, drive = link(system_with(name), h, PORTS)
+    link = Link(system_with(name), h, PORTS)
+    rates, drive = link.rates, link.drive
     assert rates[0, 0] == 0 and (rates[0, 1:] > 0).all() and not rates[1].any()
     assert drive.gamma.isfinite().all()
 
 
 def test_zero_forcing_refuses_users_that_it_cannot_separate():
     with pytest.raises(InputError, match="3 users and 2 active ports"):
-        link(system_with("zf"), H, PORTS[:2])
+        _ = Link(system_with("zf"), H, PORTS[:2]).rates
     with pytest.raises(InputError, match="cannot tell apart"):
-        link(system_with("zf"), H[:, [0, 0, 1]], PORTS)
+        _ = Link(system_with("zf"), H[:, [0, 0, 1]], PORTS).rates
 
 
 def test_the_rates_of_a_separate_implementation_on_umi(shared_data):

@@ -3,7 +3,7 @@ import pytest
 from physics.references import SMALL, rayleigh
 
 from faa_lightning import Backend, InputError, System, compare
-from faa_lightning.physics._precoder_choice import PRECODERS
+from faa_lightning.physics._settings import PRECODERS
 from faa_lightning.physics._system import model_differences
 
 H = rayleigh(3, 3, SMALL.ports)

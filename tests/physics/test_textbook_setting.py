@@ -7,7 +7,7 @@ import torch
 from faa_lightning import Array, Backend, InputError, System
 from faa_lightning.channels._checked import normalise_channels
 from faa_lightning.channels._observed import Observed
-from faa_lightning.physics._link import link
+from faa_lightning.physics._link import Link
 
 LINE = Array(shape=(8, 1), aperture=(0.5, 0), active=1, zones=(1, 1), coupling=False)
 TEXTBOOK = Backend(precoder="mmse", max_current_sq=None, max_voltage_sq=None, noise="fixed", normalise=False)
@@ -23,7 +23,7 @@ def test_one_port_and_one_user_get_shannons_rate(precoder, loss_db):
     snr_db = min(7 + loss_db, 200)
     system = System(LINE, TEXTBOOK.replace(precoder=precoder, snr_db=snr_db, max_power=3))
     h = channels(1) * 10 ** (-loss_db / 20)
-    rates = link(system, torch.tensor(h), np.array([2]))[0][:, 0]
+    rates = Link(system, torch.tensor(h), np.array([2])).rates[:, 0]
     np.testing.assert_allclose(rates, np.log2(1 + 10 ** (snr_db / 10) * abs(h[:, 0, 2]) ** 2), rtol=1e-9)
 
 
@@ -34,7 +34,7 @@ def test_mmse_is_the_textbooks_under_a_plain_power_limit():
     gains = abs(active @ w / np.linalg.norm(w, axis=(1, 2), keepdims=True)) ** 2
     wanted = gains.diagonal(axis1=1, axis2=2)
     expected = np.log2(1 + wanted / (gains.sum(-1) - wanted + 1 / 10))
-    np.testing.assert_allclose(link(System(LINE, TEXTBOOK), torch.tensor(h), ports)[0], expected)
+    np.testing.assert_allclose(Link(System(LINE, TEXTBOOK), torch.tensor(h), ports).rates, expected)
 
 
 @pytest.mark.parametrize("precoder", ["mrt", "zf", "mmse", "wmmse"])
@@ -43,7 +43,7 @@ def test_the_only_budget_is_used_up(precoder, kept):
     names = ["max_power", "max_current_sq", "max_voltage_sq"]
     backend = Backend(precoder=precoder, **dict.fromkeys(names[:kept] + names[kept + 1 :]))
     system = System(LINE.replace(coupling=True, aperture=(2, 0)), backend)
-    drive = link(system, torch.tensor(channels(2)), np.array([0, 3, 7]))[1]
+    drive = Link(system, torch.tensor(channels(2)), np.array([0, 3, 7])).drive
     np.testing.assert_allclose(drive.usage, np.tile(np.eye(3)[kept], (5, 1)), atol=1e-12)
 
 

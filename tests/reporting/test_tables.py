@@ -6,10 +6,9 @@ import subprocess
 import pytest
 from reporting.made_up import all_tables, metrics, results
 
-from faa_lightning._reporting.csv_table import csv_text
 from faa_lightning._reporting.latex_table import latex_text
 from faa_lightning._reporting.result_tables import difference_table, rate_table, result_tables
-from faa_lightning._reporting.table import number
+from faa_lightning._reporting.table import csv_text, number
 
 ODD = [
     "=1+1",

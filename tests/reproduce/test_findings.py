@@ -7,11 +7,10 @@ from reproduce.plans import plan
 from scipy import stats
 
 from faa_lightning._paper import paper
+from faa_lightning._paper.beyond import design_tables, plotted_rows
 from faa_lightning._paper.claims import claims_table
 from faa_lightning._paper.cuts import shown_channel
 from faa_lightning._paper.findings import Findings
-from faa_lightning._paper.own_figures import plotted_rows
-from faa_lightning._paper.own_tables import own_tables
 from faa_lightning._paper.paper_tables import table_one, table_two
 from faa_lightning._paper.pooled import Pooled
 from faa_lightning._paper.report import closing_text
@@ -118,7 +117,7 @@ def test_the_papers_values_are_shown_only_on_its_setup():
 def test_search_on_fewer_channels_is_only_compared_on_those():
     own = {"designed": metrics(80 + CHANNELS), "adaptive": metrics(81 + CHANNELS, times=1)}
     found = findings(own=own, searched={"search": metrics(81.5 + CHANNELS[:2], times=500)})
-    everything, few = ({row["selector"]: row for row in table.rows} for table in own_tables(found))
+    everything, few = ({row["selector"]: row for row in table.rows} for table in design_tables(found))
     assert "search" not in everything
     assert (everything["designed"]["rate_em"], few["designed"]["rate_em"]) == (80, 78)
     assert few["search"]["over_designed"] == 1.5

@@ -14,7 +14,7 @@ from faa_lightning import InputError, System, compare, load_selector
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.reproduce import continuation
 from faa_lightning._io.archive import read_archive
-from faa_lightning._paper import own_stages, paper_stages, sweeps
+from faa_lightning._paper import beyond_stages, paper_stages, sweeps
 from faa_lightning._paper.bench import Bench
 from faa_lightning._paper.pooled import Pooled
 from faa_lightning._paper.stages import Stages
@@ -67,7 +67,7 @@ def flip_a_bit(path):
 @pytest.mark.parametrize("damage", [Path.unlink, flip_a_bit, lambda path: path.write_bytes(b"PK")])
 def test_a_stage_whose_design_is_damaged_is_made_again(tmp_path, caplog, damage):
     def rates():
-        (found,) = own_stages.front(
+        (found,) = beyond_stages.front(
             bench(tmp_path, *TOY_FRONT, "data.split=[4,2,2]", "data.users=2")
         ).values()
         return found["adaptive"]["rate_em"].tolist()
@@ -146,24 +146,24 @@ def test_a_target_without_a_design_is_recorded_once_and_is_not_fatal(tmp_path, m
 
     def refuse(*inputs, **options):
         calls.append(inputs[3].psll_target_db)
-        raise own_stages.NoFeasibleMask("None found.")
+        raise beyond_stages.NoFeasibleMask("None found.")
 
-    monkeypatch.setattr(own_stages, "make_design", refuse)
+    monkeypatch.setattr(beyond_stages, "make_design", refuse)
     found = bench(tmp_path, "data.split=[2,2,2]", "reproduce.front_targets_db=[-40]")
-    assert own_stages.main_design(found) is None
+    assert beyond_stages.main_design(found) is None
     assert "None found." in found.notes[0]
-    assert own_stages.front(found) == own_stages.front(found) == {-40: "None found."}
+    assert beyond_stages.front(found) == beyond_stages.front(found) == {-40: "None found."}
     assert calls == [-13.5, -40]
 
 
 def test_the_front_learns_from_evenly_spaced_channels_of_an_ordered_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(own_stages, "FRONT_CHANNELS", 3)
+    monkeypatch.setattr(beyond_stages, "FRONT_CHANNELS", 3)
     # Each place gives three channels in a row, so the first three would all be from one.
     places = np.random.default_rng(0).normal(size=(5, 2, 24, 2)) @ [1, 1j]
     np.save(tmp_path / "h.npy", places.repeat(3, axis=0))
     data = "data=file", f"data.path='{tmp_path / 'h.npy'}'", "data.split=[9,3,3]"
     found = bench(tmp_path, *data, *TOY_FRONT)
-    own_stages.front(found)
+    beyond_stages.front(found)
     path = found.stages.folder("front_-1.0") / "designed.npz"
     rates = compare({"designed": load_selector(path)}, places[:3], found.system, timing=False)["designed"]
     record = read_archive(path, "design")[0]["record"]
@@ -191,7 +191,7 @@ def test_stages_side_by_side_give_what_they_give_alone(tmp_path, monkeypatch):
     def missing(found):
         return (
             paper_stages.training_tasks(found)
-            | own_stages.front_tasks(found)
+            | beyond_stages.front_tasks(found)
             | paper_stages.genetic_tasks(found, {})
         )
 

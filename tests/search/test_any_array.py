@@ -13,10 +13,9 @@ from faa_lightning import Array, Backend, System, load_selector, make_selector
 from faa_lightning._search import Problem, make_design
 from faa_lightning._search.settings import AdaptiveSettings
 from faa_lightning.channels import rayleigh_channels
-from faa_lightning.physics._geometry import zone_quotas
+from faa_lightning.physics._geometry import port_zones, zone_quotas
 from faa_lightning.physics._goal import Goal
-from faa_lightning.physics._link import link
-from faa_lightning.physics._zones import port_zones
+from faa_lightning.physics._link import Link
 from faa_lightning.selectors._design_files import save_design
 
 NO_TARGET = Goal(psll_target_db=None)
@@ -32,7 +31,7 @@ def drawn(system, count, users, part="test", scale=1.0):
 def merit(system, goal, h, masks):
     """By the plain definition, for one mask [N] or one for each channel."""
     ports = np.nonzero(np.broadcast_to(masks, (len(h), h.shape[-1])))[1].reshape(len(h), -1)
-    rates = link(system, torch.tensor(h), ports)[0].numpy()
+    rates = Link(system, torch.tensor(h), ports).rates.numpy()
     return rates.min(1) if goal.objective == "min_rate" else rates.sum(1)
 
 

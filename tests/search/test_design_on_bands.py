@@ -13,7 +13,7 @@ from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
 from faa_lightning.channels._bands import as_bands, normalise_bands
 from faa_lightning.channels._checked import fingerprints
 from faa_lightning.physics._goal import Goal
-from faa_lightning.physics._link import link
+from faa_lightning.physics._link import Link
 
 ARRAY = Array(shape=(3, 2), aperture=(1.5, 0.7), active=2, zones=(1, 1))
 PAIRS = np.column_stack(np.triu_indices(6, 1))
@@ -32,7 +32,7 @@ def band_rates(system, h, ports):
     """[n·T] by the plain definition, with one noise for each band."""
     bands = as_bands(h).astype(complex)
     noise = np.median(np.abs(bands) ** 2, axis=(1, 2, 3)).repeat(bands.shape[1]) * system._unit_noise
-    rates = link(system, torch.from_numpy(bands).flatten(0, 1), np.sort(ports), noise=noise)[0]
+    rates = Link(system, torch.from_numpy(bands).flatten(0, 1), np.sort(ports), noise=noise).rates
     return rates.sum(dim=1).reshape(len(bands), -1).mean(dim=1).numpy()
 
 

@@ -11,7 +11,7 @@ from physics.test_textbook_setting import LINE, TEXTBOOK, channels
 from faa_lightning import Array, Backend, InputError, System, load_selector
 from faa_lightning.channels import rayleigh_channels
 from faa_lightning.physics import psll_db, sum_rate
-from faa_lightning.physics._link import link
+from faa_lightning.physics._link import Link
 from faa_lightning.selectors._em_zpa.features import AnchorFeatures
 from faa_lightning.training._relaxation import ZoneRelaxation
 
@@ -62,7 +62,7 @@ def test_the_soft_rate_in_the_textbook_setting_with_path_loss(precoder):
     system = System(LINE, TEXTBOOK.replace(precoder=precoder, snr_db=150))
     h, mask = torch.tensor(1e-7 * channels(2)), torch.tensor([1.0, 0, 0, 1, 0, 0, 0, 1], requires_grad=True)
     rate = sum_rate(system, h, mask)
-    np.testing.assert_allclose(rate.detach(), link(system, h, np.array([0, 3, 7]))[0].sum(1), atol=1e-7)
+    np.testing.assert_allclose(rate.detach(), Link(system, h, np.array([0, 3, 7])).rates.sum(1), atol=1e-7)
     assert torch.autograd.grad(rate.sum(), mask)[0].isfinite().all()
     assert psll_db(system, mask).isnan()
 

@@ -19,10 +19,9 @@ from faa_lightning import (
     synthetic_channels,
 )
 from faa_lightning._search import Problem
-from faa_lightning.physics._geometry import zone_ports, zone_quotas
+from faa_lightning.physics._geometry import port_zones, zone_ports, zone_quotas
 from faa_lightning.physics._goal import Goal
-from faa_lightning.physics._link import link
-from faa_lightning.physics._zones import port_zones
+from faa_lightning.physics._link import Link
 from faa_lightning.selectors._em_zpa.features import AnchorFeatures
 from faa_lightning.selectors._top_scores import AnchoredProjection, anchor_ports
 from faa_lightning.training import EmZpaModule, ZoneRelaxation
@@ -99,7 +98,8 @@ def test_the_features_predict_what_a_swap_gains(load, precoder):
     system = System(ARRAY.replace(idle_load=load), Backend(precoder=precoder))
     h, ports = synthetic_channels(300, ARRAY, users=4), zone_ports(ARRAY)[:, 0]
     anchor, swapped = np.isin(np.arange(48), ports), np.r_[ports[:4], ports[4] + 6, ports[5:]]
-    (before, drive), (after, _) = (link(system, torch.from_numpy(h), choice) for choice in (ports, swapped))
+    first, second = (Link(system, torch.from_numpy(h), choice) for choice in (ports, swapped))
+    before, drive, after = first.rates, first.drive, second.rates
     binding = drive.usage.argmax(-1).bincount(minlength=3).numpy() / 300
     gains = (after - before).sum(-1).numpy()
     terms = np.c_[AnchorFeatures(system, anchor, binding)(h)[:, swapped[4]], np.ones(300)]

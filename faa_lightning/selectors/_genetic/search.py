@@ -10,9 +10,8 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.cache import cached_array
 from faa_lightning.physics._system import System, with_region
 from faa_lightning.selectors._base import FixedMask
-from faa_lightning.selectors._genetic.compact import compact_search
+from faa_lightning.selectors._genetic.algorithms import compact_search, iterative_search
 from faa_lightning.selectors._genetic.fitness import Fitness
-from faa_lightning.selectors._genetic.iterative import iterative_search
 from faa_lightning.selectors._genetic.settings import CompactSettings, IterativeSettings
 
 _ALGORITHMS: dict[str, Any] = {

@@ -1,22 +1,37 @@
-"""PSLL-IGA: a population with tournament selection, adaptive operator rates and an elite pool."""
+"""The two genetic algorithms: the compact one, and the iterative one."""
 
 import numpy as np
 
+from faa_lightning.physics._geometry import mask_of
 from faa_lightning.physics._settings import Array
 from faa_lightning.selectors._genetic.fitness import Fitness
-from faa_lightning.selectors._genetic.sampling import lowest
-from faa_lightning.selectors._genetic.settings import IterativeSettings
+from faa_lightning.selectors._genetic.settings import CompactSettings, IterativeSettings
 
 # The chance of each operator, for the fittest parent and for one that is no better than the mean.
 _CROSSOVER = (0.5, 0.9)
 _MUTATION = (0.3, 0.9)
 
 
+def compact_search(
+    fitness: Fitness, array: Array, settings: CompactSettings, rng: np.random.Generator
+) -> None:
+    """Start at p = M/N. Each generation draws masks from p, and adds (fittest − their mean)/population."""
+    margin = 1 / array.ports  # no port is ever settled for good, so the search goes on near its end point
+    chance = np.full(array.ports, array.active / array.ports, np.float32)
+    for _ in range(settings.generations):
+        # Pareto sampling: exactly M ports, each with very nearly its probability.
+        draws = rng.random((settings.tournament, array.ports), np.float32)
+        masks = _lowest(draws / (1 - draws) * ((1 - chance) / chance), array.active)
+        winner = masks[fitness(masks).argmin()]
+        chance += (winner - masks.mean(axis=0, dtype=np.float32)) / settings.population
+        chance.clip(margin, 1 - margin, out=chance)
+
+
 def iterative_search(
     fitness: Fitness, array: Array, settings: IterativeSettings, rng: np.random.Generator
 ) -> None:
     """Each generation keeps the elite, and replaces the rest by children of tournament winners."""
-    masks = lowest(rng.random((settings.population, array.ports)), array.active)
+    masks = _lowest(rng.random((settings.population, array.ports)), array.active)
     levels = fitness(masks)
     for _ in range(settings.generations):
         # Sorted from the fittest down. Masks of equal level count once, or clones would take over.
@@ -37,7 +52,7 @@ def iterative_search(
 
 def _crossed(first: np.ndarray, second: np.ndarray, active: int, rng: np.random.Generator) -> np.ndarray:
     """The ports that both parents have, filled up at random from those that one has. Bool [n, N]."""
-    return lowest(rng.random(first.shape, np.float32) - first - second, active)
+    return _lowest(rng.random(first.shape, np.float32) - first - second, active)
 
 
 def _mutate(masks: np.ndarray, rows: np.ndarray, array: Array, rng: np.random.Generator) -> None:
@@ -46,3 +61,8 @@ def _mutate(masks: np.ndarray, rows: np.ndarray, array: Array, rng: np.random.Ge
     idle, each = array.ports - array.active, np.arange(len(rows))
     masks[rows, order[each, rng.integers(idle, size=len(rows))]] = True
     masks[rows, order[each, rng.integers(idle, array.ports, size=len(rows))]] = False
+
+
+def _lowest(keys: np.ndarray, count: int) -> np.ndarray:
+    """Bool [n, N], true at the `count` lowest of `keys` [n, N] in each row."""
+    return mask_of(keys.argpartition(count - 1)[:, :count], keys.shape[1])

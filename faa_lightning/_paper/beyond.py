@@ -1,4 +1,4 @@
-"""The figures that go beyond the paper."""
+"""The tables and figures that go beyond the paper."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, NullFormatter, ScalarFormatter
 
 from faa_lightning._paper.findings import Findings
-from faa_lightning._paper.own_tables import BUILT, OWN
+from faa_lightning._paper.pooled import Pooled
+from faa_lightning._reporting.columns import DECISION, PASSES, RATE, RATE_UNIT, SELECTOR, WORST_PSLL
 from faa_lightning._reporting.curve_figure import draw_curves
 from faa_lightning._reporting.curves import Curves
 from faa_lightning._reporting.point_labels import label_points
@@ -24,10 +25,43 @@ from faa_lightning._reporting.style import (
     looks,
     paper_style,
 )
+from faa_lightning._reporting.table import Column, Table, counted
+from faa_lightning._reporting.titles import titles
 
-# Gain-based lies so far below that it would squeeze the others into one band.
-_SHOWN = (*OWN, *BUILT, "ia_zpa", "greedy", "uniform", "psll_cga", "psll_iga", "random", "full")
 _FIXED_LINES = ("conventional", "designed", "uniform")
+
+DESIGNS = ("search", "adaptive", "designed")
+# What an engineer would build without any search.
+BUILT = ("conventional", "triangular")
+# Gain-based lies so far below that it would squeeze the others into one band.
+_SHOWN = (*DESIGNS, *BUILT, "ia_zpa", "greedy", "uniform", "psll_cga", "psll_iga", "random", "full")
+
+_RIVALS = ("designed", "greedy", "ia_zpa")
+PAIRED = "± is half a 95% interval over channels, paired for a difference."
+
+
+def over(name: str) -> Column:
+    return Column(f"over_{name}", f"Over {titles([name])[name]}", RATE_UNIT, "+.2f", f"over_{name}_ci95")
+
+
+def design_tables(findings: Findings) -> list[Table]:
+    """Search has a table of its own if it ran on fewer channels: means over other channels do not compare."""
+    main, searched = findings.main, findings.searched
+    if searched is None:
+        return []
+
+    def table(name: str, title: str, results: Pooled) -> Table:
+        names = [name for name in (*DESIGNS, *BUILT, "greedy", "ia_zpa") if name in results.methods]
+        columns = [SELECTOR, RATE, *map(over, _RIVALS), WORST_PSLL, PASSES, DECISION]
+        rows = [{"selector": name, **row} for name, row in results.compared(names, _RIVALS).items()]
+        return Table(name, title, columns, rows, f"{PAIRED} Greedy's time is that of our tuned Greedy.")
+
+    everything = searched.count == main.count
+    title = f"Our selectors on {counted(main.count, 'test channel')}"
+    tables = [table("own_selectors", title, searched if everything else main)]
+    if not everything:
+        tables.append(table("search", f"With search, on the first {searched.count} of them", searched))
+    return tables
 
 
 def plotted_rows(findings: Findings) -> dict[str, dict[str, Any]]:
@@ -90,7 +124,9 @@ def _label(axes: Axes, rows: Mapping[str, Any], styles: Mapping[str, Look], key:
 
 @paper_style()
 def time_figure(findings: Findings) -> Figure:
-    rows = {name: row for name, row in plotted_rows(findings).items() if name in (*OWN, "ia_zpa", "greedy")}
+    rows = {
+        name: row for name, row in plotted_rows(findings).items() if name in (*DESIGNS, "ia_zpa", "greedy")
+    }
     figure, styles = Figure(figsize=(COLUMN, 2.6)), _looks(findings, rows)
     axes = figure.subplots()
     _draw_times(axes, findings, rows, styles)

@@ -128,8 +128,8 @@ def front(bench: Bench) -> dict[float, Results | str]:
 
 def csi_errors(bench: Bench, design: Path | None) -> dict[float, Results]:
     def task(error_db: float) -> partial[Results]:
-        own = _stored(bench, design) if design else {}
-        selectors = {**own, "greedy": "greedy", **checkpoints(bench, bench.system), "uniform": "uniform"}
+        designs = _stored(bench, design) if design else {}
+        selectors = {**designs, "greedy": "greedy", **checkpoints(bench, bench.system), "uniform": "uniform"}
         compute = partial(bench.compare, selectors, csi_error_db=error_db)
         return partial(bench.stages.results, f"csi_error_{error_db}", compute)
 
