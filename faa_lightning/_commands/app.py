@@ -63,7 +63,8 @@ def _run_job(name: str, task: Task, config: DictConfig) -> float | None:
     # The results of an earlier command must not pass for this job's. Only a single command that is refused
     # the folder of a finished run leaves that run as it was.
     earlier, replaces = _results_version(folder), multirun or name == "evaluate"
-    _mark(folder, _STOPPED + _EARLIER_RESULTS if earlier and replaces else None)
+    if replaces or not earlier:
+        _mark(folder, _STOPPED + _EARLIER_RESULTS if earlier else None)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", ModelMismatchWarning)
@@ -76,8 +77,10 @@ def _run_job(name: str, task: Task, config: DictConfig) -> float | None:
         reason = message or "".join(traceback.format_exception(error)).rstrip()
         if (now := _results_version(folder)) is None:
             _mark(folder, reason)
-        else:
-            _mark(folder, reason + _EARLIER_RESULTS if now == earlier and replaces else None)
+        elif now != earlier:  # only the report is missing
+            _mark(folder, None)
+        elif replaces:
+            _mark(folder, reason + _EARLIER_RESULTS)
         if message is None:
             raise JobCrashed(reason) from error
         if multirun:

@@ -1,5 +1,6 @@
 """The `design` command."""
 
+import dataclasses
 import logging
 from collections.abc import Iterable
 from pathlib import Path
@@ -39,6 +40,8 @@ def design(job: Job) -> float:
     system.precoder._check_size(splits.users, system.array.active)
     knowledge = job.knowledge(common, splits)
 
+    import numpy as np
+
     from faa_lightning._search import make_design
     from faa_lightning.evaluation._metrics import check_figures
     from faa_lightning.evaluation._protocol import compare
@@ -64,7 +67,8 @@ def design(job: Job) -> float:
         for file in files.values():  # so that a kill leaves no file of another design under this record
             file.unlink(missing_ok=True)
         record_run(job)
-        save_design(made, job.folder)
+        learned_from = np.r_[made.learned_from, splits.learned_places()]
+        save_design(dataclasses.replace(made, learned_from=learned_from), job.folder)
     selectors = {
         name: load_selector(file, system, objective=common.goal.objective) for name, file in files.items()
     }

@@ -42,7 +42,7 @@ def evaluate(job: Job) -> None:
     check_figures(system, common.goal, common.metrics, channels)
     job.finish(
         compare(
-            listed.built(job, common, system, settings.split),
+            listed.built(job, common, system, splits, settings.split),
             channels,
             system,
             **dict(common.goal),

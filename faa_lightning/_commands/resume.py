@@ -18,7 +18,6 @@ from faa_lightning._commands.run_folder import (
     portable,
     read_config,
     record_run,
-    with_note_on_edits,
 )
 from faa_lightning._errors import InputError
 from faa_lightning._io.atomic import atomic_file, write_text
@@ -80,7 +79,7 @@ def continued(job: Job, earlier: Path) -> Job:
     job = dataclasses.replace(job, config=config)
     if changed := changed_input(job, earlier):
         raise InputError(f"The run in {earlier} cannot go on: {changed}. Restore that input, or start anew.")
-    return with_note_on_edits(job, earlier)
+    return job
 
 
 def with_defaults(job: Job, defaults: Mapping[str, Any]) -> Job:
@@ -96,7 +95,7 @@ def with_defaults(job: Job, defaults: Mapping[str, Any]) -> Job:
     return dataclasses.replace(job, config=config | sections)
 
 
-def is_requeued(job: Job) -> bool:
+def holds_this_run(job: Job) -> bool:
     """Whether `job.folder` holds this very run, and the job is part of a sweep or was queued again."""
     own, path = _scheduler_job(), job.folder / _JOB_ID
     is_same_job = own is not None and path.is_file() and path.read_bytes() == f"{own}\n".encode()

@@ -14,6 +14,7 @@ from faa_lightning.selectors._movable.settings import check_exact_knowledge
 from faa_lightning.selectors._registry import SELECTORS, check_label
 
 if TYPE_CHECKING:
+    from faa_lightning.channels._splits import Splits
     from faa_lightning.physics._system import System
 
 
@@ -50,11 +51,19 @@ class SelectorList:
 
             count_masks(common.array)
 
-    def built(self, job: Job, common: Common, system: "System", part: str = "test") -> dict[str, Any]:
+    def built(
+        self, job: Job, common: Common, system: "System", splits: "Splits", part: str = "test"
+    ) -> dict[str, Any]:
         """What `compare` takes, for the channels `part`. A default list shows a checkpoint under its name."""
+        from faa_lightning.selectors._base import Selector
+
         # Files and users' code first: they are what can fail, and the genetic searches take a while.
         order = sorted(self.entries, key=lambda label: _may_take_long(self.entries[label]))
         built = {label: self._build(label, job, common, system, part) for label in order}
+        for selector in built.values():
+            if isinstance(selector, Selector):
+                known = splits.recognised(selector.traits.learned_from, part)
+                selector.traits = selector.traits.but(learned_from=known)
         return {
             (self._is_default and built[label].traits.label) or label: built[label] for label in self.entries
         }

@@ -5,15 +5,21 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from faa_lightning._commands.job import Job
-from faa_lightning._commands.resume import claim_folder, continued, is_requeued, resumed_folder, with_defaults
-from faa_lightning._commands.run_folder import finished_value
+from faa_lightning._commands.resume import (
+    claim_folder,
+    continued,
+    holds_this_run,
+    resumed_folder,
+    with_defaults,
+)
+from faa_lightning._commands.run_folder import finished_value, with_note_on_edits
 from faa_lightning._commands.selector_list import SelectorList
 from faa_lightning._commands.targets import with_own_code
 from faa_lightning._errors import InputError
 from faa_lightning._targets import TARGET, bind, locate, qualified_name
 from faa_lightning.evaluation._settings import common_settings
 from faa_lightning.selectors._registry import SELECTORS
-from faa_lightning.training._folder import is_first_process
+from faa_lightning.training._folder import LAST, is_first_process
 from faa_lightning.training._settings import KEYS, train_settings
 
 if TYPE_CHECKING:
@@ -33,8 +39,10 @@ def train(job: Job) -> float | None:
         job = with_defaults(job, _method_class(job.config["method"]).defaults)
     if job.multirun and (value := finished_value(job)) is not None:
         return value
-    if is_requeued(job):
+    if holds_this_run(job):
         earlier = job.folder.resolve()
+    if earlier and (earlier / LAST).exists():
+        job = with_note_on_edits(job, earlier)
     common, trainer, rivals = (
         common_settings(job.config),
         train_settings(job.config).trainer,
@@ -59,7 +67,7 @@ def train(job: Job) -> float | None:
     from faa_lightning.training._evaluation import CurrentDomainEvaluation
     from faa_lightning.training._fit import fit
 
-    beside = rivals.built(job, common, system) if is_first else {}
+    beside = rivals.built(job, common, system, splits) if is_first else {}
     if module.label in beside:
         raise InputError(
             f"selectors has {module.label!r}, the name of this run's selector. Set name=ANOTHER."

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from faa_lightning._errors import InputError
-from faa_lightning._io.cache import digest
 from faa_lightning._io.port_files import pattern_files
 from faa_lightning._settings import dotted
 
@@ -59,7 +58,7 @@ def file_digests(keys: dict[str, Any]) -> dict[str, str]:
                 file for file in _files(key, Path(str(holder[entry])).expanduser()) if file.is_file()
             ]:
                 digests = [file_digest(file) for file in files]
-                found[key] = digests[0] if len(digests) == 1 else digest(digests)
+                found[key] = digests[0] if len(digests) == 1 else text_digest(*digests)
     return found
 
 
@@ -69,6 +68,10 @@ def _files(key: str, path: Path) -> list[Path]:
             (path.parent if path.is_file() else path) / f"{name}.npz" for name in ("designed", "adaptive")
         ]
     return pattern_files(path) if key == "array.pattern_file" and not path.is_file() else [path]
+
+
+def text_digest(*texts: str) -> str:
+    return hashlib.sha256("\n".join(texts).encode()).hexdigest()[:16]
 
 
 def file_digest(path: Path) -> str:

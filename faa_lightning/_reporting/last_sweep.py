@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
 
@@ -28,10 +28,8 @@ def against_last_sweeps(
         inside = [run for run in found if Path(run.name).is_relative_to(folder)]
         try:
             planned = _planned_jobs(root / folder / _PLAN)
-            started = {run.name: _keys(run.overrides) for run in inside if run.overrides}
+            started = {run.name: _job_of(run, planned) for run in inside} if planned else {}
         except Exception:  # there is no plan, or none that can be listed: the runs then speak for themselves
-            continue
-        if not planned or len(started) < len(inside):
             continue
         seen = set(started.values())
         missing += [
@@ -43,6 +41,13 @@ def against_last_sweeps(
         "It is included. Delete it if it does not belong."
     )
     return missing, [note] if left_behind else []
+
+
+def _job_of(run: Run | Failure, planned: Mapping[Keys, list[str]]) -> Keys:
+    """A run that was resumed by hand no longer has its job's overrides. Its folder has the job's number."""
+    if run.overrides and not any(override.startswith("resume=") for override in run.overrides):
+        return _keys(run.overrides)
+    return list(planned)[int(Path(run.name).name)]
 
 
 def _planned_jobs(plan: Path) -> dict[Keys, list[str]]:

@@ -19,6 +19,7 @@ from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
 from faa_lightning._search.stand_in import best_plain_climb, plain_climb, varied_starts, with_best_stand_in
 from faa_lightning.channels._bands import as_sequences
 from faa_lightning.channels._checked import fingerprints
+from faa_lightning.channels._learned import user_marks
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System
 
@@ -50,7 +51,7 @@ class Design:
     goal: Goal
     codebook: Codebook
     adaptive: AdaptiveSettings
-    learned_from: np.ndarray  # fingerprints of the training and validation channels
+    learned_from: np.ndarray  # fingerprints of the training and validation channels, and their users' marks
     record: dict[str, Any]  # how it was made, for people
 
 
@@ -227,5 +228,7 @@ def make_design(
         record[f"{part}_rate_em"] = float(rates.sum(axis=1).mean())
         record[f"{part}_min_user_rate"] = float(rates.min(axis=1).mean())
         record[f"{part}_objective_value"] = float(problem.rates(best, channels).mean())
-    learned_from = np.concatenate([fingerprints(train), fingerprints(validation)])
+    learned_from = np.concatenate(
+        [mark(part) for mark in (fingerprints, user_marks) for part in (train, validation)]
+    )
     return Design(system, problem.goal, codebook, adaptive, learned_from, record)

@@ -42,6 +42,7 @@ class FileChannels(NamedTuple):
     related: int  # how many realizations in a row are subcarriers or time steps of the same users
     reading: dict[str, Any]  # see `Splits.reading`
     notes: list[str]  # what a reader of figures on these channels has to know
+    users: np.ndarray  # [n / related, K]: the index of each among all users of the file
 
 
 def read_channels(source: FileSource, array: Array, *, normalise: bool = True) -> np.ndarray:
@@ -78,7 +79,7 @@ def read_file(source: FileSource, array: Array, *, normalise: bool = True) -> Fi
     notes = null_sample_notes(left_out, stored_samples, samples)
     subcarriers = stored_samples[0] - len(left_out["subcarrier"]) if source.subcarrier == "joint" else 1
     steps = stored_samples[1] - len(left_out["time"]) if source.time == "sequence" else 1
-    channels = group_users(channels, status, subcarriers, source, origin)
+    channels, users = group_users(channels, status, subcarriers, source, origin)
     magnitudes_only = check_magnitudes(channels, stored_real, array, origin)
     if magnitudes_only:
         if any(role == "path" and size > 1 for role, size in zip(roles, variable.shape, strict=True)):
@@ -102,7 +103,7 @@ def read_file(source: FileSource, array: Array, *, normalise: bool = True) -> Fi
         "%s: %d realizations%s, %d users, %d ports in the order %s.",
         *(origin, len(channels), within, *channels.shape[-2:], source.port_order),
     )
-    return FileChannels(channels, samples // (steps * subcarriers), reading, notes)
+    return FileChannels(channels, samples // (steps * subcarriers), reading, notes, users)
 
 
 def _choose(file: NumericFile, source: FileSource, array: Array) -> Variable:

@@ -16,7 +16,7 @@ _MOST_LISTED = 24
 
 def group_users(
     channels: np.ndarray, status: np.ndarray, band: int, source: FileSource, origin: str
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """Groups of K usable users. Works in the memory of `channels`, which it overwrites.
 
     Args:
@@ -25,6 +25,7 @@ def group_users(
         band: how many subcarriers share a mask. In the result, those of one time step are adjacent.
     Returns:
         [group · sample, K, N]. The samples of a group stay adjacent, so a split does not scatter them.
+        And [group, K], each user's flat index into [realization, user].
     """
     _, stored_users, samples, ports = channels.shape
     users = source.users or stored_users
@@ -39,7 +40,8 @@ def group_users(
         for target, user in enumerate(usable):
             pool[target] = pool[user]
     if source.shuffle_seed is not None:
-        np.random.default_rng(source.shuffle_seed).shuffle(pool[: len(usable)])
+        for shuffled in (pool[: len(usable)], usable):
+            np.random.default_rng(source.shuffle_seed).shuffle(shuffled)
     if users != stored_users or len(usable) < len(pool) or source.shuffle_seed is not None:
         order = "file" if source.shuffle_seed is None else "shuffled"
         logger.info(
@@ -51,7 +53,7 @@ def group_users(
         for group in grouped:
             by_step = group.reshape(users, band, -1, ports).swapaxes(0, 2).copy()
             group.reshape(by_step.shape)[:] = by_step
-    return grouped.reshape(groups * samples, users, ports)
+    return grouped.reshape(groups * samples, users, ports), usable[: groups * users].reshape(groups, users)
 
 
 def _usable_users(status: np.ndarray, drop_blocked: bool, origin: str) -> np.ndarray:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from faa_lightning._errors import InputError
+from faa_lightning._io.inputs import file_digest, text_digest
 from faa_lightning.channels._bands import as_sequences
 from faa_lightning.channels._batches import Request
 from faa_lightning.channels._drawn import draw
+from faa_lightning.channels._learned import place_marks, user_marks
 from faa_lightning.channels._settings import FileSource, Source
 from faa_lightning.channels._size import check_channel_size
 from faa_lightning.physics._settings import Array
@@ -53,6 +55,7 @@ class Splits:
         self._source, self._array, self._cache_dir = source, array, cache_dir
         self._normalise = normalise
         self.reading: dict[str, Any] | None = None
+        self._places = np.zeros((0, 1), np.int64)  # [n, K]: a mark for where in its file each user is
         if not isinstance(source, FileSource):
             self.counts, self.users, self.related, self.notes = source.split, source.users, 1, source.notes
             self.time_steps, self.subcarriers = source.steps_and_subcarriers or (1, 1)
@@ -62,7 +65,10 @@ class Splits:
             return
         from faa_lightning.channels._file import read_file
 
-        self._stored, self.related, self.reading, self.notes = read_file(source, array, normalise=normalise)
+        found = read_file(source, array, normalise=normalise)
+        self._stored, self.related, self.reading, self.notes, users = found
+        variable = text_digest(file_digest(Path(source.path).expanduser()), str(found.reading["variable"]))
+        self._places = place_marks(variable, users).repeat(self.related, axis=0)
         self.time_steps, self.subcarriers, self.users = as_sequences(self._stored).shape[1:4]
         self.counts = source.split or default_split(len(self._stored), self.related)
         if sum(self.counts) > len(self._stored):
@@ -120,6 +126,21 @@ class Splits:
         """The first few realizations, which hold about `count` channels, without drawing a whole part."""
         count = -(-count // (self.time_steps * self.subcarriers))
         return self._stored[:count] if isinstance(self._source, FileSource) else self._draw(0, count)
+
+    def learned_places(self) -> np.ndarray:
+        """Marks for the places in the file of the training and validation users. Drawn users have none."""
+        return np.unique(self._places[: sum(self.counts[:2])])
+
+    def recognised(self, seen: np.ndarray, split: str) -> np.ndarray:
+        """A selector's marks `seen`, and those of the users in `split` whose places in the file it knows.
+
+        `split` is "test" or "all". They may be on other subcarriers or time steps than it learned from.
+        """
+        if not len(seen) or not len(self._places):
+            return seen
+        rows = slice(sum(self.counts[:2]), sum(self.counts)) if split == "test" else slice(None)
+        first = as_sequences(self._stored)[rows, 0, 0]
+        return np.concatenate([seen, user_marks(first[np.isin(self._places[rows], seen)][:, None])])
 
     def _part(self, index: int) -> np.ndarray:
         self.require(PARTS[index])

@@ -8,6 +8,7 @@ import numpy as np
 from faa_lightning._own_code import OwnCode
 from faa_lightning._reporting.table import counted
 from faa_lightning.channels._checked import fingerprints
+from faa_lightning.channels._learned import known_users, user_marks
 from faa_lightning.channels._observed import Observed
 from faa_lightning.channels._scale_notes import scale_notes
 from faa_lightning.evaluation._csi import Csi
@@ -23,6 +24,8 @@ logger = logging.getLogger(__name__)
 
 # On fewer channels, masks that follow them may still be all the same.
 _ENOUGH_CHANNELS = 8
+# Of many users with a single path each, a few are as good as equal to some learned one.
+_BY_CHANCE = 1e-3
 
 
 def comparison_notes(
@@ -68,6 +71,15 @@ def _logged(notes: list[str]) -> list[str]:
 
 def _digests(observed: Observed) -> np.ndarray:
     return np.concatenate([fingerprints(observed.bands(part)) for part in observed.parts()])
+
+
+def _known_share(observed: Observed, digests: np.ndarray, seen: np.ndarray) -> str | None:
+    """In words, how much of the test is among `seen`. `digests` are those of its realizations."""
+    channels = int(np.isin(digests, seen).sum())
+    known = np.concatenate([known_users(observed.bands(part)[:, None], seen) for part in observed.parts()])
+    if known.sum() > max(channels * observed.users, _BY_CHANCE * known.size):
+        return f"{known.sum()} of these {known.size} users"
+    return f"{channels} of these {len(digests)} channels" if channels else None
 
 
 def _objective_notes(selectors: Mapping[str, Selector], goal: Goal, csi: Csi) -> list[str]:
@@ -116,11 +128,11 @@ def _estimator_notes(
         )
     if training is None:
         return notes
-    learned = _digests(Observed(training, None, 0, observed.system))
-    if seen := int(np.isin(digests, learned).sum()):
+    learned = np.r_[_digests(Observed(training, None, 0, observed.system)), user_marks(training)]
+    if share := _known_share(observed, digests, learned):
         notes.append(
-            f"The estimator's training channels hold {seen} of these {len(digests)} channels, so its "
-            "estimates are optimistic. Use split=test."
+            f"The estimator's training channels hold {share}, so its estimates are optimistic. Use "
+            "split=test."
         )
     return notes
 
@@ -146,10 +158,12 @@ def _selector_notes(label: str, selector: Selector, observed: Observed, digests:
             f"{origin} can never use {empty} of its zones, because there are more zones than active ports. "
             "Set array.zones=null to open the whole array to it."
         )
-    if seen := int(np.isin(digests, selector.traits.learned_from).sum()):
+    if len(selector.traits.learned_from) and (
+        share := _known_share(observed, digests, selector.traits.learned_from)
+    ):
         notes.append(
-            f"{origin} learned from, or was chosen on, {seen} of these {len(digests)} channels, so its "
-            "figures are optimistic. Keep data.split as it was then, and use split=test."
+            f"{origin} learned from, or was chosen on, {share}, so its figures are optimistic. Keep "
+            "data.split and the grouping of the users as they were then, and use split=test."
         )
     return notes
 

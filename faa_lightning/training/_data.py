@@ -15,6 +15,7 @@ from faa_lightning._chunks import chunks
 from faa_lightning._errors import InputError
 from faa_lightning.channels._bands import as_bands, as_sequences, normalise_bands
 from faa_lightning.channels._checked import as_channels, fingerprints
+from faa_lightning.channels._learned import user_marks
 from faa_lightning.channels._observed import Observed
 from faa_lightning.evaluation._csi import Csi
 from faa_lightning.evaluation._protocol import Comparison
@@ -142,6 +143,7 @@ class ChannelDataModule(LightningDataModule):
         self._workers, self._system, self._settings = num_workers, or_default(system, System), TrainSettings()
         self._as_deployed = False
         self._comparisons: dict[str, Comparison] = {}
+        self._places = np.zeros(0, np.int64)
 
     def train_dataloader(self) -> _Loader:
         return _Loader(self, "train", self._workers)
@@ -211,15 +213,19 @@ class ChannelDataModule(LightningDataModule):
         return as_bands(self._parts["train"])
 
     def fingerprints(self) -> np.ndarray:
-        # Of every time step of the channels that shape a module.
-        return np.concatenate(
-            [
-                fingerprints(normalise_bands(self._system, h[part, step], part.start))
-                for h in (as_sequences(self._parts[name]) for name in ("train", "validation"))
-                for step in range(h.shape[1])
-                for part in chunks(len(h), h[0, 0].size)
-            ]
-        )
+        # Of every time step of the channels that shape a module, with the marks of their users.
+        parts = [as_sequences(self._parts[name]) for name in ("train", "validation")]
+        realizations = [
+            fingerprints(normalise_bands(self._system, h[part, step], part.start))
+            for h in parts
+            for step in range(h.shape[1])
+            for part in chunks(len(h), h[0, 0].size)
+        ]
+        return np.concatenate([*realizations, *map(user_marks, parts), self._places])
+
+    def mark_places(self, places: np.ndarray) -> None:
+        # `Splits.learned_places`, which the channels themselves do not tell.
+        self._places = places
 
     def _channels(self, part: str) -> np.ndarray:
         """The realizations of `part` that are left under `trainer.limit_val_batches` or its like."""

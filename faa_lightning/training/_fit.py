@@ -21,6 +21,7 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.checkpoint import ENTRY, read_checkpoint
 from faa_lightning._settings import dotted
 from faa_lightning._targets import build, qualified_name
+from faa_lightning.channels._learned import realizations_in
 from faa_lightning.channels._splits import PARTS, Splits
 from faa_lightning.physics._system import describe_system
 from faa_lightning.training._board import HParams, LossLog, make_logger
@@ -81,6 +82,7 @@ def fit(
     own_callbacks = _built(settings.own.callbacks, "callbacks", Callback, system=module.system)
     _check_supported(own_callbacks)
     data = ChannelDataModule(splits.train, splits.validation, splits.test if test else None)
+    data.mark_places(splits.learned_places())
     module.attach(data)
     entry, best = module.entry(), folder / BEST
     last = folder / LAST if (folder / LAST).exists() else None
@@ -182,6 +184,8 @@ def _same_run(folder: Path, entry: Mapping[str, Any]) -> dict[str, Any]:
     check_continuation(before, dict.fromkeys(before) | now, folder)
     for name, what in (("fingerprints", "channels (data.*)"), ("impedance", "array.impedance_file values")):
         old, new = stored[name], entry[name]
+        if name == "fingerprints":  # an older run has no marks of users
+            old, new = realizations_in(old), realizations_in(new)
         if (old is None) != (new is None) or (old is not None and not torch.equal(old, new)):
             raise InputError(f"The run in {folder} had other {what}. Restore them, or start anew.")
     if "design" in entry and stored["design"]["ports"] != entry["design"]["ports"]:

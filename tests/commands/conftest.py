@@ -1,8 +1,12 @@
 import sys
+from importlib import import_module
 
 import pytest
 
+from faa_lightning import Results
+from faa_lightning._commands import app
 from faa_lightning._commands.app import run_command
+from faa_lightning._reporting.page import Page
 
 
 @pytest.fixture
@@ -19,5 +23,22 @@ def jobs(for_commands, tmp_path, monkeypatch):
         monkeypatch.setattr(sys, "argv", [command, "--config-dir", "conf", *arguments])
         run_command(command, task or started.append)
         return started
+
+    return run
+
+
+@pytest.fixture
+def command(for_commands, monkeypatch):
+    """Runs a command in this process, with empty reports, and returns what its jobs returned."""
+    monkeypatch.setattr(Results, "write_report", lambda _, folder: (folder / "report.html").touch())
+    monkeypatch.setattr(Page, "figure", lambda *_: None)
+    values, run_job = [], app._run_job
+    monkeypatch.setattr(app, "_run_job", lambda *job: values.append(run_job(*job)))
+
+    def run(name, *keys):
+        values.clear()
+        monkeypatch.setattr(sys, "argv", [name, *keys])
+        app.run_command(name, getattr(import_module(f"faa_lightning._commands.{name}"), name))
+        return values.copy()
 
     return run

@@ -4,7 +4,6 @@ import csv
 import json
 import shutil
 import sys
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +11,7 @@ import pytest
 from reporting.made_up import metrics, results
 
 from faa_lightning import Results
-from faa_lightning._commands import app
 from faa_lightning._io.inputs import file_digests
-from faa_lightning._reporting.page import Page
 from faa_lightning._reporting.run_inputs import by_content
 from faa_lightning._reporting.runs import find_runs
 
@@ -29,22 +26,9 @@ def save_channels(seed):
     np.save("h.npy", np.random.default_rng(seed).normal(size=(9, 2, 8, 2)) @ [1, 1j])
 
 
-@pytest.fixture
-def command(for_commands, monkeypatch):
-    """Runs a command in this process, with empty reports, and returns what its jobs returned."""
-    monkeypatch.setattr(Results, "write_report", lambda _, folder: (folder / "report.html").touch())
-    monkeypatch.setattr(Page, "figure", lambda *_: None)
+@pytest.fixture(autouse=True)
+def channels(for_commands):
     save_channels(0)
-    values, run_job = [], app._run_job
-    monkeypatch.setattr(app, "_run_job", lambda *job: values.append(run_job(*job)))
-
-    def run(name, *keys):
-        values.clear()
-        monkeypatch.setattr(sys, "argv", [name, *keys])
-        app.run_command(name, getattr(import_module(f"faa_lightning._commands.{name}"), name))
-        return values.copy()
-
-    return run
 
 
 @pytest.fixture
@@ -166,3 +150,54 @@ def test_a_sweep_of_designs_skips_what_is_finished_and_keeps_what_is_another(com
     with pytest.raises(SystemExit, match=r"content of data\.path=h\.npy has changed"):
         command("design", *SWEEP, *DESIGN, "seed=0")
     assert Path("sweep/0/summary.json").stat().st_mtime_ns == stored
+
+
+TRAIN = [
+    *FILE,
+    "+experiment=ia_zpa",
+    "model.width=4",
+    "trainer.max_epochs=1",
+    "projection.checkerboard=false",
+]
+
+
+def test_a_sweep_never_replaces_a_run_with_other_keys_or_inputs(command, summarized):
+    first = command("train", *SWEEP, *TRAIN)
+    before = Path("sweep/0/checkpoints/best.ckpt").read_bytes()
+    with pytest.raises(SystemExit, match=r"holds another run: it has loss\.tau=0\.6, not 0\.5"):
+        command("train", *SWEEP, *TRAIN, "loss.tau=0.5")
+    save_channels(1)
+    for keys in ([*SWEEP, *TRAIN], ["resume=sweep/0"]):
+        with pytest.raises(SystemExit, match=r"content of data\.path=.*h\.npy has changed"):
+            command("train", *keys)
+    assert Path("sweep/0/failed.txt").exists()
+    save_channels(0)
+    assert command("train", *SWEEP, *TRAIN) == first
+    assert Path("sweep/0/checkpoints/best.ckpt").read_bytes() == before and "0 failed" in summarized()[1]
+
+
+def test_a_resumed_seed_stays_with_the_others_and_gains_its_validation(command, summarized):
+    values = command("train", *SWEEP, *TRAIN, "seed=0,1")
+    path = Path("sweep/1/summary.json")
+    path.write_text(json.dumps(json.loads(path.read_text("utf-8")) | {"validation": None}))
+    assert "Run 1 holds no validation" in summarized()[1]
+    assert command("train", "resume=sweep/1") == values[1:]
+    rows, printed = summarized()
+    assert [row["seeds"] for row in rows] == ["2", "2"] and rows[0]["on_front"] == "True"
+    assert "2 finished runs in 1 setting, 0 failed" in printed and "earlier" not in printed
+
+
+@pytest.mark.parametrize("name", ["design", "train"])
+def test_learned_users_are_noted_in_other_groups_on_another_subcarrier(command, name):
+    np.save("h.npy", np.random.default_rng(0).normal(size=(9, 2, 3, 8, 2)) @ [1, 1j])
+    axes = "data.axes=[realization,user,subcarrier,port]"
+    keys = DESIGN if name == "design" else TRAIN
+    command(name, *keys, axes, "data.subcarrier=0", "data.shuffle_seed=0", "hydra.run.dir=run")
+    assert "optimistic" not in str(Results.load("run"))
+    file = "run/designed.npz" if name == "design" else "run/checkpoints/best.ckpt"
+    other = ["data.subcarrier=2", "data.users=1", "data.split=[0,8,10]", "backend.normalise=false"]
+    command(
+        "evaluate", *FILE, axes, *other, f"selectors=[{{path:{file}}}]", "timing=false", "hydra.run.dir=on"
+    )
+    learned = np.random.default_rng(0).permutation(18)[:12]
+    assert f"{(learned >= 8).sum()} of these 10 users" in " ".join(Results.load("on").summary["notes"])
