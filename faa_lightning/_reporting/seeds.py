@@ -165,9 +165,19 @@ def over_seeds(
         f"{counted(len(runs), 'finished run')} in {counted(len(groups), 'setting')}, {len(failures)} failed."
     )
     further = [metric_column(runs, key) for key in (*(key for run in runs for key in run.measures), *metrics)]
-    return Study(
-        lead, rows, shared, failures, notes, shared_objective(runs), mark_best(rows), further, learns
+    failed, objective = _without_shared_overrides(failures, runs), shared_objective(runs)
+    return Study(lead, rows, shared, failed, notes, objective, mark_best(rows), further, learns)
+
+
+def _without_shared_overrides(failures: Sequence[Failure], runs: Sequence[Run]) -> list[Failure]:
+    """What all jobs of a sweep have in common would bury what tells the failed ones apart."""
+    shared = set(runs[0].overrides).intersection(
+        *(run.overrides for run in runs), *(job.overrides for job in failures)
     )
+    return [
+        dataclasses.replace(failure, overrides=[key for key in failure.overrides if key not in shared])
+        for failure in failures
+    ]
 
 
 def _is_validated(run: Run) -> bool:
