@@ -80,7 +80,7 @@ def draw_curves(axes: Axes, curves: Curves, metric: Column, setting: int | None 
     place = _lay_out_x(axes, curves.x, [row.get(curves.x.key) for row in curves.table.rows])
     rows = [row for row in curves.table.rows if setting in (None, row.get("number"))]
     defined = [row for row in curves.table.rows if row.get(metric.key) is not None]
-    styles = looks(dict.fromkeys(row["selector"] for row in defined))
+    styles = looks((row["selector"] for row in defined), curves.beside)
     zero = styles.pop(curves.reference, None) if curves.reference else None
     pens, handles = _pens(styles, _settings(curves) if setting is None else {setting: ""})
     if zero:

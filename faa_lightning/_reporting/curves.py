@@ -25,6 +25,7 @@ class Curves:
         logarithmic: whether the metrics are probabilities, for a logarithmic axis.
         reference: the selector from which the metrics are differences. It is drawn as the line at zero.
         labels: the user's for the two axes, in place of the columns' titles.
+        beside: the selectors of the report's other figures.
     """
 
     table: Table
@@ -34,6 +35,7 @@ class Curves:
     logarithmic: bool = False
     reference: str | None = None
     labels: Labels = (None, None)
+    beside: Sequence[str] = ()
 
 
 def curve_rows(key: str, points: Iterable[tuple[Any, Mapping[str, Mapping[str, Any]]]]) -> list[Row]:

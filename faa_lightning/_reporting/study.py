@@ -1,5 +1,6 @@
 """The report of a multirun."""
 
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -25,9 +26,13 @@ def write_study_report(
     """`labels` are the user's, for the figures of the objective against the PSLL."""
     page = Page(folder, "Summary over seeds", f"{runs}: {study.lead}", study.notes)
     page.verdict(study.choices)
+    names = [row["selector"] for row in study.rows]
     for found in curves:
         page.section(found.table.title)
-        page.curves(found, "Each point is the mean over the seeds. Bars are the intervals of the table.")
+        page.curves(
+            dataclasses.replace(found, beside=names),
+            "Each point is the mean over the seeds. Bars are the intervals of the table.",
+        )
     for title, table, prefix in (
         ("Validation", study.validation(True), VALIDATION),
         ("Test", study.table(True), ""),
@@ -41,7 +46,7 @@ def write_study_report(
                 "up and left is better. Bars are one standard deviation over seeds. Numbers are the settings "
                 "of the table, and a line joins the rows that it puts on a front."
             )
-            figure = front_figure(rows, study.objective, prefix, study.learns, labels)
+            figure = front_figure(rows, study.objective, prefix, study.learns, labels, names)
             page.figure(f"{prefix}rate_psll", figure, caption)
     page.table(study.failed())
     page.section("Settings")
@@ -56,6 +61,7 @@ def front_figure(
     prefix: str = "",
     learns: bool = False,
     labels: Labels = (None, None),
+    beside: Sequence[str] = (),
 ) -> Figure:
     """The figures whose keys start with `prefix`. If the study `learns`, its front is the validation's."""
 
@@ -63,7 +69,7 @@ def front_figure(
         return row[f"{prefix}{row['level']}{suffix}"], row[f"{prefix}{OBJECTIVE}{suffix}"]
 
     figure = Figure(figsize=(4.8, 3.2))
-    axes, styles = figure.subplots(), looks(dict.fromkeys(row["selector"] for row in rows))
+    axes, styles = figure.subplots(), looks((row["selector"] for row in rows), beside)
     marks, where = {}, " on validation" * learns
     for conditions in {row["conditions"] for row in rows}:
         if front := sorted(

@@ -120,14 +120,15 @@ class Look:
         return Line2D([], [], linestyle=linestyle, label=self.label, **self.points)
 
 
-def looks(names: Iterable[str]) -> dict[str, Look]:
+def looks(names: Iterable[str], beside: Iterable[str] = ()) -> dict[str, Look]:
     """A look for each selector of one figure, whatever their order.
 
     A built-in selector always has the same colour and marker. A user's takes them from its name, and moves on
     if that is too near another in the figure. Lines whose colours differ little, or only in red and green,
-    get different dashes.
+    get different dashes. `beside` are the selectors of other figures, in which these should look the same.
     """
-    named = titles(names)
+    names = list(names)
+    named = titles(dict.fromkeys([*names, *beside]))
     found: dict[str, Look] = {}
     for name in [*(name for name in _BUILT_IN if name in named), *sorted(named.keys() - _BUILT_IN.keys())]:
         label = _shortened(_drawable(named[name]))
@@ -137,7 +138,7 @@ def looks(names: Iterable[str]) -> dict[str, Look]:
         colour, marker = _BUILT_IN.get(name) or _free_colour_and_marker(name, others)
         dashes = _free_dashes(colour, _FIRST_DASHES.get(name, 0), others)
         found[name] = Look(literal(label), colour, marker, name not in _BUILT_IN, dashes)
-    return {name: found[name] for name in named}
+    return {name: found[name] for name in names}
 
 
 def _free_colour_and_marker(name: str, others: Sequence[Look]) -> tuple[str, str]:

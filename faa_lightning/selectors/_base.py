@@ -32,7 +32,7 @@ class Traits:
         objective: what it was made to maximise, if anything.
         method: the method of its checkpoint, so that no table shows it under another's name.
         label: the name that its training run gave it.
-        learned_from: the `fingerprints` of the channels that it learned from or was chosen on.
+        learned_from: `fingerprints` and `user_marks` of what it learned from or was chosen on.
         users: K of those channels, or 0 if that is not known.
         mismatch: how its system differs from the one that it was made for.
         caveats: what a reader of its figures has to know, each as the rest of a sentence after its name.

@@ -77,6 +77,9 @@ def test_the_walk(command, monkeypatch, capsys, caplog):
     command("summarize", *DRAW[1:])
     with Path("outputs/figure/tables/curve_val_rate_em.csv").open(encoding="utf-8") as stream:
         assert [float(row["val_rate_em"]) for row in csv.DictReader(stream)] == pytest.approx(means)
+    assert (
+        len({figure.legends[0].legend_handles[0].get_color() for figure in drawn.values()}) == 1 < len(drawn)
+    )
     assert drawn["curve_rate_em"].axes[0].get_xlabel() == r"Sidelobe weight $\lambda_{sl}$"
     assert [text.get_text() for text in drawn["curve_rate_em"].legends[0].get_texts()] == [
         "PowerNet",

@@ -73,8 +73,8 @@ def test_masks_and_patterns_have_x_and_u_across():
     active = mask_figure(system, {"row": along_x}).axes[0].collections[1].get_offsets()
     assert np.ptp(active, axis=0).tolist() == [2.0, 0.0]
     image = pattern_figure(system, {"row": along_x}, None).axes[0].images[0].get_array()
-    assert np.abs(image[:, 150]).max() < 1e-6  # a row along x has no directivity in v
-    assert image[150].min() < -20
+    assert np.abs(image[:, len(image) // 2]).max() < 1e-6  # a row along x has no directivity in v
+    assert image[len(image) // 2].min() < -20
 
 
 def test_labels_of_near_points_do_not_overlap():
