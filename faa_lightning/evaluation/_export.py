@@ -55,7 +55,9 @@ def write_mat(results: "Results", path: Path) -> None:
     variables: dict[str, Any] = {"summary_json": json.dumps(results.summary)}
     for name, variable in matlab_names(results.names, variables).items():
         arrays = results[name]
-        fields: dict[str, Any] = {"name": name, "port_positions": results.system_of(name).positions}
+        fields: dict[str, Any] = {"name": name}
+        if "positions" not in arrays:  # antennas that move have other positions on each channel
+            fields["port_positions"] = results.system_of(name).positions
         for key, field in matlab_names(arrays, fields).items():
             # Arithmetic with one of MATLAB's integers would round its result.
             fields[field] = arrays[key] if arrays[key].dtype == bool else arrays[key].astype(float)

@@ -180,7 +180,7 @@ class Results:
         """Write a MATLAB file, with a struct for each selector and the summary as the text `summary_json`.
 
         A struct has the entries of `results[name]`, the selector's `name`, and the `port_positions` [N, 2] of
-        its masks. Names are made valid, so that `my net` becomes `my_net`.
+        its masks, unless it has `positions`. Names are made valid, so that `my net` becomes `my_net`.
         """
         from faa_lightning.evaluation._export import write_mat
 

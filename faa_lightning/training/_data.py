@@ -160,7 +160,8 @@ class ChannelDataModule(LightningDataModule):
 
     def on_before_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
         module = self.trainer and self.trainer.lightning_module
-        return module.as_known(batch) if hasattr(module, "as_known") else batch  # type: ignore[union-attr]
+        is_ours = isinstance(batch, Batch) and hasattr(module, "as_known")  # tracing passes a bare tensor
+        return module.as_known(batch) if is_ours else batch  # type: ignore[union-attr]
 
     # The rest serves `SelectorModule`.
 

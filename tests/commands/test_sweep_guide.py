@@ -46,7 +46,7 @@ def weights(folder):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
-def test_the_walk(command, monkeypatch, capsys, caplog):
+def test_the_walk(command, monkeypatch, capsys):
     Path("my_network.py").write_text(NETWORK + KILLER)
     monkeypatch.syspath_prepend(".")
     environment = os.environ | warm.NO_REPORTS | {"KILL": "1"}
@@ -58,7 +58,15 @@ def test_the_walk(command, monkeypatch, capsys, caplog):
     command("summarize", *CHOOSE[1:])
     assert "1 finished run in 1 setting, 3 failed" in capsys.readouterr().out
 
+    Path("my_network.py").write_text(NETWORK)
     values = command("train", *SWEEP[1:])
+    assert "my_network has changed since the run" in capsys.readouterr().err
+    assert ["was edited after" in " ".join(stored(job)["notes"]) for job in range(4)] == [
+        False,
+        True,
+        False,
+        False,
+    ]
     assert values == [stored(job)["validation"]["PowerNet"]["objective_value"] for job in range(4)]
     assert written("0/summary.json") == first
     assert list(stored(1)["selectors"]) == ["PowerNet", "greedy", "uniform"]

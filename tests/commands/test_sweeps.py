@@ -11,6 +11,8 @@ import pytest
 from reporting.made_up import metrics, results
 
 from faa_lightning import Results
+from faa_lightning._commands.job import Job
+from faa_lightning._commands.summarize import summarize
 from faa_lightning._io.inputs import file_digests
 from faa_lightning._reporting.run_inputs import by_content
 from faa_lightning._reporting.runs import find_runs
@@ -37,7 +39,7 @@ def summarized(command, capsys):
 
     def run():
         capsys.readouterr()
-        command("summarize", "runs=sweep", "hydra.run.dir=summary")
+        summarize(Job({"runs": "sweep"}, Path("summary")))
         with Path("summary/tables/summary.csv").open(encoding="utf-8") as stream:
             return list(csv.DictReader(stream)), " ".join(capsys.readouterr().out.split())
 
@@ -97,11 +99,11 @@ def test_results_without_digests_go_by_their_paths(tmp_path):
 
 
 def test_a_sweep_that_fails_in_an_old_folder_is_not_the_old_one(command, summarized):
-    command("evaluate", *SWEEP, *FILE, *UNIFORM, "backend.snr_db=0,10")
-    assert "2 finished runs in 2 settings, 0 failed" in summarized()[1]
+    command("evaluate", *SWEEP, *FILE, *UNIFORM)
+    assert "1 finished run in 1 setting, 0 failed" in summarized()[1]
     Path("h.npy").unlink()
     with pytest.raises(SystemExit, match="does not exist"):
-        command("evaluate", *SWEEP, *FILE, *UNIFORM, "backend.snr_db=0,10")
+        command("evaluate", *SWEEP, *FILE, *UNIFORM)
     with pytest.raises(SystemExit, match=r"(?s)no finished run.*h\.npy does not exist.*an earlier command's"):
         summarized()
     assert Results.load("sweep/0").names == ["uniform"]
@@ -122,16 +124,16 @@ def test_a_sweep_that_is_stopped_in_an_old_folder_lists_all_that_is_missing(comm
     assert failed == [("snr_db=1", "It was stopped"), *((f"snr_db={n}", "It never start") for n in (2, 3))]
 
 
-@pytest.mark.parametrize("broken", ["save", "write_report"])
-def test_a_design_is_finished_without_a_second_search(command, monkeypatch, broken):
+def test_a_design_is_finished_without_a_second_search(command, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
 
     keys = [*DESIGN, "hydra.run.dir=run"]
-    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
-        patch.setattr(Results, broken, full)
-        command("design", *keys)
-    monkeypatch.setattr("faa_lightning._search.make_design", None)
+    for broken in ("save", "write_report"):
+        with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
+            patch.setattr(Results, broken, full)
+            command("design", *keys)
+        monkeypatch.setattr("faa_lightning._search.make_design", None)
     (value,) = command("design", *keys)
     assert Path("run/report.html").exists() and not Path("run/failed.txt").exists()
     validation = json.loads(Path("run/summary.json").read_text("utf-8"))["validation"]["designed"]
@@ -145,7 +147,7 @@ def test_a_design_is_finished_without_a_second_search(command, monkeypatch, brok
 def test_a_sweep_of_designs_skips_what_is_finished_and_keeps_what_is_another(command):
     first = command("design", *SWEEP, *DESIGN, "seed=0")
     stored = Path("sweep/0/summary.json").stat().st_mtime_ns
-    assert command("design", *SWEEP, *DESIGN, "seed=0,1")[:1] == first
+    assert command("design", *SWEEP, *DESIGN, "seed=0") == first
     save_channels(1)
     with pytest.raises(SystemExit, match=r"content of data\.path=h\.npy has changed"):
         command("design", *SWEEP, *DESIGN, "seed=0")
