@@ -77,6 +77,7 @@ nav:
       - guides/own-learning.md
       - guides/channels.md
       - guides/arrays.md
+      - guides/objectives.md
       - guides/precoders.md
       - guides/pilots-bandwidth-motion.md
       - guides/studies.md

@@ -99,6 +99,17 @@ def test_the_studies_of_pilots_bandwidth_and_motion(run):
     assert rows("outputs/motion/0")["designed"]["switches"] == 0
 
 
+def test_famas_outage_takes_two_commands(run):
+    ((kind, code),) = blocks("docs/guides/objectives.md", "bash")
+    for full, quick in {"50000": "400", "[2,0],[5,0]": "[5,0]", "[4,1],[6,1],[10,1],[20,1],": ""}.items():
+        assert full in code
+        code = code.replace(full, quick)
+    run([(kind, code)])
+    assert Path("outputs/fama_outage/figures/curve_outage.png").is_file()
+    few, many = (rows(f"outputs/fama/{job}")["exhaustive"]["outage"][0]["probability"] for job in (0, 1))
+    assert few == pytest.approx(0.75**2, abs=0.08) and many < 0.03
+
+
 def test_the_first_steps(run):
     assert run(blocks("docs/start/first-steps.md", "bash"), "timing=false") == ["first"]
     assert list(rows("outputs/first")) == ["uniform", "triangular", "greedy"]
@@ -125,6 +136,7 @@ def test_the_generator_example(run):
         ("README.md", "fixed"),
         ("docs/guides/evaluation.md", "mine"),
         ("docs/guides/precoders.md", "equal_beams"),
+        ("docs/guides/objectives.md", "weighted_rate"),
     ],
 )
 def test_the_python_examples(run, capsys, page, printed):
