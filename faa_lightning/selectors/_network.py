@@ -1,8 +1,9 @@
 """From a module's `forward` to the scores that a selector works with, and when a faster twin may serve."""
 
+import copy
 import logging
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -13,6 +14,7 @@ from faa_lightning._targets import qualified_name
 
 logger = logging.getLogger(__name__)
 
+_Module = TypeVar("_Module", bound=nn.Module)
 OnChannels = Callable[[np.ndarray], np.ndarray]
 
 # A twin is probed on so many rows. It may be off by this share of their range, as single precision can be.
@@ -67,6 +69,27 @@ class Scores:
         if not scores.isfinite().all():
             raise not_finite(self._module)
         return np.ascontiguousarray(scores.float().numpy())
+
+
+def frozen_copy(module: _Module, shared: Iterable[Any], state: Mapping[str, Any] | None) -> _Module:
+    """`module` as it is deployed: on the CPU, in single precision, and in evaluation mode.
+
+    Args:
+        shared: objects that the copy refers to, as the module does, and that are not copied.
+        state: weights to take in place of the module's.
+    """
+    # Tensors that a forward pass has left in attributes cannot be copied while they are part of a graph.
+    left_over = [
+        value for part in module.modules() for value in vars(part).values() if isinstance(value, Tensor)
+    ]
+    kept: dict[int, Any] = {id(value): value.detach().clone() for value in left_over if not value.is_leaf}
+    frozen = copy.deepcopy(module, kept | {id(thing): thing for thing in shared})
+    if hasattr(vars(frozen).get("forward"), "__wrapped__"):  # a compiled one would run the original's weights
+        del frozen.forward
+    if state is not None:
+        frozen.load_state_dict(state)
+    frozen.zero_grad()
+    return frozen.cpu().float().eval().requires_grad_(False)
 
 
 def checked_scores(network: nn.Module, h: Tensor, scores: Any) -> Tensor:

@@ -17,7 +17,7 @@ from faa_lightning.evaluation._results import Results
 from faa_lightning.evaluation._statistics import half_width
 from faa_lightning.selectors._base import Selector
 from faa_lightning.training._batch import Batch
-from faa_lightning.training._board import counts_epochs, log_scalars
+from faa_lightning.training._board import LossLog, counts_epochs, log_scalars
 
 _MEANS = ("objective_value", "rate_em", "rate_net", "gamma", "min_user_rate", "psll_db", "mean_coupling")
 
@@ -194,6 +194,19 @@ class CurrentDomainEvaluation(Callback):
         if trainer.world_size > 1:
             torch.distributed.all_gather_object(gathered, self._shares)
         return sorted((share for shares in gathered for share in shares), key=lambda share: share.first)
+
+
+def missing_callbacks(present: list[Callback]) -> list[Callback]:
+    """What a Trainer with the callbacks `present` still needs to train and judge a method."""
+
+    def found(kind: type[Callback]) -> list[Callback]:
+        return [callback for callback in present if isinstance(callback, kind)]
+
+    added: list[Callback] = [] if found(LossLog) else [LossLog()]
+    evaluations = found(CurrentDomainEvaluation)
+    if not found(ProjectionCallback):  # an evaluation of the user's is listed again, to come after it
+        return [*added, ProjectionCallback(), *(evaluations or [CurrentDomainEvaluation()])]
+    return added if evaluations else [*added, CurrentDomainEvaluation()]
 
 
 def _proxy_rate(comparison: Comparison, masks: np.ndarray) -> float:

@@ -1,12 +1,9 @@
 """A method of learning a selector: the hooks that it writes, and the one way from its `forward` to a mask."""
 
-import contextlib
-import copy
-import inspect
 import math
 import re
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -14,7 +11,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import torch
 from lightning.pytorch import Callback, LightningModule
-from lightning.pytorch.utilities.compile import to_uncompiled
 from torch import Tensor, nn
 from torch.optim.lr_scheduler import ReduceLROnPlateau
 
@@ -30,19 +26,19 @@ from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector, move_to
 from faa_lightning.selectors._compatibility import check_fit, in_stored_region
 from faa_lightning.selectors._custom import CustomSelector
-from faa_lightning.selectors._network import Scores, checked_scores, network_name
+from faa_lightning.selectors._network import Scores, checked_scores, frozen_copy, network_name
 from faa_lightning.selectors._top_scores import TopScores, anchor_ports
 from faa_lightning.training import _stored
 from faa_lightning.training._batch import Batch, as_deployed, restart_seed, torch_stream
-from faa_lightning.training._board import LossLog
 from faa_lightning.training._data import ChannelDataModule
-from faa_lightning.training._evaluation import CurrentDomainEvaluation, ProjectionCallback, Trial
+from faa_lightning.training._evaluation import Trial, missing_callbacks
 from faa_lightning.training._own_parts import (
     built_network,
     check_network,
     own_optimizer,
     own_precoder,
     own_scheduler,
+    step_on_plateau,
 )
 from faa_lightning.training._relaxation import ZoneRelaxation
 from faa_lightning.training._settings import KEYS, PAPERS_KEYS, KeepRule, check_unused, train_settings
@@ -99,11 +95,8 @@ class SelectorModule(LightningModule):
             cls._method = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
 
     def __new__(cls, *args: Any, **keys: Any) -> Self:
-        module, named = super().__new__(cls), dict(keys)
-        with contextlib.suppress(TypeError):  # which `__init__` will raise in its usual words
-            signature = inspect.signature(cls.__init__)
-            named |= list(signature.bind_partial(None, *args).arguments.items())[2:]
-        vars(module)["_arguments"] = {k: v for k, v in named.items() if k not in {*KEYS, "system", "network"}}
+        module = super().__new__(cls)
+        vars(module)["_arguments"] = _stored.added_arguments(cls, args, keys)
         return module
 
     def __init__(self, system: System | None = None, network: Any = None, **keys: Any) -> None:
@@ -129,7 +122,6 @@ class SelectorModule(LightningModule):
             self.precoder = precoder
         self._learned_from = np.zeros(0, np.int64)  # `fingerprints` of the channels that have shaped it
         self._users = 0  # K of the training channels
-        self._trial: Trial | None = None
         self._validated, self._as_deployed, self._configured_lr = False, False, self.lr
 
     @property
@@ -259,19 +251,8 @@ class SelectorModule(LightningModule):
 
     def _frozen(self, state: Mapping[str, Any] | None = None) -> Self:
         """A copy that no later step changes, with these weights or with those of `state`."""
-        # Tensors that a forward pass has left in attributes cannot be copied while they are part of a graph.
-        left_over = [v for part in self.modules() for v in vars(part).values() if isinstance(v, Tensor)]
-        kept: dict[int, Any] = {id(value): value.detach().clone() for value in left_over if not value.is_leaf}
-        kept |= {id(self.settings): self.settings, id(self._trial): None}
-        if not hasattr(self, "precoder"):  # or the system gets the copy's precoder
-            kept[id(self._system)] = self._system
-        frozen = copy.deepcopy(self, kept)
-        if frozen._compiler_ctx:  # its compiled forward belongs to the original
-            to_uncompiled(frozen)
-        if state is not None:
-            frozen.load_state_dict(state)
-        frozen.zero_grad()
-        return frozen.cpu().float().eval().requires_grad_(False)
+        shared: list[Any] = [self.settings, *([] if hasattr(self, "precoder") else [self._system])]
+        return frozen_copy(self, shared, state)  # a learnable precoder is copied, and so is its system
 
     def _deployed(self) -> Selector:
         """`make_selector`, with what a reader of its figures has to know."""
@@ -340,19 +321,7 @@ class SelectorModule(LightningModule):
         self._shared["prepared"] = seen.tobytes()
 
     def configure_callbacks(self) -> list[Callback]:
-        present = self.trainer.callbacks  # type: ignore[attr-defined]
-
-        def found(kind: type[Callback]) -> list[Callback]:
-            return [callback for callback in present if isinstance(callback, kind)]
-
-        added: list[Callback] = [] if found(LossLog) else [LossLog()]
-        if not found(ProjectionCallback):  # an evaluation of the user's is listed again, to come after it
-            return [
-                *added,
-                ProjectionCallback(),
-                *(found(CurrentDomainEvaluation) or [CurrentDomainEvaluation()]),
-            ]
-        return [*added, *([] if found(CurrentDomainEvaluation) else [CurrentDomainEvaluation()])]
+        return missing_callbacks(self.trainer.callbacks)  # type: ignore[attr-defined]
 
     def configure_optimizers(self) -> Any:
         own, self._configured_lr = self.settings.own, self.lr
@@ -407,9 +376,9 @@ class SelectorModule(LightningModule):
         # The callbacks add the masks to this result, and then judge them. The selector is made only here,
         # because a callback such as `WeightAveraging` may swap the weights when the epoch starts.
         if step == 0:
-            self._trial = self._new_trial("test" if self.trainer.testing else "validation")
+            self._shared["trial"] = self._new_trial("test" if self.trainer.testing else "validation")
         self._validated = True
-        return {"trial": self._trial, "terms": self._validation_terms(batch)}
+        return {"trial": self._shared["trial"], "terms": self._validation_terms(batch)}
 
     def test_step(self, batch: Batch, step: int) -> dict[str, Any]:
         return self.validation_step(batch, step)
@@ -418,13 +387,8 @@ class SelectorModule(LightningModule):
         # Bool masks [n, N], also for a loader of plain channels.
         if step == 0:
             self._shared["predictor"] = self.selector()
-        h = (
-            batch.bands
-            if isinstance(batch, Batch)
-            else batch[0]
-            if isinstance(batch, list | tuple)
-            else batch
-        )
+        h = batch.bands if isinstance(batch, Batch) else batch
+        h = h[0] if isinstance(h, list | tuple) else h  # as a `TensorDataset` gives it
         masks = torch.as_tensor(self._shared["predictor"](h))
         return masks[:0] if isinstance(batch, Batch) and not batch.weight else masks
 
@@ -434,8 +398,7 @@ class SelectorModule(LightningModule):
         return Trial(self.label, selector, conditions, conditions().knowledge(self.label, selector))
 
     def teardown(self, stage: str) -> None:
-        self._trial = None
-        for name in ("pilots", "predictor"):
+        for name in ("trial", "pilots", "predictor"):
             self._shared.pop(name, None)
 
     def lr_scheduler_step(self, scheduler: Any, metric: Any) -> None:
@@ -444,15 +407,8 @@ class SelectorModule(LightningModule):
 
     def on_train_epoch_end(self) -> None:
         # Lightning would step this kind after the epoch's checkpoint, and a resumed run would miss the step.
-        for config in self.trainer.lr_scheduler_configs:
-            if isinstance(config.scheduler, ReduceLROnPlateau) and self._validated:
-                figures = self.trainer.callback_metrics
-                if config.monitor not in figures:
-                    raise InputError(
-                        f"scheduler.monitor={config.monitor} is not logged. "
-                        f"Choose from: {', '.join(figures)}."
-                    )
-                config.scheduler.step(figures[config.monitor])
+        if self._validated:
+            step_on_plateau(self.trainer)
 
     # Checkpoints.
 
@@ -467,16 +423,23 @@ class SelectorModule(LightningModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         _stored.complete(checkpoint, self)
         # What follows must be that of the saved weights, which may be an average.
-        frozen, entry = self._frozen(checkpoint["state_dict"]), self.entry() | {"users": self._users}
+        frozen = cache(partial(self._frozen, checkpoint["state_dict"]))
+        entry = self.entry() | {"users": self._users}
         if "anchor" in self._shared:
-            entry["design"] = {"goal": self.goal.model_dump(mode="json"), "ports": frozen._anchor().tolist()}
+            entry["design"] = {
+                "goal": self.goal.model_dump(mode="json"),
+                "ports": frozen()._anchor().tolist(),
+            }
         if self._users and (self.settings.own.model or "method" in entry):
-            entry["probe"] = _stored.probe(frozen, self._users, self._system.array.ports)
+            entry["probe"] = _stored.probe(frozen(), self._users, self._system.array.ports)
         checkpoint[ENTRY] = entry | checkpoint.get(ENTRY, {})
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        entry = checkpoint[ENTRY]
-        _stored.suit(checkpoint, self, trains=self._trainer is not None and self.trainer.state.fn == "fit")
+        entry, stage = checkpoint[ENTRY], self._trainer and self.trainer.state.fn
+        _stored.suit(checkpoint, self, trains=stage == "fit")
+        if stage and stage != "fit" and "probe" in entry:  # the figures must be those of the checkpoint
+            frozen = self._frozen(checkpoint["state_dict"])
+            _stored.check_probe(self.trainer.ckpt_path, entry["probe"], frozen, self._system.array.ports)
         if not len(self._learned_from):
             self._learned_from = entry["fingerprints"].numpy(force=True)
         self._users = self._users or entry.get("probe", entry).get("users", 0)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import torch
+from lightning.pytorch import Trainer
 from torch import Tensor, nn
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LRScheduler, ReduceLROnPlateau
@@ -93,3 +94,14 @@ def own_scheduler(entry: Mapping[str, Any], optimizer: Optimizer) -> dict[str, A
             "name a figure that should fall with +scheduler.monitor=NAME."
         )
     return {"scheduler": scheduler, "monitor": entry.get("monitor", "val/objective_value"), "strict": False}
+
+
+def step_on_plateau(trainer: Trainer) -> None:
+    """Let each `ReduceLROnPlateau` see the figure that it follows."""
+    figures = trainer.callback_metrics
+    for config in trainer.lr_scheduler_configs:
+        if isinstance(config.scheduler, ReduceLROnPlateau):
+            if config.monitor not in figures:
+                listed = ", ".join(figures)
+                raise InputError(f"scheduler.monitor={config.monitor} is not logged. Choose from: {listed}.")
+            config.scheduler.step(figures[config.monitor])

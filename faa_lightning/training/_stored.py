@@ -1,10 +1,11 @@
 """Our entry in a Lightning checkpoint: what is written, and how it is read without running any code."""
 
+import contextlib
 import functools
+import inspect
 import itertools
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,7 +24,7 @@ from faa_lightning.selectors._design_files import check_stored_mask, same_functi
 from faa_lightning.selectors._loading import needs_class
 from faa_lightning.selectors._network import network_name
 from faa_lightning.training._own_entries import as_plain
-from faa_lightning.training._settings import reusable_keys
+from faa_lightning.training._settings import KEYS, reusable_keys
 
 _Module = TypeVar("_Module")
 
@@ -41,6 +42,14 @@ def built_in_class(method: type) -> Any:
     """The built-in method that `method` is or derives from, or None."""
     ours = [base for base in method.__mro__ if base.__module__.startswith(f"{__package__}.")]
     return ours[0] if len(ours) > 1 else None  # the last is `SelectorModule` itself
+
+
+def added_arguments(method: Any, args: tuple[Any, ...], keys: Mapping[str, Any]) -> dict[str, Any]:
+    """By name, the arguments of a call of `method` that `SelectorModule` itself does not take."""
+    named = dict(keys)
+    with contextlib.suppress(TypeError):  # which the constructor will raise in its usual words
+        named |= list(inspect.signature(method.__init__).bind_partial(None, *args).arguments.items())[2:]
+    return {name: value for name, value in named.items() if name not in {*KEYS, "system", "network"}}
 
 
 def checkpoint_entry(
@@ -105,7 +114,7 @@ def under_names_of(module: nn.Module, state: Mapping[str, Any]) -> dict[str, Any
     return {names.get(name.replace(_COMPILED, ""), name): value for name, value in state.items()}
 
 
-@contextmanager
+@contextlib.contextmanager
 def entries_of(path: Path) -> Iterator[None]:
     """Around the reading of a checkpoint's entries, but never around a user's code."""
     try:
@@ -268,13 +277,14 @@ def probe(frozen: nn.Module, users: int, ports: int) -> dict[str, Any]:
     }
 
 
-def check_probe(path: Path, expected: Mapping[str, Any], frozen: nn.Module, ports: int) -> None:
+def check_probe(path: object, expected: Mapping[str, Any], frozen: nn.Module, ports: int) -> None:
     """Weights also fit a network with other arguments or changed code, which would give other masks."""
     then, now = expected["scores"], probe(frozen, expected["users"], ports)["scores"]
     if then.shape != now.shape or (now - then).abs().max() > _PROBE_TOLERANCE * then.abs().max():
         raise InputError(
             f"{qualified_name(frozen)} with the weights in {path} does not give the scores that it gave in "
-            "training. Give your classes as model, built with the same arguments and from the same code."
+            "training. Give your classes as model, built with the same arguments and from the same code. "
+            "Whatever training changes, other than weights, must be a buffer to be stored."
         )
 
 

@@ -52,6 +52,25 @@ def test_an_average_leaves_em_zpas_anchor_whole(tmp_path):
     assert anchor.unique().tolist() == [0, 1] and anchor.sum() == SYSTEM.array.active
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_compiled_module_deploys_a_copy_that_training_leaves_alone():
+    module = METHODS["a user's"].module(psll_target_db=None)
+    with torch.compiler.set_stance("force_eager"):
+        fitted(torch.compile(module, backend="eager"), max_epochs=1)
+    select = module.selector()
+    masks, module.layer.weight.data = select(H), -module.layer.weight.data
+    np.testing.assert_array_equal(select(H), masks)
+
+
+def test_a_test_refuses_a_checkpoint_that_lacks_what_training_changed(tmp_path):
+    module = METHODS["a user's"].module()
+    path, module.gain = saved(module, tmp_path), -1.0
+    with pytest.raises(InputError, match="must be a buffer"):
+        Trainer(accelerator="cpu", enable_checkpointing=False, **QUIET).test(
+            module, datamodule=data(), ckpt_path=path
+        )
+
+
 @pytest.mark.parametrize("part", ["layers", "network"])
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_a_compiled_network_opens_as_a_plain_one_and_back(tmp_path, part):
