@@ -19,7 +19,7 @@ from faa_lightning._errors import InputError
 from faa_lightning._targets import TARGET, bind, locate, qualified_name
 from faa_lightning.evaluation._settings import common_settings
 from faa_lightning.selectors._registry import SELECTORS
-from faa_lightning.training._folder import LAST, is_first_process
+from faa_lightning.training._folder import LAST, check_torchrun, is_first_process
 from faa_lightning.training._settings import KEYS, train_settings
 
 if TYPE_CHECKING:
@@ -54,6 +54,7 @@ def train(job: Job) -> float | None:
             "trainer.strategy=ddp would replay the whole multirun in each process. "
             "Use trainer.strategy=ddp_spawn."
         )
+    check_torchrun(trainer)
     if is_first := is_first_process(trainer):
         claim_folder(job, earlier)
     # `continued` has made sure that the user has named every `_target_` in this config.
@@ -75,9 +76,9 @@ def train(job: Job) -> float | None:
     if is_first:
         logger.info("Training in %s", job.folder)
     test = CurrentDomainEvaluation(beside, timing=True)
-    best = fit(
-        module, splits, job.folder, resume=bool(earlier), test=test, hparams={"data": job.config["data"]}
-    )
+    # Only the first process has copied an earlier run to its folder. The others read, and never write.
+    folder = job.folder if is_first else earlier or job.folder
+    best = fit(module, splits, folder, resume=bool(earlier), test=test, hparams={"data": job.config["data"]})
     if not is_first:
         return None
     assert test.results is not None

@@ -10,9 +10,10 @@ from faa_lightning._errors import InputError
 from faa_lightning._io.inputs import file_digest, text_digest
 from faa_lightning.channels._bands import as_sequences
 from faa_lightning.channels._batches import Request
+from faa_lightning.channels._checked import fingerprints, normalised
 from faa_lightning.channels._drawn import draw
 from faa_lightning.channels._learned import place_marks, user_marks
-from faa_lightning.channels._settings import FileSource, Source
+from faa_lightning.channels._settings import FileSource, SionnaSource, Source
 from faa_lightning.channels._size import check_channel_size
 from faa_lightning.physics._settings import Array
 
@@ -136,11 +137,31 @@ class Splits:
 
         `split` is "test" or "all". They may be on other subcarriers or time steps than it learned from.
         """
+        if len(seen) and split == "all" and isinstance(self._source, SionnaSource):
+            return np.concatenate([seen, self._known_by_sionnas_sum(self._source, seen)])
         if not len(seen) or not len(self._places):
             return seen
         rows = slice(sum(self.counts[:2]), sum(self.counts)) if split == "test" else slice(None)
         first = as_sequences(self._stored)[rows, 0, 0]
         return np.concatenate([seen, user_marks(first[np.isin(self._places[rows], seen)][:, None])])
+
+    def _known_by_sionnas_sum(self, source: SionnaSource, seen: np.ndarray) -> np.ndarray:
+        """The fingerprints of the channels that `seen` holds with the last digits of Sionna's sum."""
+        if source.sum_in_sionna or source.steps_and_subcarriers:
+            return seen[:0]
+
+        def marks(stream: int, count: int, sum_in_sionna: bool) -> np.ndarray:
+            request = Request(self._array, stream, count, self._normalise, self._cache_dir)
+            h = draw(source.replace(sum_in_sionna=sum_in_sionna), request)
+            return fingerprints(normalised(h) if self._normalise else h)
+
+        found = [
+            marks(stream, count, False)[np.isin(marks(stream, count, True), seen)]
+            for stream, count in enumerate(self.counts[:2])
+            # That sum is slow, so one channel is tried first.
+            if count and np.isin(marks(stream, 1, True), seen).all()
+        ]
+        return np.concatenate([seen[:0], *found])
 
     def _part(self, index: int) -> np.ndarray:
         self.require(PARTS[index])

@@ -84,6 +84,15 @@ class Worker(Callback):
         threadpool_limits(1, "blas")
         torch.set_num_threads(self._threads)
 
+    def on_fit_start(self, trainer: Trainer, module: LightningModule) -> None:
+        """Processes at different epochs would average gradients that do not belong together."""
+        resumes = trainer.ckpt_path is not None
+        if not trainer.strategy.reduce_boolean_decision(resumes == trainer.strategy.broadcast(resumes)):
+            raise InputError(
+                "Only some processes find the checkpoint to resume from. Keep the run folder on a file "
+                "system that all nodes share."
+            )
+
 
 _LOGGERS = ("lightning.pytorch.utilities.rank_zero", "lightning.fabric", "lightning.pytorch.accelerators")
 

@@ -28,6 +28,20 @@ def is_first_process(trainer: TrainerSettings) -> bool:
     )
 
 
+def check_torchrun(trainer: TrainerSettings) -> None:
+    """Refuse processes of torchrun that `trainer` does not know of, which would each train alone."""
+    if "TORCHELASTIC_RUN_ID" not in os.environ:
+        return
+    processes, devices = (int(os.environ.get(name, "1")) for name in ("WORLD_SIZE", "LOCAL_WORLD_SIZE"))
+    given = len(trainer.devices) if isinstance(trainer.devices, tuple) else trainer.devices
+    is_told = trainer.strategy == "ddp" and given in (devices, "auto")
+    if processes > 1 and not (is_told and trainer.num_nodes * devices == processes):
+        raise InputError(
+            f"torchrun has started {processes} processes, and the keys do not say so. Set "
+            f"trainer.strategy=ddp trainer.devices={devices} +trainer.num_nodes={processes // devices}."
+        )
+
+
 def check_unused(run: Path) -> None:
     if (run / BEST).exists() or (run / LAST).exists():
         raise InputError(

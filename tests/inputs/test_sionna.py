@@ -7,6 +7,7 @@ from inputs.samples import SMALL, assert_channels, gaussian
 
 from faa_lightning import InputError
 from faa_lightning.channels import _sionna_umi as sionna_umi
+from faa_lightning.channels._checked import fingerprints, normalised
 from faa_lightning.channels._settings import SionnaSource
 from faa_lightning.channels._sionna_umi import draw_sionna_umi
 from faa_lightning.channels._splits import Splits
@@ -73,6 +74,13 @@ def test_a_seed_keeps_its_draws_and_each_sum_its_own_cache(tmp_path):
     for found in (slow, fast):  # as release 1.1 drew them
         np.testing.assert_allclose(found[2, 1, :2], [0.1796 - 1.0495j, 0.43482 - 0.96655j], atol=1e-4)
     assert np.array_equal(slow, draw(sum_in_sionna=True)) and np.array_equal(fast, draw())
+
+
+def test_channels_that_were_learned_from_under_sionnas_sum_are_recognised():
+    seen = fingerprints(normalised(draw(count=2, sum_in_sionna=True)))
+    splits = Splits(SOURCE.replace(split=(3, 1, 1)), SMALL)
+    now = fingerprints(normalised(splits.everything()))
+    assert np.isin(now, splits.recognised(seen, "all")).tolist() == [True, True, False, False, False]
 
 
 def test_the_version_of_the_standard_is_passed(monkeypatch):
