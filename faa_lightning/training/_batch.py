@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from faa_lightning.channels._bands import Bands, centre_subcarrier
-from faa_lightning.channels._observed import Observed, user_power
+from faa_lightning.channels._observed import Observed
 from faa_lightning.evaluation._knowledge import Knowledge
 from faa_lightning.physics._system import System
 
@@ -103,14 +103,6 @@ def as_deployed(batch: Batch, knowledge: Knowledge) -> Batch:
         noise=noise,
         precoder_estimates=estimates if knowledge.precoder_errs else None,
     )
-
-
-def error_variance(batch: Batch) -> np.ndarray:
-    """The mean power [N] of the error in what the selector knows of each port, relative to the channel."""
-    known, true = (bands.numpy(force=True).astype(complex) for bands in (batch.bands, batch.true_bands))
-    # The selector's channels are normalised anew, so each user's is first scaled to fit the true one.
-    fit = np.mean(known.conj() * true, axis=(1, 3), keepdims=True).real / user_power(known)
-    return np.mean(abs(fit * known - true) ** 2 / user_power(true), axis=(0, 1, 2))
 
 
 def _as_tensors(system: System, bands: Bands) -> tuple[Tensor, Tensor, Tensor]:

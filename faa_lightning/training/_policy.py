@@ -136,13 +136,10 @@ class PolicyModule(SelectorModule):
 
     @property
     def _has_port_weights(self) -> bool:
-        """By default it has them where ports differ by their place: under a target, or with pilots."""
+        """By default it has them where ports differ by their place, which is under a PSLL target."""
         if self._keys.port_weights is not None:
             return self._keys.port_weights
-        csi = self.settings.csi
-        return self.goal.psll_target_db is not None or (
-            bool(csi.pilot_rounds) and csi.in_training is not False
-        )
+        return self.goal.psll_target_db is not None
 
     def _built_in_network(self) -> nn.Module:
         return PolicyNetwork(
