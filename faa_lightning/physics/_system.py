@@ -293,6 +293,8 @@ def model_differences(first: System, other: System) -> list[str]:
         found.append(f"array.switch_loss_db was {loss:g}, now {other.array.switch_loss_db:g}")
     if first.array.coupling != other.array.coupling:
         found.append(f"array.coupling was {shown(first.array.coupling)}, now {shown(other.array.coupling)}")
-    elif np.abs(first.impedance - other.impedance).max() > 1e-5 * first._self_resistance:
+    elif first.array.ports == other.array.ports and (
+        np.abs(first.impedance - other.impedance).max() > 1e-5 * first._self_resistance
+    ):
         found.append("the impedance matrix differs (array.impedance_file, array.loss_resistance)")
     return found + region_differences(first.array, other.array)

@@ -34,6 +34,16 @@ def test_own_network(tmp_path):
     assert rate(printed, "mine") > rate(printed, "uniform") and "UserTransformer" in printed
 
 
+def test_own_policy(tmp_path):
+    printed = run("own_policy", tmp_path)
+    assert rate(printed, "StepNet") > rate(printed, "ChannelNet") > rate(printed, "uniform")
+
+
+def test_learned_precoder(tmp_path):
+    printed = run("learned_precoder", tmp_path)
+    assert rate(printed, "policy") > rate(printed, "uniform") and "cannot train" not in printed
+
+
 def test_own_method(tmp_path):
     printed = run("own_method", tmp_path)
     mine, best, uniform = (rate(printed, name) for name in ("mine", "exhaustive", "uniform"))

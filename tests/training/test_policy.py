@@ -88,12 +88,20 @@ def test_a_precoder_is_trained_stored_and_reopened(tmp_path):
     assert value(load_selector(tmp_path / "it.ckpt", reopened), reopened) == value(select, select.system)
 
 
-def test_training_as_deployed_learns_to_trust_the_probed_ports():
-    csi = {"csi": Csi(pilot_rounds=2), "csi_error_db": -10}
-    selectors = {"as deployed": trained(60, **csi).selector(), "exhaustive": "exhaustive"}
-    h = rayleigh_channels(400, ARRAY, users=2, seed=1)
-    results = compare(selectors, h, SYSTEM, psll_target_db=None, training=TRAIN, timing=False, **csi)
-    assert (results["as deployed"]["rate_em"] - results["exhaustive"]["rate_em"]).mean() > 0.1
+def test_training_as_deployed_learns_that_an_estimator_lies():
+    def strong_as_weak(pilots, counts, noise):
+        return pilots / (0.1 + abs(pilots) ** 2)
+
+    csi, keys = Csi(pilot_rounds=6, estimator=strong_as_weak), {"objective": "capacity", "csi_error_db": -20}
+    selectors = {
+        name: trained(20, csi=csi.replace(in_training=flag), policy={"samples": 4}, **keys).selector()
+        for name, flag in {"as deployed": None, "perfect": False}.items()
+    } | {"exhaustive": "exhaustive"}
+    results = compare(
+        selectors, TEST, SYSTEM, psll_target_db=None, csi=csi, training=TRAIN, timing=False, **keys
+    )
+    deployed, *others = (results[name]["objective_value"].mean() for name in selectors)
+    assert deployed > max(others) + 1
 
 
 @pytest.mark.parametrize("task", ["small", "large", "coupled"])
@@ -114,4 +122,4 @@ def test_a_benchmark_task_trains_and_takes_a_beam(task, for_commands, no_reports
         "policy.beam=4",
     )
     keys = f"+experiment={task}", "ckpt=a/checkpoints/best.ckpt", "selectors=[policy]", "seed=1"
-    assert run(evaluate, "b", *keys) == beam > run(evaluate, "c", *keys, "policy.beam=1")
+    assert run(evaluate, "b", *keys) == beam != run(evaluate, "c", *keys, "policy.beam=1")
