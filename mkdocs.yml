@@ -74,6 +74,7 @@ nav:
       - guides/evaluation.md
       - guides/design.md
       - guides/training.md
+      - guides/policy.md
       - guides/own-learning.md
       - guides/channels.md
       - guides/arrays.md
@@ -88,10 +89,12 @@ nav:
       - model/system.md
       - model/channels.md
       - model/selectors.md
+      - model/policy.md
       - model/paper.md
   - Results:
       - results/paper.md
       - results/beyond.md
+      - results/benchmark.md
       - results/checks.md
       - results/speed.md
   - Reference:
