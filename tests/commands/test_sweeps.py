@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from reporting.made_up import metrics, results
 
-from faa_lightning import Results
+from faa_lightning import InputError, Results
 from faa_lightning._commands.job import Job
 from faa_lightning._commands.summarize import summarize
 from faa_lightning._io.inputs import file_digests
@@ -104,7 +104,7 @@ def test_a_sweep_that_fails_in_an_old_folder_is_not_the_old_one(command, summari
     Path("h.npy").unlink()
     with pytest.raises(SystemExit, match="does not exist"):
         command("evaluate", *SWEEP, *FILE, *UNIFORM)
-    with pytest.raises(SystemExit, match=r"(?s)no finished run.*h\.npy does not exist.*an earlier command's"):
+    with pytest.raises(InputError, match=r"(?s)no finished run.*h\.npy does not exist.*an earlier command's"):
         summarized()
     assert Results.load("sweep/0").names == ["uniform"]
 
