@@ -12,7 +12,9 @@ SCORE = f"{VALIDATION}{OBJECTIVE}"
 
 def mark_front(rows: Sequence[Row], prefix: str) -> None:
     """Set `on_front` in the rows that have an objective and a PSLL under keys that start with `prefix`."""
-    points = [(row, row.get(prefix + OBJECTIVE), row.get(prefix + row["level"])) for row in rows]
+    points: list[tuple[Row, Any, Any]] = [
+        (row, row.get(prefix + OBJECTIVE), row.get(prefix + row["level"])) for row in rows
+    ]
     points = [point for point in points if None not in point[1:]]
     for row, value, level in points:
         gains = (

@@ -40,7 +40,7 @@ def write_study_report(
         if table.rows:
             page.section(title)
             page.table(table)
-        if rows := [row for row in table.rows if row.get(prefix + row["level"]) is not None]:
+        if rows := [dict(row) for row in table.rows if row.get(prefix + row["level"]) is not None]:
             caption = (
                 f"The mean {study.objective.title} against the mean PSLL, on the {title.lower()} channels; "
                 "up and left is better. Bars are one standard deviation over seeds. Numbers are the settings "

@@ -159,9 +159,9 @@ class ChannelDataModule(LightningDataModule):
     predict_dataloader = test_dataloader
 
     def on_before_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
-        module = self.trainer and self.trainer.lightning_module
+        module: Any = self.trainer and self.trainer.lightning_module
         is_ours = isinstance(batch, Batch) and hasattr(module, "as_known")  # tracing passes a bare tensor
-        return module.as_known(batch) if is_ours else batch  # type: ignore[union-attr]
+        return module.as_known(batch) if is_ours else batch
 
     # The rest serves `SelectorModule`.
 
