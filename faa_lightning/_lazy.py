@@ -1,8 +1,19 @@
-"""Public names that are imported on first use, so that a command can refuse a bad key before torch loads."""
+"""Work that waits for its first use, such as imports: a command can refuse a bad key before torch loads."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from importlib import import_module
 from typing import Any
+
+
+class lock_free_property(cached_property[Any]):
+    """Before Python 3.12, all instances share one lock, so threads would wait for each other's precoders."""
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        value = vars(instance)[self.attrname] = self.func(instance)
+        return value
 
 
 def lazy_names(

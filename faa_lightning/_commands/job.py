@@ -80,7 +80,7 @@ class Job:
 
     def open(self, common: Common) -> tuple["System", "Splits"]:
         """Start the heavy part of a command. Call it once all settings have been checked."""
-        from faa_lightning.channels._scale_notes import scale_notes
+        from faa_lightning.channels._scale import scale_notes
         from faa_lightning.channels._splits import Splits
         from faa_lightning.physics._system import System
 

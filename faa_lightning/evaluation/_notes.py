@@ -10,7 +10,7 @@ from faa_lightning._reporting.table import counted
 from faa_lightning.channels._checked import fingerprints
 from faa_lightning.channels._learned import known_users, user_marks
 from faa_lightning.channels._observed import Observed
-from faa_lightning.channels._scale_notes import scale_notes
+from faa_lightning.channels._scale import scale_notes
 from faa_lightning.evaluation._csi import Csi
 from faa_lightning.evaluation._metrics import Metrics
 from faa_lightning.physics._geometry import zone_quotas

@@ -1,7 +1,7 @@
 """The one plain definition of what a mask achieves. Every fast path is tested against it."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -13,12 +13,17 @@ from faa_lightning.physics._precoders import metric_factor
 from faa_lightning.physics._precoding import identity_like, squared_magnitude, user_rates
 from faa_lightning.physics._system import System
 
+if not TYPE_CHECKING:
+    from faa_lightning._lazy import lock_free_property as cached_property
+else:  # type checkers and the manual know only this one
+    from functools import cached_property
+
 
 class Link:
     """What the active ports of a batch of masks achieve. An objective or a metric is a function of it.
 
-    Get one from `link`. It computes an attribute when that is first read, so a function that reads only `h`
-    runs no precoder. All tensors are on the channel's device, and keep their gradients.
+    Get one from `link`: the constructor is private. It computes an attribute when that is first read, so a
+    function that reads only `h` runs no precoder. All tensors are on the channel's device, with gradients.
 
     Attributes:
         system (System): the array and its backend.

@@ -8,7 +8,7 @@ from inputs.samples import SMALL, gaussian
 
 from faa_lightning import InputError
 from faa_lightning.channels import load_channels
-from faa_lightning.channels._scale_notes import scale_notes
+from faa_lightning.channels._scale import scale_notes
 from faa_lightning.channels._settings import FileSource
 from faa_lightning.channels._splits import Splits
 from faa_lightning.physics._settings import Backend

@@ -1,6 +1,8 @@
 """`Link`, the built-in objectives against their closed forms, and `Goal` as the judge of a mask."""
 
 import itertools
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -62,6 +64,18 @@ def test_what_reads_no_currents_runs_no_precoder():
     assert capacity(found).shape == fama(found).shape == (4,)
     with pytest.raises(AssertionError):
         found.rates.sum()
+
+
+def test_the_links_of_two_threads_run_their_precoders_at_the_same_time():
+    both = threading.Barrier(2, timeout=30)
+
+    def precoder(h, noise, budgets):
+        both.wait()
+        return h.mH
+
+    system = System(ARRAY, Backend(precoder=precoder))
+    with ThreadPoolExecutor(2) as pool:
+        torch.testing.assert_close(*pool.map(lambda _: link(system, H, MASKS).rates, range(2)))
 
 
 def test_gradients_reach_the_channel_and_a_precoders_weights():

@@ -8,7 +8,7 @@ from physics.test_any_array import RING
 from physics.test_textbook_setting import LINE, TEXTBOOK
 
 from faa_lightning import Array, InputError, System, load_channels, make_selector, synthetic_channels
-from faa_lightning.channels._scale_notes import scale_notes
+from faa_lightning.channels._scale import scale_notes
 
 
 @pytest.mark.parametrize("active", [2, 3, 4, 6, 8, 12, 24])
