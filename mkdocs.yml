@@ -79,6 +79,7 @@ nav:
       - guides/channels.md
       - guides/arrays.md
       - guides/objectives.md
+      - guides/sidelobes.md
       - guides/precoders.md
       - guides/pilots-bandwidth-motion.md
       - guides/studies.md

@@ -77,6 +77,5 @@ def regions_report() -> None:
             for places in (paper.positions[mask] for mask in masks)
         ]
         error = abs(levels - plain).max()
-        print(
-            f"| main lobe {lobe}, scan {scan_deg}° | {error:.3f} | {'yes' if error <= _MOST_ERROR_DB else 'NO'} |"
-        )
+        verdict = "yes" if error <= _MOST_ERROR_DB else "NO"
+        print(f"| main lobe {lobe}, scan {scan_deg}° | {error:.3f} | {verdict} |")
