@@ -1,16 +1,19 @@
 """What a scan costs a design, and how closely the sampled sidelobe regions follow plain, much finer sums."""
 
 import time
+from typing import Any
 
 import numpy as np
 
-from faa_lightning import Array, System, make_selector, synthetic_channels
+from faa_lightning import Array, System, synthetic_channels
 from faa_lightning._search.design import make_design
 from faa_lightning._search.settings import AdaptiveSettings, DesignedSettings
 from faa_lightning.physics._goal import Goal
+from faa_lightning.selectors._genetic.search import genetic_mask
 
 _ROUNDS, _MOST_RATIO, _MOST_ERROR_DB = 2, 3, 0.05
 _MASKS = 12
+_REGIONS: list[tuple[Any, float]] = [((0.2, 0.4), 0), ((0.2, 0.4), 45), (0.35, 60), ("first_null", 0)]
 # Of the plain sums: samples across a lobe, and along a whole edge.
 _IN_A_LOBE, _ON_AN_EDGE = 128, 8000
 
@@ -67,10 +70,10 @@ def regions_report() -> None:
     rng, paper = np.random.default_rng(0), System()
     masks = [rng.permutation(256) < 64 for _ in range(_MASKS)]
     masks += [
-        make_selector("psll_iga", paper, seed=seed, generations=150).mask for seed in range(_MASKS // 2)
+        genetic_mask("psll_iga", paper, seed, None, {"generations": 150}) for seed in range(_MASKS // 2)
     ]
     print(f"| Region | Largest difference, dB | Within {_MOST_ERROR_DB} dB |\n|---|---|---|")
-    for lobe, scan_deg in [((0.2, 0.4), 0), ((0.2, 0.4), 45), (0.35, 60), ("first_null", 0)]:
+    for lobe, scan_deg in _REGIONS:
         levels = System(Array(main_lobe=lobe, scan_deg=scan_deg)).psll_db(np.array(masks))
         plain = [
             plain_first_null_db(places) if lobe == "first_null" else plain_cone_db(places, lobe, scan_deg)

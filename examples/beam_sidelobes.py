@@ -28,7 +28,7 @@ def beam_psll(link: Link, points: int = 61) -> torch.Tensor:
     return 10 * torch.log10(sidelobe / peak).mean(dim=(1, 2))
 
 
-beam_psll.unit = "dB"
+beam_psll.unit = "dB"  # type: ignore[attr-defined]
 
 if __name__ == "__main__":
     system = faa.System(faa.Array(shape=(8, 6), aperture=(2.8, 1.5), active=20, zones=(1, 1)))

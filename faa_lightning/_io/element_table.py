@@ -15,7 +15,7 @@ from faa_lightning._io.text import is_text, text_lines
 
 logger = logging.getLogger(__name__)
 
-_HEADER = re.compile(r"\s*source name\s+file name\s+x\s+y\s+z\s*", re.IGNORECASE)
+_HEADER = re.compile(r"\s*source\s+name\s+file\s+name\s+x\s+y\s+z\s*", re.IGNORECASE)
 _MOST_TITLES = 8
 # In wavelengths. A port further than this from its place in the table is another port.
 _SAME_PLACE = 0.05

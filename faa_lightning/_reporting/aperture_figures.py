@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -133,7 +134,7 @@ def pattern_figure(
 
 
 def _decibels(level: float) -> str:
-    return "not defined" if np.isnan(level) else f"{level:.2f} dB".replace("-", "−")
+    return "not defined" if np.isnan(level) else f"{level:z.2f} dB".replace("-", "−")
 
 
 def _realized(radiation: Radiation, mask: np.ndarray) -> tuple[str, np.ndarray]:
@@ -203,7 +204,8 @@ def _outline(
     axes: Axes, system: System, region: SidelobeRegion, weights: np.ndarray, cosines: np.ndarray
 ) -> None:
     """The main lobe, dashed, and under a scan the horizon of the broadside beam, dotted."""
-    (du, dv), line = region.half_widths, {"fill": False, "edgecolor": "white", "lw": 0.6}
+    line: dict[str, Any] = {"fill": False, "edgecolor": "white", "lw": 0.6}
+    du, dv = region.half_widths
     if region.follows_mask:
         beyond = FirstNulls(system.array, cosines[:, None], cosines).beyond(weights)
         if beyond.any():

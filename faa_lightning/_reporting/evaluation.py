@@ -38,6 +38,7 @@ _OPEN_PAIRS = 10
 _SCAN_REMARK = (
     " The dotted circle is the horizon of the broadside beam, and steering brings in what lies beyond it."
 )
+_REALIZED_SCAN_REMARK = " A realized pattern shows the broadside beam, under the level of the scan's worst."
 
 
 def write_evaluation_report(
@@ -141,6 +142,7 @@ def add_apertures(
             else ". The main lobe leaves this array no sidelobe region, so its PSLL is not defined."
         )
         + (_SCAN_REMARK if any(system._grid.region.scan) else "")
+        + (_REALIZED_SCAN_REMARK if radiation and any(system._grid.region.scan) else "")
         + (" A pattern with a null at broadside is drawn relative to its peak." if radiation else ""),
     )
 

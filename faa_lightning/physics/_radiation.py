@@ -98,7 +98,7 @@ class Radiation:
             stride: takes only every such one of the file's sidelobe directions.
         """
         assert self.fields is not None
-        outside = np.flatnonzero(~self._region.in_main_lobe(self.u, self.v))[::stride]
+        outside = np.flatnonzero(self.grid.region.contains(self.u, self.v))[::stride]
         ends = self.fields_at(self._beam_and_edge(_BROADSIDE))
         return torch.cat([ends, self.fields[..., outside]], dim=-1)
 
@@ -129,8 +129,8 @@ class Radiation:
             outside = FirstNulls(system.array, *offsets).beyond(steered)
         else:
             outside = ~self._region.in_main_lobe(*offsets)
+        outside &= self.grid.region.within_reach(self.u, self.v)
         if self.fields is None:
-            outside &= self.grid.region.within_reach(self.u, self.v)
             power = array_factor(currents, self.grid).flatten(-2).abs().square().numpy()
         else:
             power = _power(currents, self.fields)
