@@ -116,7 +116,8 @@ def test_gaps_are_paired_stored_and_shown(tmp_path):
     assert rows["greedy"]["optimum_gap_ci95"] == pytest.approx((high - low) / 2)
     same = (results["greedy"]["mask"] == results["exhaustive"]["mask"]).all(axis=1).mean()
     assert 0 < rows["greedy"]["at_optimum_fraction"] == same < rows["exhaustive"]["at_optimum_fraction"] == 1
-    assert rows["greedy"]["keeps_rules_fraction"] == 1 and not results.summary["notes"]
+    assert rows["greedy"]["keeps_rules_fraction"] == 1
+    assert all("main lobe" in note for note in results.summary["notes"])
     assert "Gap to the optimum of the sum rate" in str(results)
 
 

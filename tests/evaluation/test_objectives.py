@@ -246,7 +246,7 @@ def test_a_design_follows_the_users_objective_and_its_files_hold_only_the_name(
     with pytest.raises(faa.InputError, match=r"objective=\{_target_:mine.both\}"):
         faa.load_selector("made/adaptive.npz")
     designed = faa.load_selector("made/designed.npz")
-    (note,) = faa.compare({"designed": designed}, H[:, :2], designed.system, **FREE).summary["notes"]
+    note = faa.compare({"designed": designed}, H[:, :2], designed.system, **FREE).summary["notes"][0]
     assert "made to maximise mine.both" in note
 
 

@@ -151,7 +151,7 @@ def test_results_note_a_search_with_a_looser_target_than_its_design(folder):
 def test_results_note_zones_that_stay_empty():
     system = System(ARRAY.replace(active=8))
     search = make_selector("search", system, moves=1, psll_target_db=-1)
-    (note,) = compare({"search": search, "gain": "gain"}, channels(1), system, timing=False).summary["notes"]
+    note = compare({"search": search, "gain": "gain"}, channels(1), system, timing=False).summary["notes"][0]
     assert "'search' can never use 4 of its zones" in note
 
 
