@@ -152,12 +152,17 @@ def _given(job: Job) -> dict[str, Any]:
     return {key: value for key, value in now.items() if key in named or value != unchanged.get(key)}
 
 
+def _names_code(key: str, value: Any) -> bool:
+    """A network may also be named by bare text, without `_target_`."""
+    if key == "method.network" or (key.startswith("selectors") and "model" in f"{key} {value}"):
+        return True
+    return names_a_target({key.rpartition(".")[2]: value})
+
+
 def _check_given_again(stored: dict[str, Any], given: dict[str, Any], run: Path) -> None:
     """A run folder may come from anyone, so code that its config names runs only if the user names it too."""
     missing = [
-        (key, value)
-        for key, value in dotted(stored)
-        if names_a_target({key.rpartition(".")[2]: value}) and given.get(key) != value
+        (key, value) for key, value in dotted(stored) if _names_code(key, value) and given.get(key) != value
     ]
     if missing:
         listed = " ".join(f"++{key}={value if key.endswith(TARGET) else '[...]'}" for key, value in missing)

@@ -69,6 +69,10 @@ def train(job: Job) -> float | None:
     from faa_lightning.training._fit import fit
 
     beside = rivals.built(job, common, system, splits) if is_first else {}
+    for label in (label for label, rival in beside.items() if _brings_precoder(rival)):
+        raise InputError(
+            f"selectors has {label!r}, whose trained precoder would replace this run's. Leave it out."
+        )
     if module.label in beside:
         raise InputError(
             f"selectors has {module.label!r}, the name of this run's selector. Set name=ANOTHER."
@@ -111,6 +115,10 @@ def _rivals(config: Mapping[str, Any]) -> SelectorList:
         logger.warning("The test leaves out %s, for which design=RUN_DIR is not set.", " and ".join(missing))
         listed = [entry for entry in listed if entry not in missing]
     return SelectorList(listed or ["uniform"], {"design": design})
+
+
+def _brings_precoder(selector: Any) -> bool:
+    return hasattr(selector, "traits") and selector.traits.precoder_digest is not None
 
 
 def _method_class(method: Any) -> "type[SelectorModule]":

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from faa_lightning._errors import InputError
 from faa_lightning._own_code import OwnCode
 from faa_lightning._reporting.table import counted
 from faa_lightning.channels._checked import fingerprints
@@ -18,7 +19,7 @@ from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._limits import BROADSIDE_NULL_DB
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector, uses_band
-from faa_lightning.selectors._compatibility import check_fit, mismatch_message
+from faa_lightning.selectors._compatibility import check_fit, mismatch_message, precoder_digest
 
 logger = logging.getLogger(__name__)
 
@@ -48,6 +49,12 @@ def comparison_notes(
     digests = _digests(observed) if has_learned else np.zeros(0, np.int64)
     for label, selector in selectors.items():
         origin = f"Selector {label!r}"
+        if (trained := selector.traits.precoder_digest) and precoder_digest(system) not in (None, trained):
+            raise InputError(
+                f"{origin} was trained with other weights of the precoder than this comparison has, as after "
+                "opening a second checkpoint on the same system. Evaluate each such checkpoint in "
+                "a separate run."
+            )
         made_for = system if label in apart else selector.system
         if differences := selector.traits.mismatch + check_fit(
             origin, made_for, system, electrical=selector.traits.tuned_to_model

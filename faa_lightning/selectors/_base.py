@@ -34,6 +34,7 @@ class Traits:
         label: the name that its training run gave it.
         learned_from: `fingerprints` and `user_marks` of what it learned from or was chosen on.
         users: K of those channels, or 0 if that is not known.
+        precoder_digest: `precoder_digest` of the precoder that was trained with it, if one was.
         mismatch: how its system differs from the one that it was made for.
         caveats: what a reader of its figures has to know, each as the rest of a sentence after its name.
     """
@@ -48,6 +49,7 @@ class Traits:
     label: str | None = None
     learned_from: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     users: int = 0
+    precoder_digest: str | None = None
     mismatch: tuple[str, ...] = ()
     caveats: tuple[str, ...] = ()
 

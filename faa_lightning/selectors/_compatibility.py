@@ -1,5 +1,6 @@
 """Whether a selector that was made for one system may be used on another."""
 
+import hashlib
 import warnings
 
 from faa_lightning._errors import InputError, ModelMismatchWarning
@@ -42,3 +43,13 @@ def in_stored_region(system: System, stored: System) -> System:
 def mismatch_message(origin: str, differences: tuple[str, ...]) -> str:
     listed = "; ".join(differences)
     return f"{origin} was made for another array model: {listed}. One made for this model may do better."
+
+
+def precoder_digest(system: System) -> str | None:
+    """What tells one training of the user's precoder from another. None if it is no torch module."""
+    state = getattr(getattr(system.backend.precoder, "code", None), "state_dict", None)
+    if state is None:
+        return None
+    # In single precision, which is how a checkpoint's selector keeps them.
+    values = (v.cfloat() if v.is_complex() else v.float() for v in state().values() if hasattr(v, "dtype"))
+    return hashlib.sha256(b"".join(v.numpy(force=True).tobytes() for v in values)).hexdigest()

@@ -18,7 +18,7 @@ _Module = TypeVar("_Module", bound=nn.Module)
 OnChannels = Callable[[np.ndarray], np.ndarray]
 
 # A twin is probed on so many rows. It may be off by this share of their range, as single precision can be.
-_PROBE_ROWS, _TWIN_TOLERANCE = 8, 1e-3
+_PROBE_ROWS, _TWIN_TOLERANCE = 4, 1e-3
 
 
 class Twinned:

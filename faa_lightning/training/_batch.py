@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from faa_lightning.channels._bands import Bands, centre_subcarrier
+from faa_lightning.channels._bands import Bands, centre_subcarrier, normalise_bands
 from faa_lightning.channels._observed import Observed
 from faa_lightning.evaluation._knowledge import Knowledge
 from faa_lightning.physics._system import System
@@ -70,16 +70,22 @@ def true_batch(
     rows: slice,
     rng: np.random.Generator,
     processes: int,
+    noises: np.ndarray,
 ) -> Batch:
-    """The `rows` of the samples `indices`, of which the method knows the true channels."""
+    """The `rows` of the samples `indices`, of which the method knows the true channels.
+
+    `noises` holds N₀ of every sample of the split. Those that are still NaN are filled in.
+    """
     weight = processes / len(windows)
     if rows.start == rows.stop:  # the process must still join the exchange of gradients
         rows, weight = slice(0, 1), 0.0
-    true = Bands.from_raw(system, windows[rows, 0].copy())
-    channels, bands, noise = _as_tensors(system, true)
-    # The true ones are copies, which stay right if a network writes to its input.
-    known = channels.clone(), bands.clone()
-    return Batch(*known, channels, bands, noise, indices[rows], noise, rng, windows, rows, weight)
+    h, samples = normalise_bands(system, windows[rows, 0]), indices[rows]
+    if np.isnan(noises[samples]).any():
+        noises[samples] = Bands.of(system, h).noise
+    channels, bands, noise = _as_tensors(system, Bands(h, noises[samples]))
+    copy = bands.clone()  # so that the true channels stay right if a network writes to its input
+    known = copy[:, 0] if h.shape[1] == 1 else channels.clone(), copy
+    return Batch(*known, channels, bands, noise, samples, noise, rng, windows, rows, weight)
 
 
 def as_deployed(batch: Batch, knowledge: Knowledge) -> Batch:

@@ -35,6 +35,7 @@ class _Batches(Dataset[Batch]):
 
     Attributes:
         order: the samples of the epoch, in turn.
+        noise: N₀ of each sample, or NaN until it has been found once.
         epoch: that of training. It is None for held-out channels, whose batches hold whole sequences.
     """
 
@@ -44,6 +45,7 @@ class _Batches(Dataset[Batch]):
     order: np.ndarray
     size: int
     seed: int
+    noise: np.ndarray
     epoch: int | None
     rank: int
     processes: int
@@ -60,7 +62,7 @@ class _Batches(Dataset[Batch]):
         first, last = (-(-len(samples) // together * r // self.processes) for r in (self.rank, self.rank + 1))
         rng = step_generator(self.seed, *(() if self.epoch is None else (self.epoch,)), step)
         rows = slice(first * together, last * together)
-        batch = true_batch(self.system, windows, samples, rows, rng, self.processes)
+        batch = true_batch(self.system, windows, samples, rows, rng, self.processes, self.noise)
         if self.epoch is not None:
             return batch._replace(epochs_done=self.epoch + step / len(self))
         return batch._replace(part=slice(int(sequence[0]) + first, int(sequence[0]) + last))
@@ -143,6 +145,7 @@ class ChannelDataModule(LightningDataModule):
         self._workers, self._system, self._settings = num_workers, or_default(system, System), TrainSettings()
         self._as_deployed = False
         self._comparisons: dict[str, Comparison] = {}
+        self._found: dict[str, np.ndarray] = {}  # what need not be worked out again for the same module
         self._places = np.zeros(0, np.int64)
 
     def train_dataloader(self) -> _Loader:
@@ -170,7 +173,7 @@ class ChannelDataModule(LightningDataModule):
         for channels in self._parts.values():
             as_channels(channels, system.array.ports, (3, 5))
         if system is not self._system or settings is not self._settings:
-            self._comparisons = {}
+            self._comparisons, self._found = {}, {}
         self._system, self._settings, self._as_deployed = system, settings, as_deployed
         if as_deployed:
             time_steps, _, users, _ = as_sequences(self._parts["train"]).shape[1:]
@@ -183,17 +186,20 @@ class ChannelDataModule(LightningDataModule):
         rank, processes = (
             (0, 1) if self.trainer is None else (self.trainer.global_rank, self.trainer.world_size)
         )
+        noise = self._found.setdefault(f"{part} noise", np.full(len(sequences) * starts, np.nan))
         if part == "train":
             length = size * steps if (steps := settings.optimizer.epoch_steps) else len(sequences) * starts
             order = epoch_order(settings.seed, epoch, len(sequences) * starts, length)
             order = order[: size * _batch_count(length, size, settings.trainer.limit_train_batches)]
             return _Batches(
-                self._system, sequences, window, order, size, settings.seed, epoch, rank, processes
+                self._system, sequences, window, order, size, settings.seed, noise, epoch, rank, processes
             )
         size = self._batch_size or max(size, _HELD_OUT_BATCH)
         size = starts * max(size // math.prod(sequences.shape[1:3]), min(size, processes))
         order = np.arange(len(sequences) * starts)
-        return _Batches(self._system, sequences, window, order, size, settings.seed, None, rank, processes)
+        return _Batches(
+            self._system, sequences, window, order, size, settings.seed, noise, None, rank, processes
+        )
 
     def comparison(self, part: str, system: System, count: int | None = None) -> Comparison:
         # On the first `count` realizations. The test meets pilots and delays, validation as training does.
@@ -215,6 +221,11 @@ class ChannelDataModule(LightningDataModule):
 
     def fingerprints(self) -> np.ndarray:
         # Of every time step of the channels that shape a module, with the marks of their users.
+        if "fingerprints" not in self._found:
+            self._found["fingerprints"] = self._fingerprints()
+        return np.concatenate([self._found["fingerprints"], self._places])
+
+    def _fingerprints(self) -> np.ndarray:
         parts = [as_sequences(self._parts[name]) for name in ("train", "validation")]
         realizations = [
             fingerprints(normalise_bands(self._system, h[part, step], part.start))
@@ -222,7 +233,7 @@ class ChannelDataModule(LightningDataModule):
             for step in range(h.shape[1])
             for part in chunks(len(h), h[0, 0].size)
         ]
-        return np.concatenate([*realizations, *map(user_marks, parts), self._places])
+        return np.concatenate([*realizations, *map(user_marks, parts)])
 
     def mark_places(self, places: np.ndarray) -> None:
         # `Splits.learned_places`, which the channels themselves do not tell.

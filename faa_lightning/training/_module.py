@@ -24,9 +24,10 @@ from faa_lightning.channels._bands import Bands, centre_subcarrier
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._system import System
 from faa_lightning.selectors._base import Selector, move_to
-from faa_lightning.selectors._compatibility import check_fit, in_stored_region
+from faa_lightning.selectors._compatibility import check_fit, in_stored_region, precoder_digest
 from faa_lightning.selectors._custom import CustomSelector
 from faa_lightning.selectors._network import Scores, checked_scores, frozen_copy, network_name
+from faa_lightning.selectors._registry import SELECTORS
 from faa_lightning.selectors._top_scores import TopScores, anchor_ports
 from faa_lightning.training import _stored
 from faa_lightning.training._batch import Batch, as_deployed, restart_seed, torch_stream
@@ -88,11 +89,13 @@ class SelectorModule(LightningModule):
     _trains_precoder: ClassVar[bool] = False  # whether `loss_terms` gives a learnable precoder a gradient
     _selector_section: ClassVar[str | None] = None  # the keys that `load_selector` may change
     _betas: ClassVar[tuple[float, float]] = (0.9, 0.999)  # of Adam
+    _changed_code: tuple[str, ...] = ()  # says so if it was opened with other code than it was trained with
     _arguments: dict[str, Any]  # those that the constructor of a subclass adds
 
     def __init_subclass__(cls) -> None:
         if "_method" not in vars(cls):
-            cls._method = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+            name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+            cls._method = f"own_{name}" if name in SELECTORS else name  # or tables would show it as ours
 
     def __new__(cls, *args: Any, **keys: Any) -> Self:
         module = super().__new__(cls)
@@ -118,8 +121,9 @@ class SelectorModule(LightningModule):
             raise InputError(f"optimizer.restart_steps needs a network that model.{TARGET} builds. Drop it.")
         with torch_stream(torch.device("cpu"), self.settings.seed):
             self.terms = OwnTerms(self.settings.own.terms, self._system)
-        if self._trains_precoder and (precoder := own_precoder(self._system)) is not None:
-            self.precoder = precoder
+        self._has_learned_precoder = self._trains_precoder and own_precoder(self._system) is not None
+        if self._has_learned_precoder:
+            self.precoder = own_precoder(self._system)
         self._learned_from = np.zeros(0, np.int64)  # `fingerprints` of the channels that have shaped it
         self._users = 0  # K of the training channels
         self._validated, self._as_deployed, self._configured_lr = False, False, self.lr
@@ -251,7 +255,7 @@ class SelectorModule(LightningModule):
 
     def _frozen(self, state: Mapping[str, Any] | None = None) -> Self:
         """A copy that no later step changes, with these weights or with those of `state`."""
-        shared: list[Any] = [self.settings, *([] if hasattr(self, "precoder") else [self._system])]
+        shared: list[Any] = [self.settings, *([] if self._has_learned_precoder else [self._system])]
         return frozen_copy(self, shared, state)  # a learnable precoder is copied, and so is its system
 
     def _deployed(self) -> Selector:
@@ -269,6 +273,7 @@ class SelectorModule(LightningModule):
             learned_from=self._learned_from,
             users=self._users,
             objective=self.goal.objective,
+            precoder_digest=precoder_digest(self._system) if self._has_learned_precoder else None,
         )
         if self.settings.own.model and _stored.built_in_class(type(self)):
             selector.traits = selector.traits.noting(
@@ -430,7 +435,7 @@ class SelectorModule(LightningModule):
                 "goal": self.goal.model_dump(mode="json"),
                 "ports": frozen()._anchor().tolist(),
             }
-        if self._users and (self.settings.own.model or "method" in entry):
+        if self._users:
             entry["probe"] = _stored.probe(frozen(), self._users, self._system.array.ports)
         checkpoint[ENTRY] = entry | checkpoint.get(ENTRY, {})
 
@@ -439,7 +444,7 @@ class SelectorModule(LightningModule):
         _stored.suit(checkpoint, self, trains=stage == "fit")
         if stage and stage != "fit" and "probe" in entry:  # the figures must be those of the checkpoint
             frozen = self._frozen(checkpoint["state_dict"])
-            _stored.check_probe(self.trainer.ckpt_path, entry["probe"], frozen, self._system.array.ports)
+            _stored.check_probe(self.trainer.ckpt_path, entry, frozen, self._system)
         if not len(self._learned_from):
             self._learned_from = entry["fingerprints"].numpy(force=True)
         self._users = self._users or entry.get("probe", entry).get("users", 0)
@@ -486,8 +491,8 @@ class SelectorModule(LightningModule):
         with _stored.entries_of(path):
             module.on_load_checkpoint(content)
         _stored.load_weights(path, content, module, strict)
-        if strict and "probe" in entry and system.array.ports == math.prod(entry["system"]["array"]["shape"]):
-            _stored.check_probe(path, entry["probe"], module._frozen(), system.array.ports)
+        if strict and "probe" in entry:
+            module._changed_code = _stored.check_probe(path, entry, module._frozen(), system)
         return module
 
     @classmethod
@@ -505,6 +510,6 @@ class SelectorModule(LightningModule):
         frozen = cls._restored(path, content, keys.pop("network", None), stored, keys, True)._frozen()
         mismatch = check_fit(str(path), stored, system, free=frozen._free_keys())
         frozen._system = in_stored_region(system, stored)
-        selector = frozen._deployed()
-        move_to(selector, system, mismatch)
+        selector = frozen.selector()
+        move_to(selector, system, frozen._changed_code + mismatch)
         return selector

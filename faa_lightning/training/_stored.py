@@ -19,7 +19,14 @@ from faa_lightning._io.checkpoint import ENTRY
 from faa_lightning._settings import merged
 from faa_lightning._targets import TARGET, check_call, names_a_target, qualified_name
 from faa_lightning.physics._goal import Goal
-from faa_lightning.physics._system import System, describe_system, geometry_differences, restore_system
+from faa_lightning.physics._system import (
+    System,
+    describe_system,
+    geometry_differences,
+    model_differences,
+    restore_system,
+)
+from faa_lightning.selectors._compatibility import mismatch_message
 from faa_lightning.selectors._design_files import check_stored_mask, same_function
 from faa_lightning.selectors._loading import needs_class
 from faa_lightning.selectors._network import network_name
@@ -36,6 +43,8 @@ _COMPILED = "_orig_mod."
 _UNAVERAGED = "current_model_state"
 # The weights of these parts are loaded only if the user gives those parts again.
 _OPTIONAL = ("terms.", "precoder.")
+# The arguments of `SelectorModule` itself.
+_RESERVED = {*KEYS, "system", "network"}
 
 
 def built_in_class(method: type) -> Any:
@@ -49,7 +58,7 @@ def added_arguments(method: Any, args: tuple[Any, ...], keys: Mapping[str, Any])
     named = dict(keys)
     with contextlib.suppress(TypeError):  # which the constructor will raise in its usual words
         named |= list(inspect.signature(method.__init__).bind_partial(None, *args).arguments.items())[2:]
-    return {name: value for name, value in named.items() if name not in {*KEYS, "system", "network"}}
+    return {name: value for name, value in named.items() if name not in _RESERVED}
 
 
 def checkpoint_entry(
@@ -66,7 +75,7 @@ def checkpoint_entry(
     """
     base, (description, impedance) = built_in_class(method), describe_system(system)
     is_needed = base is None or any(
-        getattr(method, hook) is not getattr(base, hook) for hook in ("forward", "make_selector")
+        getattr(method, hook) is not getattr(base, hook) for hook in ("forward", "make_selector", "selector")
     )
     entry = {
         **stamp("checkpoint"),
@@ -175,6 +184,8 @@ def constructor_keys(
         record, base = entry.get("method", {"is_needed": False}), built_in_class(method)
         keys, model = reusable_keys(entry["settings"]), dict(entry["settings"]["model"])
         arguments = {} if method is base else dict(record.get("keys", {}))
+        if reserved := arguments.keys() & _RESERVED:  # one of these could name code to call
+            raise ValueError(f"its method has the argument {reserved.pop()}")
     if record["is_needed"] and method is base:
         raise needs_class(path, "method", record["name"])
     if not record["is_needed"] and (base is None or base._method != entry["kind"]):
@@ -277,15 +288,26 @@ def probe(frozen: nn.Module, users: int, ports: int) -> dict[str, Any]:
     }
 
 
-def check_probe(path: object, expected: Mapping[str, Any], frozen: nn.Module, ports: int) -> None:
-    """Weights also fit a network with other arguments or changed code, which would give other masks."""
-    then, now = expected["scores"], probe(frozen, expected["users"], ports)["scores"]
-    if then.shape != now.shape or (now - then).abs().max() > _PROBE_TOLERANCE * then.abs().max():
+def check_probe(path: object, entry: Mapping[str, Any], frozen: nn.Module, system: System) -> tuple[str, ...]:
+    """Weights also fit a network with other arguments or changed code, which would give other masks.
+
+    The user's classes are then refused. An edited built-in network gets a warning, whose cause is returned.
+    """
+    stored, then = stored_system(entry), entry["probe"]["scores"]
+    if geometry_differences(stored.array, system.array) or model_differences(stored, system):
+        return ()  # on which the scores may rightly differ
+    now = probe(frozen, entry["probe"]["users"], system.array.ports)["scores"]
+    if then.shape == now.shape and (now - then).abs().max() <= _PROBE_TOLERANCE * then.abs().max():
+        return ()
+    if "method" in entry or TARGET in entry["settings"]["model"]:
         raise InputError(
             f"{qualified_name(frozen)} with the weights in {path} does not give the scores that it gave in "
             "training. Give your classes as model, built with the same arguments and from the same code. "
             "Whatever training changes, other than weights, must be a buffer to be stored."
         )
+    cause = ("its network gave other scores in training, so the code of that network has been edited",)
+    warnings.warn(mismatch_message(str(path), cause), ModelMismatchWarning, stacklevel=5)
+    return cause
 
 
 def device_for(path: Path, map_location: Any) -> torch.device:

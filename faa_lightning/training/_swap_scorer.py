@@ -23,6 +23,7 @@ from faa_lightning.selectors._base import Selector
 from faa_lightning.selectors._design_files import Designed
 from faa_lightning.selectors._ia_zpa.compiled_scores import Weights, cnn_scores, has_twin, weights_of
 from faa_lightning.selectors._ia_zpa.paper import Cnn
+from faa_lightning.selectors._ia_zpa.selector import twins_are_current
 from faa_lightning.selectors._network import Scores
 from faa_lightning.selectors._swap_scorer import SwapFeatures, SwapScorer
 from faa_lightning.training import _stored
@@ -87,7 +88,7 @@ class SwapScorerModule(SelectorModule):
 
     def make_selector(self) -> Selector:
         features, twin = self._features(), None
-        if type(self).forward is SwapScorerModule.forward and has_twin(self.scorer):
+        if type(self).forward is SwapScorerModule.forward and twins_are_current() and has_twin(self.scorer):
             twin = partial(_compiled_scores, features, weights_of(self.scorer))  # type: ignore[arg-type]
         return SwapScorer(features, Scores(self, twin))
 

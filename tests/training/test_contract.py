@@ -11,9 +11,12 @@ import warm
 from lightning.pytorch.callbacks import EMAWeightAveraging, ModelCheckpoint, WeightAveraging
 from training.methods import METHODS, SYSTEM, TEST, VALIDATION, H, data, fitted
 
-from faa_lightning import InputError, compare, load_selector
+from faa_lightning import InputError, ModelMismatchWarning, compare, load_selector
+from faa_lightning.selectors import FixedMask
 from faa_lightning.selectors._ia_zpa import paper
+from faa_lightning.selectors._ia_zpa import selector as ia_zpa
 from faa_lightning.selectors._registry import SELECTORS
+from faa_lightning.training import IaZpaModule
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*LeafSpec", "ignore:GPU available")
 every_method = pytest.mark.parametrize("name", METHODS)
@@ -95,6 +98,54 @@ def test_edits_of_the_papers_features_and_projection_are_deployed(monkeypatch):
     assert (module.selector()(H) != masks).any()
     monkeypatch.setattr(paper, "project", lambda *_: fixed)
     assert (module.selector()(H) == fixed).all()
+
+
+def test_the_twins_mirror_todays_paper_file_and_step_aside_for_any_other(monkeypatch):
+    assert ia_zpa.twins_are_current(), (
+        f"Bring the twins in line, then note the digest {ia_zpa.paper_digest()}."
+    )
+    module = METHODS["ia_zpa"].module()
+    masks = module.selector()(H)
+    monkeypatch.setattr(ia_zpa, "paper_digest", lambda: "edited")
+    for twin in ("compiled_projection", "cnn_scores"):
+        monkeypatch.delattr(ia_zpa, twin)
+    np.testing.assert_array_equal(module.selector()(H), masks)
+
+
+def test_a_checkpoint_of_an_edited_cnn_says_so_on_other_code(monkeypatch, tmp_path):
+    with monkeypatch.context() as edit:
+        forward = paper.Cnn.forward
+        edit.setattr(paper.Cnn, "forward", lambda *given: forward(*given).sin())
+        fitted(METHODS["ia_zpa"].module()).save_checkpoint(tmp_path / "a.ckpt")
+    with pytest.warns(ModelMismatchWarning, match="has been edited"):
+        select = load_selector(tmp_path / "a.ckpt")
+    assert "has been edited" in compare({"it": select}, TEST, SYSTEM, timing=False).summary["notes"][0]
+
+
+def test_an_override_of_selector_is_deployed_too(tmp_path):
+    mask = np.arange(48) % 4 == 0
+
+    class Greedy(IaZpaModule):
+        def selector(self):
+            return FixedMask(self.system, mask)
+
+    module = METHODS["ia_zpa"].module(Greedy)
+    fitted(module, max_epochs=1).save_checkpoint(tmp_path / "a.ckpt")
+    with pytest.raises(InputError, match="model=Greedy"):
+        load_selector(tmp_path / "a.ckpt")
+    assert (
+        load_selector(tmp_path / "a.ckpt", model=Greedy)(H) == mask
+    ).all() and module.label == "own_greedy"
+
+
+def test_a_stored_argument_cannot_name_a_network(tmp_path):
+    method, path = METHODS["a user's"], tmp_path / "a.ckpt"
+    fitted(method.module(), max_epochs=1).save_checkpoint(path)
+    content = torch.load(path)
+    content["faa_lightning"]["method"]["keys"]["network"] = "training.own_parts.Net"
+    torch.save(content, path)
+    with pytest.raises(InputError, match="damaged entry"):
+        load_selector(path, model=method.model)
 
 
 def test_a_wider_kernel_never_reaches_the_twin():

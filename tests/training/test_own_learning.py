@@ -92,6 +92,16 @@ def test_resuming_calls_nothing_that_the_folder_names(tiny, finished, tmp_path, 
     assert not (tmp_path / "ran").exists()
 
 
+@pytest.mark.parametrize(
+    "planted", ["[{path: a.ckpt, model: os.getcwd}]", "{path: a.ckpt, model: os.getcwd}"]
+)
+def test_resuming_imports_no_network_that_bare_text_names(tiny, finished, tmp_path, planted):
+    config = shutil.copytree(finished, tmp_path / "run") / "config.yaml"
+    config.write_text(config.read_text().replace("selectors: null", f"selectors: {planted}"))
+    with pytest.raises(InputError, match="never imported"):
+        tiny.train(config.parent, f"resume={config.parent}", bare=True)
+
+
 def test_the_checkpoint_opens_only_with_the_class(tiny, run):
     path, (_, system, splits) = run / "checkpoints/best.ckpt", tiny.parts()
     with pytest.raises(InputError, match=rf"network {PARTS}\.Net.*model=Net"):

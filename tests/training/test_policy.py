@@ -84,8 +84,13 @@ def test_a_precoder_is_trained_stored_and_reopened(tmp_path):
 
     module = trained(40, system(), objective="min_rate", path=tmp_path / "it.ckpt")
     select, reopened = module.selector(), system()
-    assert value(select, select.system) > value(select, system()) + 0.003
+    assert value(select, select.system) > value(lambda h: select(h), system()) + 0.003
     assert value(load_selector(tmp_path / "it.ckpt", reopened), reopened) == value(select, select.system)
+    trained(2, system(), objective="min_rate", path=tmp_path / "other.ckpt")
+    load_selector(tmp_path / "other.ckpt", reopened)
+    for other in (reopened, system()):  # whose weights are not those that it was trained with
+        with pytest.raises(InputError, match="other weights of the precoder"):
+            value(select, other)
 
 
 def test_training_as_deployed_learns_that_an_estimator_lies():

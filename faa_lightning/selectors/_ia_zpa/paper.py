@@ -1,6 +1,6 @@
 """IA-ZPA as the paper states it: the features, the CNN, and the projection.
 
-This file defines the method, and you may edit it. Its compiled twins serve only while they agree with it.
+This file defines the method, and you may edit it. After any edit, its compiled twins step aside.
 The loss is in `training/_losses.py`.
 """
 
@@ -30,10 +30,14 @@ def port_features(h: Tensor, positions: Tensor) -> Tensor:
     Returns:
         [n, 8, N], in double precision.
     """
-    real, imag = h.real.double(), h.imag.double()
-    mu_re, spread_re = _moments(real)
-    mu_im, spread_im = _moments(imag)
-    mean_power, spread_power = _moments(real * real + imag * imag)
+    parts = torch.view_as_real(h.resolve_conj()).double()
+    squares = parts * parts
+    power = squares[..., 0] + squares[..., 1]
+    mu_re, mu_im = parts.mean(1).unbind(-1)
+    square_re, square_im = squares.mean(1).unbind(-1)
+    mean_power = square_re + square_im
+    spread_re, spread_im = _variance(square_re, mu_re), _variance(square_im, mu_im)
+    spread_power = _variance(power.square().mean(1), mean_power)
     mu = torch.complex(mu_re, mu_im)
     sigma = torch.complex((spread_re + EPSILON).sqrt(), (spread_im + EPSILON).sqrt())
     coherent, spread = mu_re**2 + mu_im**2, spread_re + spread_im + 2 * EPSILON  # |μ|² and |σ|²
@@ -54,10 +58,8 @@ def port_features(h: Tensor, positions: Tensor) -> Tensor:
     return centred / (centred.square().mean(-1, keepdim=True) + EPSILON).sqrt()
 
 
-def _moments(values: Tensor) -> tuple[Tensor, Tensor]:
-    """The mean and the variance across users, [n, K, N] → [n, N] each."""
-    mean = values.mean(1)
-    return mean, ((values * values).mean(1) - mean * mean).clamp_min(0)
+def _variance(mean_square: Tensor, mean: Tensor) -> Tensor:
+    return (mean_square - mean * mean).clamp_min(0)
 
 
 class Cnn(nn.Module):
@@ -110,13 +112,14 @@ def project(scores: np.ndarray, system: System, settings: Projection) -> np.ndar
     standard = (z - z.mean(axis=1, keepdims=True)) / (z.std(axis=1, keepdims=True) + 1e-9)
     masks, utilities = [], []
     for allowed in (parity == 0, parity == 1) if settings.checkerboard else (parity >= 0,):
-        mask, total = np.zeros(array.ports, bool), 0.0
+        mask, coupled, total = np.zeros(array.ports, bool), np.zeros(array.ports), 0.0  # coupled is Σ_m C_nm
         for ports, zone_scores, quota in zip(zones, standard, system.quotas, strict=True):
             for _ in range(quota):
-                s = zone_scores - omega * coupling[ports][:, mask].sum(axis=1)
+                s = zone_scores - omega * coupled[ports]
                 best = np.where(allowed[ports] & ~mask[ports], s, -np.inf).argmax()
                 mask[ports[best]], total = True, total + s[best]
-        mean_coupling = coupling[mask][:, mask].sum() / max(array.active * (array.active - 1), 1)
+                coupled += coupling[ports[best]]
+        mean_coupling = coupled[mask].sum() / max(array.active * (array.active - 1), 1)
         masks.append(mask)
         utilities.append(total - omega * array.active * mean_coupling)
     return masks[int(np.argmax(utilities))]

@@ -1,7 +1,9 @@
 """IA-ZPA as it is deployed: a module's scores, then the paper's projection."""
 
+import hashlib
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 from torch import nn
@@ -21,6 +23,19 @@ from faa_lightning.selectors._ia_zpa.compiled_scores import (
 from faa_lightning.selectors._ia_zpa.settings import Projection
 from faa_lightning.selectors._network import OnChannels, Twinned
 
+# Of the `paper.py` that the twins were written and tested against. A probe alone would miss an edit that
+# changes only a few masks, such as an ablation of one term of the projection.
+_TWINS_MIRROR = "c441450b67dea027"
+
+
+@cache
+def paper_digest() -> str:
+    return hashlib.sha256(Path(paper.__file__).read_text("utf-8").encode()).hexdigest()[:16]
+
+
+def twins_are_current() -> bool:
+    return paper_digest() == _TWINS_MIRROR
+
 
 class IaZpa(Selector):
     """`scores` maps channels [n, K, N] to z [n, N]."""
@@ -30,9 +45,9 @@ class IaZpa(Selector):
     def __init__(self, system: System, scores: OnChannels, projection: Projection) -> None:
         super().__init__(system)
         self.scores = scores
+        twin = partial(_compiled_masks, layout_of(system, projection))
         self._project = Twinned(
-            partial(_each_projected, system, projection),
-            partial(_compiled_masks, layout_of(system, projection)),
+            partial(_each_projected, system, projection), twin if twins_are_current() else None
         )
 
     def choose(self, channels: np.ndarray) -> np.ndarray:
@@ -41,7 +56,12 @@ class IaZpa(Selector):
 
 def compiled_scorer(system: System, network: nn.Module) -> Callable[[np.ndarray], np.ndarray] | None:
     """The twin of `network`, if that has the form of the paper's."""
-    is_papers = type(network) is paper.Scorer and has_twin(network) and network.shape == system.array.shape
+    is_papers = (
+        twins_are_current()
+        and type(network) is paper.Scorer
+        and has_twin(network)
+        and network.shape == system.array.shape
+    )
     return partial(_compiled_scores, system, weights_of(network)) if is_papers else None  # type: ignore[arg-type]
 
 
