@@ -30,14 +30,14 @@ def port_features(h: Tensor, positions: Tensor) -> Tensor:
     Returns:
         [n, 8, N], in double precision.
     """
-    parts = torch.view_as_real(h.resolve_conj()).double()
-    squares = parts * parts
-    power = squares[..., 0] + squares[..., 1]
+    # Re h and Im h. They are squared in place, since a second array of this size would double the time.
+    parts = torch.view_as_real(h.resolve_conj()).to(torch.float64, copy=True)
     mu_re, mu_im = parts.mean(1).unbind(-1)
-    square_re, square_im = squares.mean(1).unbind(-1)
+    square_re, square_im = parts.square_().mean(1).unbind(-1)
+    power = parts[..., 0] + parts[..., 1]
     mean_power = square_re + square_im
     spread_re, spread_im = _variance(square_re, mu_re), _variance(square_im, mu_im)
-    spread_power = _variance(power.square().mean(1), mean_power)
+    spread_power = _variance(power.square_().mean(1), mean_power)
     mu = torch.complex(mu_re, mu_im)
     sigma = torch.complex((spread_re + EPSILON).sqrt(), (spread_im + EPSILON).sqrt())
     coherent, spread = mu_re**2 + mu_im**2, spread_re + spread_im + 2 * EPSILON  # |μ|² and |σ|²

@@ -25,7 +25,7 @@ from faa_lightning.selectors._network import OnChannels, Twinned
 
 # Of the `paper.py` that the twins were written and tested against. A probe alone would miss an edit that
 # changes only a few masks, such as an ablation of one term of the projection.
-_TWINS_MIRROR = "c441450b67dea027"
+_TWINS_MIRROR = "a803d9490e1c2898"
 
 
 @cache
