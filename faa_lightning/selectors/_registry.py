@@ -32,6 +32,7 @@ class Entry:
         takes: which of `seed` and `cache_dir` the factory needs.
         takes_goal: whether it gets the run's objective, PSLL target and spacing as keywords.
         takes_paths: whether it gets the run's source of channels and their part, as `data` and `part`.
+        maximises: the objective that it follows whatever the run's is, so that a comparison can say so.
         by_default: whether `evaluate` includes it unasked.
     """
 
@@ -41,6 +42,7 @@ class Entry:
     takes: tuple[str, ...] = ()
     takes_goal: bool = False
     takes_paths: bool = False
+    maximises: str | None = None
     by_default: bool = True
 
     def load_factory(self) -> Any:
@@ -63,7 +65,7 @@ SELECTORS = {
     ),
     "local_search": Entry("_local_search:make_local_search", takes_goal=True, by_default=False),
     "logdet": Entry("_logdet:make_logdet", takes_goal=True, by_default=False),
-    "greedy": Entry("_greedy:Greedy"),
+    "greedy": Entry("_greedy:Greedy", maximises="sum_rate"),
     "random": Entry("_simple:RandomPorts", takes=("seed",)),
     "gain": Entry("_simple:GainBased"),
     "uniform": Entry("_simple:Uniform"),
@@ -123,4 +125,9 @@ def make_selector(
     if settings and not (entry.settings or entry.takes_paths or entry.takes_goal):
         raise InputError(f"Selector {name!r} has no settings. Leave out {', '.join(settings)}.")
     offered = {"seed": seed, "cache_dir": None if cache_dir is None else Path(cache_dir).expanduser()}
-    return entry.load_factory()(system, **{key: offered[key] for key in entry.takes}, **settings)
+    selector: Selector = entry.load_factory()(
+        system, **{key: offered[key] for key in entry.takes}, **settings
+    )
+    if entry.maximises:
+        selector.traits = selector.traits.but(objective=entry.maximises)
+    return selector

@@ -167,9 +167,14 @@ def test_a_function_cannot_spoil_the_other_figures():
 def test_a_selector_for_another_objective_gets_a_note_and_is_no_optimum():
     first, second = (lambda link: link.rates[:, 0]), (lambda link: link.rates[:, 1])
     other = faa.make_selector("exhaustive", SYSTEM, objective=first, psll_target_db=None)
-    summary = faa.compare({"other": other, "gain": "gain"}, H, SYSTEM, objective=second, **FREE).summary
+    summary = faa.compare(
+        {"other": other, "gain": "gain", "greedy": "greedy"}, H, SYSTEM, objective=second, **FREE
+    ).summary
     assert summary["optimum"] is None
-    assert [note.split()[1] for note in summary["notes"] if "made to maximise" in note] == ["'other'"]
+    assert [note.split()[1] for note in summary["notes"] if "made to maximise" in note] == [
+        "'other'",
+        "'greedy'",
+    ]
 
 
 @pytest.mark.parametrize("key", ["objective", "metrics.mine"])
