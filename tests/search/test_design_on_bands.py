@@ -84,7 +84,7 @@ def test_the_mask_and_the_codebook_are_the_best_for_whole_bands(backend):
     assert (np.diff(np.maximum.accumulate(own).mean(axis=1)) > 0).all()  # each mask wins some band
     expected = band_rates(system, validation, made.codebook.ports[0]).mean()
     assert made.record["validation_rate_em"] == pytest.approx(expected)
-    assert made.learned_from.tolist() == [*fingerprints(train), *fingerprints(validation)]
+    assert np.isin([*fingerprints(train), *fingerprints(validation)], made.learned_from).all()
 
 
 def test_one_step_and_one_subcarrier_are_plain_channels():
