@@ -11,8 +11,6 @@ from faa_lightning._search.stand_in import best_plain_climb, plain_climb, varied
 _TEMPERATURES = (0.27, 0.06)
 # A trial of `plain_climb` takes about as long as so many in the kernels.
 _PLAIN_COST = 64
-# Each stand-in for an objective anneals for one in so many of the moves.
-_RACE_SHARE = 32
 
 
 class ChannelAnnealing:
@@ -33,7 +31,7 @@ class ChannelAnnealing:
         rng = np.random.default_rng(self._seed)
         # A swap may be dropped after a few subcarriers, so those must be a fair sample of the band.
         channel = prepare_channels(band[None], self.problem.system).take(rng.permutation(len(band)))
-        problem = with_best_stand_in(self.problem, start, channel, rng, self._moves // _RACE_SHARE)
+        problem = with_best_stand_in(self.problem, start, channel, rng)
         channel = problem.for_served_users(start, channel)
         scale, candidates = swap_scale(problem, start, channel, rng), [start]
         for chain in range(self._chains):

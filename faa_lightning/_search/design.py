@@ -37,8 +37,6 @@ _CONFIRMING_CHANNELS = 128
 # The last climb under a stand-in gets one trial for so many of `designed.moves`. For an objective that the
 # kernels lack it has more to make up, and gets so many trials for each.
 _MOVES_PER_PLAIN_TRIAL, _TRIALS_PER_MOVE = 3, 2
-# Each stand-in for such an objective anneals for so many times `designed.moves`.
-_RACE_EFFORT = 6
 # The `Progress` of polishing one finalist, of choosing the codebook, and of learning one of its masks.
 _POLISHING_WORK, _CHOOSING_WORK, _TEACHING_WORK = 4096, 8192, 3072
 
@@ -185,8 +183,7 @@ def make_design(
         with threadpool_limits(1, "blas"):
             start = feasible_ports(problem, rng)
             problem.user_rates(start, training.take(slice(2)))  # a refusal comes before the long search
-            probes = training if problem.has_kernel_objective else confirming
-            problem = with_best_stand_in(problem, start, probes, rng, _RACE_EFFORT * designed.moves)
+            problem = with_best_stand_in(problem, start, training, rng)
             if not problem.is_exact:
                 logger.info("%s", _surrogate_note(problem))
             evolution = Evolution(problem, training, start, seed)

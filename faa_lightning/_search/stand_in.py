@@ -1,6 +1,6 @@
 """Searching under a precoder or for an objective of which the kernels know nothing, such as the user's.
 
-The pair of a precoder and a rate that is most like it stands in for the long annealings. The last
+The pair of a precoder and a rate that ranks swaps most like it stands in for the long annealings. The last
 climb then tries its swaps one by one, on the real objective under the real precoder.
 """
 
@@ -8,47 +8,24 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from faa_lightning._search.annealing import LEAST_GAIN, ROUND, anneal, random_neighbours, swap_scale
+from faa_lightning._search.annealing import LEAST_GAIN, random_neighbours
 from faa_lightning._search.backend import PreparedChannels
 from faa_lightning._search.problem import KERNEL_PAIRS, Problem, model_rates
 
 _PROBES = 4
-# Of each round of a race, and its first and last temperature in units of `swap_scale`.
-_RACE_CHANNELS, _RACE_TEMPERATURES = 16, (0.25, 0.03)
 # So many random masks join the starts of the last climb. Between two, each port gets so many tries to move.
 _VARIED_STARTS, _STEPS_PER_PORT = 6, 3
 
 
 def with_best_stand_in(
-    problem: Problem,
-    ports: np.ndarray,
-    channels: PreparedChannels,
-    rng: np.random.Generator,
-    moves: int = ROUND,
+    problem: Problem, ports: np.ndarray, channels: PreparedChannels, rng: np.random.Generator
 ) -> Problem:
-    """`problem` with the stand-in that suits it best, as seen from the feasible `ports`.
-
-    For a precoder, that is the one whose gains around `ports` correlate best with the real ones. An
-    objective may agree with a rate at one mask and not at a better one, so there the stand-ins race: each
-    anneals for about so many `moves`, and the real objective judges where they arrive.
-    """
+    """`problem` with the stand-in whose gains around `ports` correlate best with the real ones."""
     if not problem.needs_stand_in or not len(masks := random_neighbours(problem, ports, rng)):
         return problem
-    fitting = [
-        problem.following(precoder, objective)
-        for precoder, objective in KERNEL_PAIRS
-        if (objective == problem.goal.objective or not problem.has_kernel_objective)
-        and (precoder != "zf" or channels.h.shape[1] <= len(ports))
-    ]
-    if not problem.has_kernel_objective:
-        seed = int(rng.integers(2**32))
-        return fitting[
-            _means(
-                problem, (_raced(other, ports, channels, moves, seed) for other in fitting), channels
-            ).argmax()
-        ]
     channels = channels.take(slice(_PROBES))
     real = np.array([problem.rates(mask, channels) for mask in masks]) - problem.rates(ports, channels)
+    real = np.where(np.isfinite(real), real, 0)  # a mask that zf refuses tells nothing
 
     def agreement(other: Problem) -> float:
         near = other.near(ports, other.for_served_users(ports, channels))
@@ -56,21 +33,13 @@ def with_best_stand_in(
         size = np.linalg.norm(gains)
         return float(np.vdot(gains, real) / size) if 0 < size < np.inf else -np.inf
 
+    fitting = [
+        problem.following(precoder, objective)
+        for precoder, objective in KERNEL_PAIRS
+        if (objective == problem.goal.objective or not problem.has_kernel_objective)
+        and (precoder != "zf" or channels.h.shape[1] <= len(ports))
+    ]
     return max(fitting, key=agreement)
-
-
-def _raced(
-    problem: Problem, ports: np.ndarray, channels: PreparedChannels, moves: int, seed: int
-) -> np.ndarray:
-    """Where a short annealing from `ports` ends."""
-    rng, count = np.random.default_rng(seed), len(channels.h)
-
-    def drawn(done: float) -> PreparedChannels:
-        return channels.take(rng.permutation(count)[:_RACE_CHANNELS])
-
-    cooling = np.geomspace(*_RACE_TEMPERATURES, max(2, moves // ROUND))
-    met = anneal(problem, ports, drawn, cooling, swap_scale(problem, ports, drawn(0), rng), rng)
-    return met[-1][1] if met else ports
 
 
 def plain_climb(
