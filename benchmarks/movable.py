@@ -1,6 +1,7 @@
 """`movable` against `exhaustive`: 4 antennas for 4 users, λ/2 apart in 3λ × 3λ, where the ports are 7 × 7."""
 
 import time
+from typing import Any
 
 from faa_lightning import Array, Backend, System, make_selector
 from faa_lightning.channels import channel_paths
@@ -12,10 +13,10 @@ _CHANNELS, _TURN = 16, 8
 
 
 def report() -> None:
-    system, rules = System(_ARRAY, _TEXTBOOK), {"min_spacing": 0.5, "psll_target_db": None}
+    system = System(_ARRAY, _TEXTBOOK)
     paths = channel_paths(_CHANNELS, _ARRAY, source="field_response", users=4, normalise=False)
-    given = {"movable": paths, "exhaustive": paths.channel(system.positions)}
-    selectors = {name: make_selector(name, system, **rules) for name in given}
+    given: dict[str, Any] = {"movable": paths, "exhaustive": paths.channel(system.positions)}
+    selectors = {name: make_selector(name, system, min_spacing=0.5, psll_target_db=None) for name in given}
     spent = dict.fromkeys(given, 0.0)
     with one_thread():
         for first in range(0, _CHANNELS, _TURN):  # in turns, so that the machine's load hits both alike

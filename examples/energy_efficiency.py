@@ -16,7 +16,7 @@ def efficiency(link: Link, amplifier: float = 0.35, chain_watts: float = 0.05) -
     return link.rates.sum(-1) / (link.power / amplifier + link.system.array.active * chain_watts)
 
 
-efficiency.unit = "bit/J/Hz"
+efficiency.unit = "bit/J/Hz"  # type: ignore[attr-defined]
 
 if __name__ == "__main__":
     # Coupled ports need large currents. The current limit then binds first, and less power is accepted.

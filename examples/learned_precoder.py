@@ -36,7 +36,7 @@ if __name__ == "__main__":
     train, validation, test = (
         rayleigh_channels(300, array, part=p, users=3) for p in ("train", "validation", "test")
     )
-    goal = {"objective": "min_rate", "psll_target_db": None}
+    goal: dict = {"objective": "min_rate", "psll_target_db": None}
 
     module = PolicyModule(faa.System(array, faa.Backend(precoder=Tunable())), policy={"epochs": 1}, **goal)
     trainer = lightning.Trainer(max_epochs=1, default_root_dir="outputs/learned_precoder", accelerator="cpu")

@@ -36,8 +36,9 @@ if __name__ == "__main__":
     array = faa.Array(shape=(8, 1), aperture=(3, 0), active=2, zones=(1, 1), coupling=False)
     system = faa.System(array, faa.Backend(precoder="mmse"))
     train, validation, test = (
-        faa.channels.rayleigh_channels(count, array, part=part, users=2)
-        for part, count in {"train": 4000, "validation": 100, "test": 300}.items()
+        faa.channels.rayleigh_channels(4000, array, part="train", users=2),
+        faa.channels.rayleigh_channels(100, array, part="validation", users=2),
+        faa.channels.rayleigh_channels(300, array, users=2),
     )
 
     lightning.seed_everything(0)

@@ -45,7 +45,8 @@ class StepNet(nn.Module):
 
 if __name__ == "__main__":
     array = faa.Array(shape=(12, 1), aperture=(4, 0), active=3, zones=(1, 1), coupling=False)
-    system, selectors = faa.System(array), {"uniform": "uniform"}
+    system = faa.System(array)
+    selectors: dict = {"uniform": "uniform"}
     train, validation, test = (
         rayleigh_channels(300, array, part=p, users=2) for p in ("train", "validation", "test")
     )

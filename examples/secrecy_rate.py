@@ -22,12 +22,12 @@ def secrecy_rate(link: Link) -> torch.Tensor:
     return gains[:, -1].log2().clamp_min(0)
 
 
-secrecy_rate.unit = "bit/s/Hz"
+secrecy_rate.unit = "bit/s/Hz"  # type: ignore[attr-defined]
 
 if __name__ == "__main__":
     array = faa.Array(shape=(16, 1), aperture=(4, 0), active=2, zones=(1, 1), coupling=False)
     system = faa.System(array, faa.Backend(max_current_sq=None, max_voltage_sq=None, noise="fixed"))
     channels = faa.synthetic_channels(200, array, users=4)
     names = ["exhaustive", "local_search", "uniform"]
-    outage = {"outage_rate": "objective", "outage_thresholds": [1.0]}
+    outage: dict = {"outage_rate": "objective", "outage_thresholds": [1.0]}
     print(faa.compare(names, channels, system, objective=secrecy_rate, psll_target_db=None, **outage))

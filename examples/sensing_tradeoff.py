@@ -20,13 +20,15 @@ def rate_and_sensing(link: Link, weight: float) -> torch.Tensor:
     return link.rates.sum(-1) + weight * target_gain_db(link)
 
 
-target_gain_db.unit = "dB"
+target_gain_db.unit = "dB"  # type: ignore[attr-defined]
 
 if __name__ == "__main__":
     system = faa.System(faa.Array(shape=(12, 1), aperture=(3, 0), active=4, zones=(1, 1)))
     channels = faa.synthetic_channels(100, system.array, users=2)
     for weight in (0.0, 0.3, 1.0):
-        keys = {"objective": partial(rate_and_sensing, weight=weight), "metrics": {"gain": target_gain_db}}
-        results = faa.compare(["exhaustive"], channels, system, psll_target_db=None, timing=False, **keys)
+        objective, metrics = partial(rate_and_sensing, weight=weight), {"gain": target_gain_db}
+        results = faa.compare(
+            ["exhaustive"], channels, system, objective=objective, metrics=metrics, psll_target_db=None
+        )
         row = results.summary["selectors"]["exhaustive"]
         print(f"weight {weight}: {row['rate_em']:.2f} bit/s/Hz, {row['gain']:.2f} dB toward the target")

@@ -40,6 +40,8 @@ class _NoCache(NullCache):
 class _PackageCache(FunctionCache):
     """Numba's disk cache, made stale by a change to `sources`, the digest of all kernels."""
 
+    _cache_file: Any
+
     def __init__(self, function: Callable[..., Any], sources: bytes, announce: Announce) -> None:
         super().__init__(function)
         if not isinstance(self._cache_file, IndexDataCacheFile):

@@ -91,7 +91,9 @@ def with_defaults(job: Job, defaults: Mapping[str, Any]) -> Job:
                 value = {part: value}
             config = merged(config, value)
     # A section that only some methods have, such as `annealing`, is null until one of them asks for it.
-    sections = {key: {} for key, value in defaults.items() if value == {} and config.get(key) is None}
+    sections: dict[str, Any] = {
+        key: {} for key, value in defaults.items() if value == {} and config.get(key) is None
+    }
     return dataclasses.replace(job, config=config | sections)
 
 

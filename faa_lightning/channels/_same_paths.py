@@ -72,11 +72,10 @@ class Origin:
         return Paths(paths.gains.numpy(force=True) / scale, paths.directions.numpy(force=True))
 
     def _source(self, users: int) -> Source:
-        return (
-            self._data
-            if isinstance(self._data, Source)
-            else source_of({"users": users, **(self._data or {})})
-        )
+        assert not isinstance(self._data, Paths)
+        if isinstance(self._data, Source):
+            return self._data
+        return source_of({"users": users, **(self._data or {})})
 
     def _drawn(
         self,

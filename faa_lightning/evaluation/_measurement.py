@@ -50,7 +50,8 @@ def decisions(
     The selector is not asked if its masks are `given`, as [n, decisions, N]. `bar` counts its decisions.
     A selector that sees the paths gives positions [n, M, 2] in place of masks.
     """
-    observed, masks = knowledge.observed, None
+    observed = knowledge.observed
+    masks: np.ndarray | None = None
     batch = max(_STEP, len(observed) // _MOST_STEPS) if bar else len(observed)
     for index, step in enumerate(knowledge.csi._decision_steps(observed.time_steps)):
         true = observed.bands(part, step)

@@ -71,7 +71,7 @@ def _breaches(found: Metrics, system: System, rules: Goal) -> dict[str, np.ndarr
     if active != array.active:
         return {f"has {counted(active, 'active port')}": np.ones(len(masks), bool)}
     broken = rules.breaches(system, masks.reshape(len(masks), -1, array.ports))
-    return {_BREACHES[rule]: where.any(axis=1) for rule, where in broken.items()}
+    return {_BREACHES[rule]: np.asarray(where.any(axis=1)) for rule, where in broken.items()}
 
 
 def _how_often(breach: str, where: np.ndarray) -> str:

@@ -53,7 +53,9 @@ def system_at(system: System, positions: np.ndarray) -> System:
         "shape": (len(positions), 1),
         "zones": (1, 1),
     }
-    keys = dict(system.array) | NO_SWITCHES | layout | {"port_zones": None, "positions_file": None}
+    keys: dict[str, Any] = (
+        dict(system.array) | NO_SWITCHES | layout | {"port_zones": None, "positions_file": None}
+    )
     # Unchecked, since the checks would shrink the aperture to the antennas, and refuse two in one place.
     return System(_FreeArray.model_construct(**keys), system.backend)
 

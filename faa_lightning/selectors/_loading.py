@@ -1,5 +1,6 @@
 """Stored selectors: checkpoints and designs."""
 
+import inspect
 import zipfile
 from collections.abc import Mapping
 from os import PathLike
@@ -51,10 +52,10 @@ def _load_checkpoint(path: Path, system: System | None, model: Any, settings: di
     content = read_checkpoint(path)
     given = dict(model) if isinstance(model, Mapping) else {TARGET: model}
     target = given.pop(TARGET, None)
-    method = locate(target, f"model.{TARGET}") if isinstance(target, str) else target
+    method: Any = locate(target, f"model.{TARGET}") if isinstance(target, str) else target
     if not hasattr(method, "open_selector"):
         method, given = _built_in_method(path, content[ENTRY]), {"network": model}
-    elif not isinstance(method, type):
+    elif not inspect.isclass(method):
         raise InputError(
             f"model is a module. Give its class, {type(method).__name__}, or call its selector()."
         )

@@ -53,7 +53,7 @@ def log_dets(system: System, bands: Bands, rows: np.ndarray, ports: np.ndarray, 
     # RᴴR = G. Forming G would lose its identity to rounding at a high SNR.
     chosen = np.take_along_axis(h, ports[:, :, None, None], axis=-1).conj().mT
     identity = np.broadcast_to(np.eye(h.shape[-2]), (*chosen.shape[:-2], h.shape[-2], h.shape[-2]))
-    factor = np.linalg.qr(np.concatenate([chosen, identity], axis=-2), mode="r")
+    factor = np.asarray(np.linalg.qr(np.concatenate([chosen, identity], axis=-2), mode="r"))
     whitened = np.linalg.inv(factor).conj().mT @ h
     so_far = 2 * np.log(abs(factor.diagonal(axis1=-2, axis2=-1))).sum(axis=-1, keepdims=True)
     return (so_far + np.log1p((whitened.real**2 + whitened.imag**2).sum(axis=-2))).mean(axis=2)

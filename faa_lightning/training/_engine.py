@@ -113,9 +113,10 @@ def running(is_first: bool) -> Iterator[None]:
     levels = {name: logging.getLogger(name).level for name in _LOGGERS}
     others = set(multiprocessing.active_children())
     threads, on_interrupt = torch.get_num_threads(), signal.getsignal(signal.SIGINT)
-    rank = rank_zero_only.rank
+    gate: Any = rank_zero_only
+    rank = gate.rank
     if is_first:  # loggers take their rank from SLURM_PROCID, even when the Trainer runs alone
-        rank_zero_only.rank = 0
+        gate.rank = 0
     try:
         with warnings.catch_warnings():
             _hush()
@@ -136,7 +137,7 @@ def running(is_first: bool) -> Iterator[None]:
         # After a signal to this process alone, DDP's processes would go on writing to the run folder.
         for process in set(multiprocessing.active_children()) - others:
             process.kill()
-        rank_zero_only.rank = rank
+        gate.rank = rank
         torch.set_num_threads(threads)
         for name, level in levels.items():
             logging.getLogger(name).setLevel(level)

@@ -5,7 +5,7 @@ import functools
 import inspect
 import itertools
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -217,7 +217,7 @@ def _with_given(path: Path, recorded: Mapping[str, Any], given: Mapping[str, Any
     return {**recorded, **given}
 
 
-def constructed(method: type[_Module], system: Any, keys: Mapping[str, Any]) -> _Module:
+def constructed(method: Callable[..., _Module], system: Any, keys: Mapping[str, Any]) -> _Module:
     """`method(system, **keys)`, or one message if its constructor does not take them."""
     bound = functools.partial(method, system, **keys)
     check_call(bound, "method")

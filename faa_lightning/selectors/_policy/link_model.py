@@ -128,7 +128,7 @@ class LinkModel:
             use, share = cost * self._prices[0], None
         else:
             gram, cross = addition.current_gram + rest, addition.current_cross
-            assert cross is not None
+            assert cross is not None and addition.current_cost is not None
             gram_u = gram @ u
             current = (  # ‖W‖² = tr(JE²)
                 dot(gram @ error, error).sum(-1, keepdim=True)
