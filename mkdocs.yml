@@ -81,6 +81,7 @@ nav:
       - guides/objectives.md
       - guides/sidelobes.md
       - guides/precoders.md
+      - guides/movable.md
       - guides/pilots-bandwidth-motion.md
       - guides/studies.md
       - guides/configuration.md

@@ -123,6 +123,13 @@ def test_the_readmes_network_trains(run):
     assert "em_zpa" in rows("outputs/train/*")
 
 
+def test_the_movable_antennas_of_the_guide(run):
+    small = "data.split=[0,0,3] array.shape=[4,3] movable.starts=2 movable.steps=20"
+    run(blocks("docs/guides/movable.md", "bash"), *small.split())
+    found = rows("outputs/evaluate/*")
+    assert found["movable"]["rate_em"] > found["local_search"]["rate_em"] > found["conventional"]["rate_em"]
+
+
 def test_the_generator_example(run):
     (_, generator), command = blocks("docs/guides/channels.md", "python", "bash")
     Path("my_channels.py").write_text(generator, "utf-8")
@@ -137,6 +144,7 @@ def test_the_generator_example(run):
         ("docs/guides/evaluation.md", "mine"),
         ("docs/guides/precoders.md", "equal_beams"),
         ("docs/guides/objectives.md", "weighted_rate"),
+        ("docs/guides/movable.md", "movable"),
     ],
 )
 def test_the_python_examples(run, capsys, page, printed):

@@ -34,7 +34,7 @@ def conventional_applies(common: Common, system: "System") -> bool:
     """Whether a default comparison includes `conventional`. If not, the log says why."""
     from faa_lightning.selectors._conventional import why_not_by_default
 
-    if reason := why_not_by_default(system, common.source):
+    if reason := why_not_by_default(system, common.source, has_target=common.goal.psll_target_db is not None):
         logger.info("One baseline is left out: %s", reason)
     return reason is None
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faa_lightning._errors import InputError
+from faa_lightning._limits import MAX_ARRAY_BYTES, check_size
 from faa_lightning.channels._normalise import BLOCKED, NOT_FINITE
 from faa_lightning.channels._scale import RANGE_ADVICE, scaled
 from faa_lightning.channels._settings import DrawnSettings
@@ -87,13 +88,24 @@ def paths_in_batches(
     source: DrawnSettings, request: Request, batch: int, draw_batch: Callable[[np.random.SeedSequence], Waves]
 ) -> Waves:
     """The paths behind `draw_in_batches`. A batch with fewer paths than another is filled up with zeros."""
-    batches = [draw_batch(seed) for _, seed in _batch_seeds(source, request, batch)]
+    batches = []
+    for _, seed in _batch_seeds(source, request, batch):
+        batches.append(draw_batch(seed))
+        check_paths_size(source, request, batches[-1].gains.shape[-1])
     shape = len(batches) * batch, source.users, max(gains.shape[-1] for gains, _ in batches)
     whole = Waves(np.zeros(shape, complex), np.zeros((*shape, 2)))
     for index, (gains, directions) in enumerate(batches):
         place = np.s_[index * batch : (index + 1) * batch, :, : gains.shape[-1]]
         whole.gains[place], whole.directions[place] = gains, directions
     return Waves(whole.gains[: request.count], whole.directions[: request.count])
+
+
+def check_paths_size(source: DrawnSettings, request: Request, paths: int) -> None:
+    """Refuse a request whose `Waves`, with so many `paths` for each user, would be too large."""
+    size = 32 * request.count * source.users * paths
+    check_size(
+        f"The paths of data={source.source} need", size, MAX_ARRAY_BYTES, "Draw fewer channels or paths."
+    )
 
 
 def _batch_seeds(

@@ -36,7 +36,8 @@ class Paths:
         import torch
 
         gains, directions = _tensor(gains, "gains"), _tensor(directions, "directions")
-        if gains.ndim != 3 or directions.shape != (*gains.shape, 2) or directions.is_complex():
+        is_shaped = gains.ndim == 3 and gains.numel() and directions.shape == (*gains.shape, 2)
+        if not is_shaped or directions.is_complex():
             raise InputError(
                 f"Paths got gains {list(gains.shape)} and directions {list(directions.shape)}. Give complex "
                 "[count, users, paths] and real [count, users, paths, 2]."

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from faa_lightning._errors import InputError
 from faa_lightning._limits import MAX_ARRAY_BYTES, check_size
-from faa_lightning.channels._batches import Request, Waves
+from faa_lightning.channels._batches import Request, Waves, check_paths_size
 from faa_lightning.channels._plane_waves import direction_cosines
 from faa_lightning.channels._scale import scaled
 from faa_lightning.channels._settings import SyntheticSource
@@ -83,11 +83,7 @@ def draw_synthetic(
     Returns:
         complex64 [count, K, N].
     """
-    # Each point of the codebook, and each path, holds its wave on the array and a few numbers besides.
-    wave_bytes = 32 * (4 + (sum(array.shape) if positions is None else len(positions)))
-    waves = source.codebook[0] * source.codebook[1] + source.users * source.clusters * source.rays
-    remedy = "Lower data.codebook, data.clusters or data.rays."
-    check_size("The waves of data=synthetic need", waves * wave_bytes, MAX_ARRAY_BYTES, remedy)
+    _check_waves(source, sum(array.shape) if positions is None else len(positions))
     codebook = visible_codebook(source)
     if positions is None:  # on a grid, a wave is a factor along x times a factor along y
         along_x, along_y = (
@@ -111,8 +107,17 @@ def draw_synthetic(
 
 def synthetic_waves(source: SyntheticSource, request: Request) -> Waves:
     """The paths behind `draw_synthetic`."""
+    check_paths_size(source, request, 1 + source.clusters * source.rays)
+    _check_waves(source, 0)
     gains, points = zip(*_realizations(source, request.stream, request.count), strict=True)
     return Waves(np.array(gains), visible_codebook(source)[np.array(points)])
+
+
+def _check_waves(source: SyntheticSource, places: int) -> None:
+    """Each point of the codebook, and each path, holds its wave on the `places` and a few numbers more."""
+    waves = source.codebook[0] * source.codebook[1] + source.users * source.clusters * source.rays
+    remedy = "Lower data.codebook, data.clusters or data.rays."
+    check_size("The waves of data=synthetic need", waves * 32 * (4 + places), MAX_ARRAY_BYTES, remedy)
 
 
 def _realizations(

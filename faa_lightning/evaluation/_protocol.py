@@ -132,7 +132,7 @@ class Comparison:
         if not isinstance(selector, ArrayApart):
             return Knowledge(label, selector, self.observed, csi, self._estimator)
         # Other antennas get their channels on the same paths, and an estimator for themselves.
-        observed = selector.observe(self.observed, has_pilots=csi != Csi())
+        observed = selector.observe(self.observed, has_pilots=csi.replace(in_training=None) != Csi())
         if isinstance(csi.estimator, OwnCode):
             csi = csi.replace(estimator="lmmse")
         if training is not None:

@@ -77,7 +77,7 @@ def make_conventional(
     return Conventional(system, Origin("conventional", data, part, cache_dir))
 
 
-def why_not_by_default(system: System, source: Source) -> str | None:
+def why_not_by_default(system: System, source: Source, *, has_target: bool = True) -> str | None:
     """Why a default comparison on channels from `source` leaves `conventional` out, if it does."""
     if isinstance(source, CustomSource):
         return "conventional needs a generator that returns Paths. If yours does, name it in selectors."
@@ -85,7 +85,7 @@ def why_not_by_default(system: System, source: Source) -> str | None:
         return reason
     if system._given_impedance is not None:
         return f"conventional {_OTHER_ELEMENTS} Name it in evaluate's selectors to have it anyway."
-    if max(half_wave_shape(system.array)) <= 3:
+    if has_target and max(half_wave_shape(system.array)) <= 3:
         return (
             f"conventional with array.active={system.array.active} elements is too small to have sidelobes. "
             "Name it in evaluate's selectors to have it anyway."

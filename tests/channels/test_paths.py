@@ -131,6 +131,8 @@ def test_conventional_and_the_ports_sample_one_correlated_field(model, law):
         (lambda: Paths(np.full((1, 1, 1), np.nan), np.zeros((1, 1, 1, 2))), "gains holds NaN"),
         (lambda: channel_paths(2, GRID).channel(np.zeros((3, 4, 2))), r"\[2, M, 2\]"),
         (lambda: channel_paths(2, GRID, source="rayleigh"), "needs the propagation paths"),
+        (lambda: channel_paths(10**8, GRID, source="field_response"), "Draw fewer"),
+        (lambda: channel_paths(10**8, GRID), "Draw fewer"),
         (lambda: channel_paths(2, GRID, source="fields"), "is unknown"),
         (lambda: channel_paths(2, GRID, source=no_paths), "only the channels at the ports"),
         (lambda: custom_channels(lambda rng, *_: some_waves(rng, 1, 1, None), 2, GRID), "here .256, 16"),

@@ -65,3 +65,8 @@ def test_beam_sidelobes(tmp_path):
     run("beam_sidelobes", tmp_path)
     row = json.loads((tmp_path / "outputs/beam_sidelobes/summary.json").read_text())["selectors"]["psll_iga"]
     assert row["psll_db"] + 5 < row["beam_psll"] < 0
+
+
+def test_learned_positions(tmp_path):
+    fixed, learned = map(float, re.findall(r"\d+\.\d+", run("learned_positions", tmp_path)))
+    assert learned > fixed + 0.5
