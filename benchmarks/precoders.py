@@ -20,6 +20,8 @@ _SAME_RATE = 0.01
 _MASKS = ("uniform", "triangular")
 # The step in the budgets' weights that suits these two masks. With 8, the loop no longer converges.
 _TUNED_EXPONENT = 5
+# Of a loop that does not look at its bound.
+_FIXED_ROUNDS = 60
 
 
 def _milliseconds_each(*works: Callable[[], object]) -> np.ndarray:
@@ -78,11 +80,16 @@ def _maxmin_row(name: str) -> str:
         loops = (islice(plain_maxmin(*case, task.forms, exponent), _MOST_ITERATIONS) for case in task.cases)
         return [next(rate for rate, bound in loop if bound - rate <= TOLERANCE) for loop in loops]
 
-    ours, usual, tuned = _milliseconds_each(task.rates, lambda: plain(2), lambda: plain(_TUNED_EXPONENT))
+    ours, usual, tuned, fixed = _milliseconds_each(
+        task.rates,
+        lambda: plain(2),
+        lambda: plain(_TUNED_EXPONENT),
+        lambda: [list(islice(plain_maxmin(*case, task.forms), _FIXED_ROUNDS)) for case in task.cases],
+    )
     return (
         f"| {name} | {task.rates().amin(-1).mean():.3f} | {ours:.3g} | {np.mean(plain(2)):.3f} | "
         f"{usual:.3g} | {usual / ours:.1f}× | ≥ {_TARGET}× | {'yes' if usual / ours >= _TARGET else 'NO'} | "
-        f"{tuned / ours:.1f}× |"
+        f"{tuned / ours:.1f}× | {fixed / ours:.1f}× |"
     )
 
 
@@ -96,9 +103,10 @@ def report() -> None:
 
 def maxmin_report() -> None:
     print(
-        "| Mask | Weakest rate | ms a channel | Plain rate | Plain ms | Ratio | Target | Met | Tuned loop |"
+        "| Mask | Weakest rate | ms a channel | Plain rate | Plain ms | Ratio | Target | Met | Tuned loop | "
+        f"{_FIXED_ROUNDS} rounds |"
     )
-    print("|---" * 9 + "|")
+    print("|---" * 10 + "|")
     with one_thread():
         for name in _MASKS:
             print(_maxmin_row(name), flush=True)

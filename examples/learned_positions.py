@@ -31,8 +31,8 @@ def rate(paths: faa.channels.Paths) -> torch.Tensor:
 
 torch.manual_seed(0)
 network = Placer()
-optimizer = torch.optim.Adam(network.parameters(), lr=1e-3)
-for _ in range(600):
+optimizer = torch.optim.Adam(network.parameters(), lr=2e-3)
+for _ in range(300):
     optimizer.zero_grad()
     (-rate(training[torch.randint(len(training), (64,))])).backward()
     optimizer.step()

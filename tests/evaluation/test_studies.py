@@ -52,4 +52,5 @@ def test_sum_rate_against_snr_with_exhaustive_on_top(study):
     rates = {name: np.array([float(row["rate_em"]) for row in rows]) for name, rows in lines.items()}
     optimum = rates.pop("exhaustive")
     assert len(optimum) == 5 and all(low < high for low, high in pairwise(optimum))
-    assert len(rates) == 3 and all((optimum > others).all() for others in rates.values())
+    assert (optimum >= rates.pop("local_search") - 1e-9).all()
+    assert len(rates) == 4 and all((optimum > others).all() for others in rates.values())
