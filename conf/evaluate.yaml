@@ -4,7 +4,7 @@ defaults:
   - search_keys
   - _self_
 
-selectors: null  # such as [uniform,logdet,{name:mine,_target_:module.function}]; null is the paper's and the fixed arrays
+selectors: null  # such as [uniform,logdet,{name:mine,_target_:module.function}]; null is all but logdet and the slow ones
 ckpt: null  # a checkpoint, for ia_zpa, em_zpa, policy or swap_scorer
 model:
   _target_: null  # the class of your own network, if ckpt holds one

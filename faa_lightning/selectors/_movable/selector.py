@@ -45,12 +45,10 @@ class Movable(ArrayApart):
         self.traits = self.traits.but(objective=goal.objective)
         self._on_grid = LocalSearch(self.system, goal)
         self._ascent = Ascent(self.system, self._on_grid.goal, settings.steps)
-        caveats = {
-            "has neither switches nor idle ports, so it pays for none.": array != fluid.array,
-            "has no min_spacing, so its antennas may share a place.": array.active > 1
-            and not goal.min_spacing,
-        }
-        self.traits = self.traits.noting(*(caveat for caveat, applies in caveats.items() if applies))
+        if array != fluid.array:
+            self.traits = self.traits.noting("has neither switches nor idle ports, so it pays for none.")
+        if array.active > 1 and not goal.min_spacing:
+            self.traits = self.traits.noting("has no min_spacing, so its antennas may share a place.")
 
     def beside(self, fluid: System) -> Self:
         return type(self)(fluid, self._goal, self._settings, self._origin)
