@@ -12,7 +12,10 @@ import pytest
 from faa_lightning import Results
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs/guides/studies.md").read_text("utf-8")
-OUTAGE, RATE = re.findall(r"^```bash\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL)
+BLOCKS = re.findall(r"^```bash\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL)
+OUTAGE, RATE = (
+    next(block for block in BLOCKS if f"runs=outputs/{name} " in block) for name in ("ports", "snr")
+)
 
 
 @pytest.fixture
