@@ -31,6 +31,8 @@ from faa_lightning.training._settings import PAPERS_KEYS
 _SPREAD_MASKS, _SPREAD_CHANNELS = 16, 32
 # A mask that misses the target at all is charged this many dB more, since a decision cannot use it.
 _MISS_DB = 0.3
+# A realized pattern with a null at broadside has a level without bound, and would swamp its batch.
+_MOST_DB = 20.0
 # The share of the learning rate that is left at the end of the schedule.
 _LAST_RATE = 0.02
 
@@ -69,9 +71,8 @@ class PolicyModule(SelectorModule):
         if not isinstance(h, Step):
             if not self._by_steps:
                 return super().forward(h)
-            h = self._policy(h.device).first_step(
-                h[:, None], noise_power(self.system, h.to(torch.complex128))
-            )
+            noise = noise_power(self.system, h.to(torch.complex128))
+            h = self._policy(h.device).first_step(h[:, None], noise)
         step = h._replace(features=h.features.to(self._real_like().dtype))
         return checked_step_scores(self.scorer, step, self.scorer(*step))
 
@@ -110,9 +111,8 @@ class PolicyModule(SelectorModule):
             return optimizer
 
         def share(epoch: int) -> float:
-            return (
-                _LAST_RATE + (1 - _LAST_RATE) * (1 + math.cos(math.pi * min((epoch + 0.5) / epochs, 1))) / 2
-            )
+            done = min((epoch + 0.5) / epochs, 1)
+            return _LAST_RATE + (1 - _LAST_RATE) * (1 + math.cos(math.pi * done)) / 2
 
         return [optimizer], [torch.optim.lr_scheduler.LambdaLR(optimizer, share)]
 
@@ -120,9 +120,8 @@ class PolicyModule(SelectorModule):
     def open_selector(
         cls, path: Path, content: dict[str, Any], system: System | None, keys: dict[str, Any], changes: Any
     ) -> Selector:
-        Decoding(
-            **{key: value for key, value in changes.items() if key != "objective"}
-        )  # refuses those of training
+        # The keys of training are refused.
+        Decoding(**{key: value for key, value in changes.items() if key != "objective"})
         return super().open_selector(path, content, system, keys, changes)
 
     @property
@@ -142,9 +141,8 @@ class PolicyModule(SelectorModule):
         return self.goal.psll_target_db is not None
 
     def _built_in_network(self) -> nn.Module:
-        return PolicyNetwork(
-            self.settings.model.width, self.system.array.ports if self._has_port_weights else None
-        )
+        ports = self.system.array.ports if self._has_port_weights else None
+        return PolicyNetwork(self.settings.model.width, ports)
 
     def _free_keys(self) -> tuple[str, ...]:
         is_tied = not self._by_steps if self.settings.own.model else self._has_port_weights
@@ -156,9 +154,8 @@ class PolicyModule(SelectorModule):
             _ = Steps(system, self.goal).reference  # rules that no mask keeps are refused now
         rows = np.unique(np.arange(_SPREAD_CHANNELS) * len(train) // _SPREAD_CHANNELS)
         bands, device = Bands.from_raw(system, train[rows]), self._real_like().device
-        ports = np.argsort(rng.random((len(rows), _SPREAD_MASKS, system.array.ports)))[
-            ..., : system.array.active
-        ]
+        shuffled = np.argsort(rng.random((len(rows), _SPREAD_MASKS, system.array.ports)))
+        ports = shuffled[..., : system.array.active]
         with torch.no_grad():
             values = _finite(self.goal.values(system, torch.tensor(bands.h).to(device), bands.noise, ports))
         self.spread.fill_(float(values.var(1).mean().sqrt()) or 1.0)
@@ -177,7 +174,8 @@ class PolicyModule(SelectorModule):
         if (target := self.goal.psll_target_db) is None:
             return 0.0
         excess = np.nan_to_num(self.goal.level_db(self.system, masks.numpy(force=True)), nan=0.0) - target
-        return torch.as_tensor(np.where(excess > 0, excess + _MISS_DB, 0), device=masks.device)
+        charged = np.where(excess > 0, np.minimum(excess, _MOST_DB) + _MISS_DB, 0)
+        return torch.as_tensor(charged, device=masks.device)
 
     def _repair(self) -> Callable[[np.ndarray], np.ndarray] | None:
         """The last resort: from a mask within the rules, as far toward the policy's as they allow."""

@@ -109,6 +109,25 @@ def test_training_as_deployed_learns_that_an_estimator_lies():
     assert deployed > max(others) + 1
 
 
+@pytest.mark.parametrize(
+    ("array", "backend", "keys", "precision"),
+    [
+        ({"coupling": True, "idle_load": 50}, {"precoder": "wmmse"}, {"min_spacing": 0.5}, "32-true"),
+        ({}, {"precoder": "zf"}, {"csi": {"delay_steps": 1, "hold_steps": 2}}, "64-true"),
+        ({"active": 4, "zones": (2, 1), "coupling": True}, {}, {"psll_target_db": -2}, "bf16-mixed"),
+    ],
+)
+def test_it_trains_on_sequences_of_bands(array, backend, keys, precision):
+    system, h = System(ARRAY.replace(**array), Backend(**backend)), TRAIN[:48].reshape(8, 3, 2, 2, 10)
+    module = PolicyModule(
+        system, optimizer={"epoch_steps": 2, "batch_size": 2}, **{"psll_target_db": None, **keys}
+    )
+    before = module.scorer.direct.weight.detach().clone()
+    fitted(module, datamodule=ChannelDataModule(h[:6], h[6:]), max_epochs=1, precision=precision)
+    assert module.scorer.direct.weight.isfinite().all() and (module.scorer.direct.weight != before).any()
+    assert module.goal.feasible(system, module.selector()(h[:, 0])).all()
+
+
 @pytest.mark.parametrize("task", ["small", "large", "coupled"])
 def test_a_benchmark_task_trains_and_takes_a_beam(task, for_commands, no_reports, monkeypatch):
     def run(command, folder, *keys):
