@@ -14,6 +14,9 @@ EXPERIMENTS = "experiment"
 
 # The files that Hydra has loaded in this process, by their names in a config folder: experiment/mine.yaml.
 loaded_files: dict[str, ConfigFile] = {}
+# Users were told to avoid these names alone, so any other packaged experiment gives way to a file of theirs.
+_RESERVED_EXPERIMENTS = ("em_zpa", "ia_zpa", "quick", "swap_scorer", "textbook")
+_searched_folders: set[Path] = set()
 
 
 def config_folder() -> Path:
@@ -26,6 +29,7 @@ def install_config_source() -> None:
     """Make Hydra read files as `FileConfigSource` does. Launchers carry this choice to their workers."""
     SourcesRegistry.instance().types["file"] = FileConfigSource
     loaded_files.clear()
+    _searched_folders.clear()
 
 
 def package_of(name: str, file: ConfigFile) -> str:
@@ -41,6 +45,21 @@ class FileConfigSource(file_config_source.FileConfigSource):
     Hydra's own source sees that comment only at the very start of a file. Without it, the keys of an
     experiment go to a section that nothing reads.
     """
+
+    def __init__(self, provider: str, path: str) -> None:
+        super().__init__(provider, path)
+        self._folders = _searched_folders  # kept here, so that it travels to a launcher's workers
+        self._folders.add(Path(self.path).resolve())
+
+    def is_config(self, config_path: str) -> bool:
+        name = self._normalize_file_name(config_path)
+        gives_way = (
+            _is_experiment(name)
+            and Path(name).stem not in _RESERVED_EXPERIMENTS
+            and Path(self.path).resolve() == config_folder()
+            and any((folder / name).is_file() for folder in self._folders - {config_folder()})
+        )
+        return not gives_way and super().is_config(config_path)
 
     def load_config(self, config_path: str) -> ConfigResult:
         name = self._normalize_file_name(config_path)

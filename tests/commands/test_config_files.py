@@ -180,10 +180,17 @@ def test_every_packaged_experiment_suits_a_command_without_a_warning(jobs):
 def test_the_manuals_files_do_what_it_says(jobs):
     page = (Path(__file__).parents[2] / "docs/guides/configuration.md").read_text("utf-8")
     files = dict(re.findall(r"```yaml\n# conf/(\S+)\.yaml\n(.*?)```", page, re.DOTALL))
-    small, measured, square = jobs("-m", "+experiment=small,measured,square", files=files)
-    assert small.config["array"]["shape"] == measured.config["array"]["shape"] == [4, 4]
+    tiny, measured, square = jobs("-m", "+experiment=tiny,measured,square", files=files)
+    assert tiny.config["array"]["shape"] == measured.config["array"]["shape"] == [4, 4]
     assert measured.config["data"]["source"] == "file" and square.config["array"]["shape"] == [6, 6]
-    assert small.notes == measured.notes == square.notes == ()
+    assert tiny.notes == measured.notes == square.notes == ()
+
+
+def test_a_users_experiment_wins_over_a_packaged_one_of_a_name_that_is_not_reserved(jobs):
+    files = {"experiment/small": "array: {active: 16}", "experiment/mine": "defaults: [small]"}
+    small, mine, large = jobs("-m", "+experiment=small,mine,large", files=files)
+    assert small.config["array"] == mine.config["array"] and small.config["array"]["shape"] == [16, 16]
+    assert (small.config["array"]["active"], large.config["array"]["shape"]) == (16, [48, 1])
 
 
 def test_a_generator_that_only_a_stored_config_names_is_not_imported(jobs, tmp_path, monkeypatch):
