@@ -7,7 +7,7 @@ import faa_lightning as faa
 
 array = faa.Array(shape=(13, 1), aperture=(4.0, 0.0), active=3, zones=(1, 1))
 system = faa.System(array, faa.Backend(precoder="mmse"))
-keys = {"source": "field_response", "users": 2, "paths": 4}
+keys: dict = {"source": "field_response", "users": 2, "paths": 4}
 training = faa.channels.channel_paths(8192, array, part="train", **keys)
 test = faa.channels.channel_paths(200, array, **keys)
 

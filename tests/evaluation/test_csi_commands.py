@@ -66,7 +66,7 @@ def test_the_keys_give_what_python_gives(evaluate):
         timing=False,
     )
     assert summary["selectors"] == results.summary["selectors"]
-    assert summary["csi"] == {"estimator": "lmmse", "hold_steps": 1, **keys}
+    assert summary["csi"] == {"estimator": "lmmse", "hold_steps": 1, "in_training": None, **keys}
 
 
 def test_an_own_estimator_is_built_from_its_target(evaluate, monkeypatch, tmp_path):
@@ -113,7 +113,7 @@ def test_curves_relative_to_a_selector_are_paired(evaluate, in_process, capsys):
     curves = ["runs=sweep", "x=csi.delay_steps", "hydra.run.dir=curves"]
     in_process("summarize", *curves, "metric=rate_net", "relative_to=uniform")
     rows = list(csv.DictReader(Path("curves/tables/curve_rate_net.csv").read_text("utf-8-sig").splitlines()))
-    assert len(rows) == 6 and "Net rate over Uniform" in capsys.readouterr().out
+    assert len(rows) == 6 and "Net rate gain over Uniform" in capsys.readouterr().out
     for row in rows:
         results = faa.Results.load(f"sweep/{int(row['csi.delay_steps']) // 2}")
         paired = results[row["selector"]]["rate_net"] - results["uniform"]["rate_net"]

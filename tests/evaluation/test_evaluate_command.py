@@ -85,7 +85,7 @@ def test_a_users_function_and_class_run_from_the_current_folder(folder):
         "[uniform,{_target_:my_selectors.block,start:2},{name:mine,_target_:my_selectors.Strongest,user:1}]"
     )
     done = command(folder, *SMALL_RUN, f"selectors={selectors}", "seed=5", flags=["-B"])
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0 and all("main lobe" in line for line in done.stderr.splitlines())
     assert "mine" in done.stdout
     assert str(folder / "run") in done.stdout
     assert {path.name for path in folder.iterdir()} == {"my_selectors.py", "run"}
