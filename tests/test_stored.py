@@ -18,6 +18,7 @@ FILES = {
     "ia_zpa": "run/checkpoints/best.ckpt",
     "swap_scorer": "swap_scorer.ckpt",
     "em_zpa": "em_zpa.ckpt",
+    "policy": "policy.ckpt",
     "designed": "designed.npz",
     "adaptive": "adaptive.npz",
 }

@@ -16,7 +16,7 @@ from faa_lightning._io.atomic import atomic_file
 from faa_lightning._limits import MAX_ARRAY_BYTES, check_size
 
 # Raise a number only together with a migration, and keep the old file in tests/stored.
-FORMAT_VERSIONS = {"checkpoint": 2, "design": 2, "results": 2, "cache": 1}
+FORMAT_VERSIONS = {"checkpoint": 3, "design": 3, "results": 3, "cache": 1}
 
 _HEADER = "header"
 
