@@ -21,7 +21,7 @@ csi:
   delay_steps: 0  # time steps from the channel that the selector sees to the first use of its mask
   hold_steps: 1  # time steps for which a mask is used
   precoder_delay_steps: 0  # the age of the channel that the precoder sees; at most delay_steps
-  in_training: null  # whether train learns and validates under these and csi_error_db; null is true for policy alone
+  in_training: null  # whether train learns and validates under these and csi_error_db; null is true for policy and your own methods
 
 array:
   shape: [16, 16]

@@ -7,7 +7,7 @@ G ∝ Z, Y = I and w = e. Every quadratic form of the backend is then
     c₀‖e‖² + 2 Re(c₁ eᴴG_SS e) + c₂‖G_SS e‖²,
 
 and is stored as its three coefficients. `backend` makes the model. The plain definition of these rates is
-`physics._link.link`.
+`Link`.
 """
 
 from typing import NamedTuple
