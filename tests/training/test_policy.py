@@ -147,3 +147,19 @@ def test_a_benchmark_task_trains_and_takes_a_beam(task, for_commands, no_reports
     )
     keys = f"+experiment={task}", "ckpt=a/checkpoints/best.ckpt", "selectors=[policy]", "seed=1"
     assert run(evaluate, "b", *keys) == beam != run(evaluate, "c", *keys, "policy.beam=1")
+
+
+def test_a_resumed_run_and_two_processes_end_like_one_unbroken_process(tiny, tmp_path):
+    keys = (
+        *("+experiment=[small,policy]", "data.split=[12,4,4]", "policy.epochs=2", "optimizer.epoch_steps=3"),
+        *("optimizer.batch_size=3", "trainer.precision=64-true", "trainer.enable_progress_bar=false"),
+    )
+    tiny.train(tmp_path / "whole", *keys, bare=True)
+    tiny.train(tmp_path / "parts", *keys, "trainer.max_epochs=1", bare=True)
+    tiny.train(tmp_path / "parts", f"resume={tmp_path / 'parts'}", "trainer.max_epochs=2", bare=True)
+    assert torch.equal(tiny.weights(tmp_path / "parts"), tiny.weights(tmp_path / "whole"))
+    done = tiny.run(tmp_path, *keys, "trainer.devices=2", "hydra.run.dir=two", bare=True)
+    assert done.returncode == 0, done.stderr
+    torch.testing.assert_close(
+        tiny.weights(tmp_path / "two"), tiny.weights(tmp_path / "whole"), rtol=1e-6, atol=1e-6
+    )
