@@ -69,6 +69,8 @@ def metric_column(runs: Sequence[Run], metric: str) -> Column:
         )
     else:
         column = _COLUMNS.get(metric, Column(metric, metric, "dB" if metric.endswith("_db") else "", ".4g"))
+    if "optimum" in metric and any(run.has_unproven_optimum for run in runs):
+        column = dataclasses.replace(column, title=column.title.replace("the optimum", "the best known"))
     return dataclasses.replace(column, key=metric, spread="")
 
 

@@ -44,6 +44,7 @@ class Run:
     measures: dict[str, Measure] = dataclasses.field(
         default_factory=dict
     )  # those that the user named, by key
+    has_unproven_optimum: bool = False  # its gaps are to `search`, not to `exhaustive`
 
     @property
     def learns(self) -> bool:
@@ -134,10 +135,9 @@ def _read_run(name: str, path: Path) -> Run:
     measures = {
         measure.key: measure for measure in (*metric_measures(summary), net_measure(summary)) if measure
     }
-    seed = int(summary["seed"])
-    return Run(
-        name, seed, config, overrides, selectors, notes, differences, inputs, code, objective, measures
-    )
+    seed, optimum = int(summary["seed"]), summary.get("optimum")
+    run = Run(name, seed, config, overrides, selectors, notes, differences, inputs, code, objective, measures)
+    return dataclasses.replace(run, has_unproven_optimum=bool(optimum and optimum["masks"] is None))
 
 
 def _with_objective(row: dict[str, Any], objective: Measure) -> dict[str, Any]:

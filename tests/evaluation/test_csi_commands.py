@@ -123,7 +123,7 @@ def test_curves_relative_to_a_selector_are_paired(evaluate, in_process, capsys):
         )
     for wrong, message in (
         ("relative_to=designed", "Choose from: gain"),
-        ("metric=gamma", "rate_em and rate_net"),
+        ("metric=gamma", "Choose rate_em, rate_net"),
     ):
         with pytest.raises(SystemExit, match=message):
             in_process("summarize", *curves, wrong, *(["relative_to=gain"] * ("metric" in wrong)))

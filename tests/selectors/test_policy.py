@@ -1,6 +1,7 @@
 """The parts of `policy` against independent results, and its rules under any network."""
 
 import itertools
+import json
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from hypothesis import strategies as st
 from torch import nn
 
 from faa_lightning import Array, Backend, InputError, System, compare, make_selector, synthetic_channels
+from faa_lightning._reporting.run_metrics import metric_column
+from faa_lightning._reporting.runs import find_runs
 from faa_lightning.channels import rayleigh_channels
 from faa_lightning.physics._goal import Goal
 from faa_lightning.physics._link import Link
@@ -211,7 +214,7 @@ def test_one_mask_on_all_channels_gets_a_note_and_a_worth_of_zero():
     assert "Worth of CSI" not in str(compare(["gain"], h, system, psll_target_db=None, timing=False))
 
 
-def test_without_exhaustive_the_gap_is_that_to_search():
+def test_without_exhaustive_the_gap_is_that_to_search(tmp_path):
     system, h = System(LINE), rayleigh_channels(4, LINE, users=2)
     selectors = {"best": make_selector("search", system, moves=256, psll_target_db=None), "gain": "gain"}
     results = compare(selectors, h, system, psll_target_db=None, timing=False)
@@ -222,6 +225,11 @@ def test_without_exhaustive_the_gap_is_that_to_search():
     assert "Gap to the best known" in str(results)
     both = compare(selectors | {"all": "exhaustive"}, h, system, psll_target_db=None, timing=False)
     assert both.summary["optimum"]["selector"] == "all"
+    for name, found in {"best known": results, "optimum": both}.items():
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "summary.json").write_text(json.dumps(found.summary | {"config": {}, "seed": 0}))
+        runs, _ = find_runs(tmp_path / name, "failed.txt")
+        assert metric_column(runs, "optimum_gap").title == f"Gap to the {name}"
 
 
 @pytest.mark.parametrize(
