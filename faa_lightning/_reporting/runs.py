@@ -41,9 +41,7 @@ class Run:
     inputs: dict[str, str] = dataclasses.field(default_factory=dict)  # digests, by key
     code: dict[str, str] = dataclasses.field(default_factory=dict)  # digests, by module
     objective: Measure = SUM_RATE
-    measures: dict[str, Measure] = dataclasses.field(
-        default_factory=dict
-    )  # those that the user named, by key
+    measures: dict[str, Measure] = dataclasses.field(default_factory=dict)  # the user's, by key
     has_unproven_optimum: bool = False  # its gaps are to `search`, not to `exhaustive`
 
     @property
@@ -135,9 +133,21 @@ def _read_run(name: str, path: Path) -> Run:
     measures = {
         measure.key: measure for measure in (*metric_measures(summary), net_measure(summary)) if measure
     }
-    seed, optimum = int(summary["seed"]), summary.get("optimum")
-    run = Run(name, seed, config, overrides, selectors, notes, differences, inputs, code, objective, measures)
-    return dataclasses.replace(run, has_unproven_optimum=bool(optimum and optimum["masks"] is None))
+    optimum = summary.get("optimum")
+    return Run(
+        name=name,
+        seed=int(summary["seed"]),
+        config=config,
+        overrides=overrides,
+        selectors=selectors,
+        notes=notes,
+        differences=differences,
+        inputs=inputs,
+        code=code,
+        objective=objective,
+        measures=measures,
+        has_unproven_optimum=bool(optimum and optimum["masks"] is None),
+    )
 
 
 def _with_objective(row: dict[str, Any], objective: Measure) -> dict[str, Any]:

@@ -273,13 +273,9 @@ def probe(frozen: nn.Module, users: int, ports: int) -> dict[str, Any]:
     with torch.random.fork_rng(devices=[]), torch.no_grad(), torch.autocast("cpu", enabled=False):
         torch.default_generator.manual_seed(0)
         found = frozen(torch.tensor(channel[..., 0] * np.float32(0.5**0.5)))
-    parts = (
-        found.values()
-        if isinstance(found, Mapping)
-        else found
-        if isinstance(found, list | tuple)
-        else [found]
-    )
+    if isinstance(found, Mapping):
+        found = list(found.values())
+    parts = found if isinstance(found, list | tuple) else [found]
     tensors = [part.flatten() for part in parts if isinstance(part, Tensor)]
     reals = [torch.view_as_real(part).flatten() if part.is_complex() else part for part in tensors]
     return {
