@@ -143,7 +143,8 @@ def test_results_note_a_search_with_a_looser_target_than_its_design(folder):
         make_selector("search", start.system, start=start, moves=1, psll_target_db=t) for t in (-9, -5)
     )
     results = compare({"like": like, "loose": loose}, channels(1), start.system, timing=False)
-    (note,) = (note for note in results.summary["notes"] if "looser rule" in note)
+    note, on_the_gap = results.summary["notes"]
+    assert on_the_gap.startswith("A selector may exceed 'like'")
     assert "'loose'" in note and "psll_target_db=-9" in note
 
 
